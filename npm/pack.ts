@@ -7,7 +7,7 @@ import { dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { Command } from "commander";
 import manifest from "../package.json" with { type: "json" };
-import { messageOf } from "../src/model/errors.ts";
+import { messageOf } from "../src/errors.ts";
 
 const ROOT = join(import.meta.dirname!, "..");
 const INPUTS = ["package.json", "README.md", "LICENSE", "npm", "src", "functions", "supabase"];

@@ -23,7 +23,7 @@ export type {
   ModelInfo,
   TransactionContext,
 } from "./model/context.ts";
-export { PermanentError, RetryLaterError } from "./model/errors.ts";
+export { PermanentError, RetryLaterError } from "./errors.ts";
 export { type Model, model } from "./model/model.ts";
 export { event, type NamedEvent } from "./model/named_event.ts";
 export type { DeliveryOptions } from "./model/options.ts";

@@ -3,7 +3,7 @@ import { createServer } from "node:net";
 import { model } from "rowhook";
 import { DataTypes, Sequelize } from "sequelize";
 import pg from "pg";
-import * as wire from "../../src/link/wire.ts";
+import * as wire from "../../src/call/link/wire.ts";
 import { expect, interleave, time } from "../measure.ts";
 import { insertMany, items, plain, withRowhook } from "../setup.ts";
 

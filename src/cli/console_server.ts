@@ -3,9 +3,9 @@
 import { randomBytes } from "node:crypto";
 import { createConsole } from "../console/app.ts";
 import { Monitor } from "../console/monitor.ts";
-import { setting } from "../edge/settings.ts";
+import { setting } from "../settings.ts";
 import type { Sql } from "../postgres/client.ts";
-import { listenOn } from "./server.ts";
+import { listenOn } from "../server/server.ts";
 
 export interface ConsoleServer extends AsyncDisposable {
   /** The link that signs a browser in. */

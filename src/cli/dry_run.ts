@@ -1,9 +1,9 @@
 /** Runs SQL with its hooks traced, and rolls it back. */
 
-import type { Trace } from "../edge/protocol.ts";
-import { messageOf } from "../model/errors.ts";
+import type { Trace } from "../call/protocol.ts";
+import { messageOf } from "../errors.ts";
 import { codeOf, openClient, type Queryable } from "../postgres/client.ts";
-import { dollarQuote, literal } from "../postgres/quote.ts";
+import { dollarQuote, literal } from "../values/quote.ts";
 
 export interface Writer {
   /** The role to write as. */

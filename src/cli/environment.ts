@@ -7,11 +7,11 @@ import { pathToFileURL } from "node:url";
 import { parseEnv } from "node:util";
 import { InvalidArgumentError } from "commander";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
-import { databaseUrl } from "../edge/settings.ts";
-import { messageOf } from "../model/errors.ts";
+import { databaseUrl } from "../settings.ts";
+import { messageOf } from "../errors.ts";
 import { installedVersion, openClient, type Sql } from "../postgres/client.ts";
-import { readText } from "../postgres/folder.ts";
-import { versionProblem } from "../postgres/version.ts";
+import { readText } from "../migrations/apply.ts";
+import { versionProblem } from "../schema/version.ts";
 import { devUrl } from "./project.ts";
 
 /** Adds a file's settings to the environment. Those that are set already win. */

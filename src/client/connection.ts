@@ -5,7 +5,7 @@ import type { PgDatabase, PgQueryResultHKT, PgTable } from "drizzle-orm/pg-core"
 import { getTableConfig } from "drizzle-orm/pg-core";
 import type { TablesRelationalConfig } from "drizzle-orm/relations";
 import type { Schema } from "../model/context.ts";
-import { identifier } from "../postgres/quote.ts";
+import { identifier } from "../values/quote.ts";
 
 /** A Drizzle database or transaction on any Postgres driver, or a hook's `db`. */
 export type AnyDatabase =

@@ -2,8 +2,8 @@
 
 import { is, SQL, sql } from "drizzle-orm";
 import type { CasingCache } from "drizzle-orm/casing";
-import { Change, type RawChange } from "../model/change.ts";
-import { type Column, encode } from "../model/column.ts";
+import { Change, type RawChange } from "../engine/change.ts";
+import { type Column, encode } from "../values/column.ts";
 import { type Actor, type AnyRow, type Database, parseActor } from "../model/context.ts";
 import type { Declaration } from "../model/declaration.ts";
 import {
@@ -12,14 +12,14 @@ import {
   type Scope,
   selectExpressions,
   type Verdict,
-} from "../model/invoke.ts";
-import { type Layout, parseLayout } from "../model/layout.ts";
+} from "../engine/invoke.ts";
+import { type Layout, parseLayout } from "../engine/layout.ts";
 import type { Emission } from "../model/named_event.ts";
-import { createOnce } from "../model/once.ts";
+import { createOnce } from "../engine/once.ts";
 import { type Plan, type PlannedEvent, planOf } from "../model/plan.ts";
-import { matches, targetOf } from "../model/sequence.ts";
-import { formatRecord, parseRecord, type Text, toText } from "../model/text.ts";
-import { keyColumns } from "../postgres/expressions.ts";
+import { matches, targetOf } from "../engine/order.ts";
+import { formatRecord, parseRecord, type Text, toText } from "../values/text.ts";
+import { keyColumns } from "../triggers/expressions.ts";
 import { type AnyDatabase, regclass, selectOne } from "./connection.ts";
 import { publish } from "./emit.ts";
 

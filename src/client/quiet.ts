@@ -1,5 +1,5 @@
 import { sql } from "drizzle-orm";
-import { STOP } from "../model/errors.ts";
+import { STOP } from "../errors.ts";
 import { type AnyModel, DECLARATION } from "../model/model.ts";
 import { type AnyDatabase, inTransaction, regclass } from "./connection.ts";
 

@@ -1,6 +1,6 @@
 /** A queued change, column by column. */
 
-import { parseRecord, type Text } from "../model/text.ts";
+import { parseRecord, type Text } from "../values/text.ts";
 import type { DeadLetter } from "../outbox/admin.ts";
 
 export interface Field {

@@ -6,7 +6,7 @@
  */
 
 import { Buffer } from "node:buffer";
-import type { Activity, Runtime } from "../model/runtime.ts";
+import type { Activity, Runtime } from "../engine/runtime.ts";
 import { openClient } from "../postgres/client.ts";
 import { shorten } from "./format.ts";
 

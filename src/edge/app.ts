@@ -4,16 +4,16 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import type { Context, MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { Hono } from "hono/tiny";
-import { messageOf } from "../model/errors.ts";
-import type { Runtime } from "../model/runtime.ts";
-import { callHandler } from "./call.ts";
+import { messageOf } from "../errors.ts";
+import type { Runtime } from "../engine/runtime.ts";
+import { callHandler } from "../call/handler.ts";
 import type { Drains } from "./drain.ts";
-import type { Meter } from "./meter.ts";
+import type { Meter } from "../telemetry/meter.ts";
 import { type Platform, platformOf } from "./platform.ts";
-import { MAX_CALL_BYTES } from "./protocol.ts";
-import { setting } from "./settings.ts";
-import { type Envelope, isCurrent, parseSecrets, splitSecrets, verify } from "./signature.ts";
-import type { Receiver } from "./webhook/receiver.ts";
+import { MAX_CALL_BYTES } from "../call/protocol.ts";
+import { setting } from "../settings.ts";
+import { type Envelope, isCurrent, parseSecrets, splitSecrets, verify } from "../call/signature.ts";
+import type { Receiver } from "../webhook/receiver.ts";
 
 /** The second and third arguments of `fetch`, whatever the platform makes them. */
 type Env = { Bindings: { bindings: unknown; context: unknown } };
@@ -35,7 +35,7 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
     const tokens = splitSecrets(setting("ROWHOOK_METRICS_TOKEN", c.env.bindings) ?? "");
     if (tokens.length === 0) return c.text("Metrics are off: set ROWHOOK_METRICS_TOKEN", 404);
     if (!hasToken(c, tokens)) return c.text("unauthorized", 401, { "www-authenticate": "Bearer" });
-    const { renderMetrics } = await import("./metrics.ts");
+    const { renderMetrics } = await import("../telemetry/metrics.ts");
     return c.body(await renderMetrics(meter, platform(c).url, problem), 200, {
       "content-type": "text/plain; version=0.0.4; charset=utf-8",
     });
@@ -70,7 +70,7 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
       const body = await bytesOf(c);
       const here = platform(c);
       // Loaded late, as it brings the outbox's code along.
-      const work = import("./webhook/receiver.ts").then(({ Receiver }) =>
+      const work = import("../webhook/receiver.ts").then(({ Receiver }) =>
         (receiver ??= new Receiver(runtime, drains)).receive(body, here)
       );
       // The sender hangs up after a second and never tries again, which must not cancel the work.

@@ -1,7 +1,7 @@
 /** Delivers the outbox for as long as a platform allows. */
 
-import { messageOf } from "../model/errors.ts";
-import type { Runtime } from "../model/runtime.ts";
+import { messageOf } from "../errors.ts";
+import type { Runtime } from "../engine/runtime.ts";
 import type { DrainResult } from "../outbox/worker.ts";
 import type { Budget, Platform } from "./platform.ts";
 

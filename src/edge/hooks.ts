@@ -2,11 +2,11 @@
 
 import { checkKnown } from "../model/options.ts";
 import { createRegistry, type Definitions } from "../model/registry.ts";
-import type { Activity, Runtime } from "../model/runtime.ts";
+import type { Activity, Runtime } from "../engine/runtime.ts";
 import { createApp } from "./app.ts";
 import { Drains } from "./drain.ts";
-import { createLog } from "./log.ts";
-import { Meter } from "./meter.ts";
+import { createLog } from "../telemetry/log.ts";
+import { Meter } from "../telemetry/meter.ts";
 import { platformOf, SCHEDULED } from "./platform.ts";
 
 /** The key under which the CLI and the testing kit find an application's runtime. */

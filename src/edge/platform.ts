@@ -1,6 +1,6 @@
 /** What differs between the platforms. Each is known by what it offers, not by its name. */
 
-import { databaseUrl } from "./settings.ts";
+import { databaseUrl } from "../settings.ts";
 
 /** What one drain may use. */
 export interface Budget {

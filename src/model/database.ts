@@ -5,7 +5,7 @@ import type { CasingCache } from "drizzle-orm/casing";
 import { PgDialect } from "drizzle-orm/pg-core";
 import { PgRemoteDatabase, PgRemoteSession } from "drizzle-orm/pg-proxy";
 import type { Database, Schema } from "./context.ts";
-import { STOP, UsageError } from "./errors.ts";
+import { STOP, UsageError } from "../errors.ts";
 
 /** Drizzle's option for columns that are declared without a name. */
 export type Casing = "snake_case" | "camelCase";

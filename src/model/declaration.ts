@@ -2,7 +2,7 @@
 
 import { getTableColumns, is } from "drizzle-orm";
 import { getTableConfig, type PgColumn, PgTable } from "drizzle-orm/pg-core";
-import { isComparable } from "./comparison.ts";
+import { isComparable } from "../values/comparison.ts";
 import type { AnyRow, Context, ModelInfo, Schema, TransactionContext } from "./context.ts";
 import { BY_HAND, type EventRule, standardEvents, WRITE_EVENTS } from "./events.ts";
 import {

@@ -2,7 +2,7 @@
 
 import type { EmitArguments, Emittable, EventContext, NoSchema, Schema } from "./context.ts";
 import type { DeclaredHook } from "./declaration.ts";
-import { UsageError } from "./errors.ts";
+import { UsageError } from "../errors.ts";
 import { DECLARATION } from "./model.ts";
 import {
   checkEventName,
@@ -13,7 +13,7 @@ import {
   deliveryOptions,
   splitArguments,
 } from "./options.ts";
-import { serialize } from "./portable.ts";
+import { serialize } from "../values/portable.ts";
 import { byListener, type Hook, partsOf } from "./step.ts";
 
 export interface EventDeclaration {

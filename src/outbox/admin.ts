@@ -1,6 +1,6 @@
 /** Looking at the outbox, and mending it. Each function wraps the SQL one of the same purpose. */
 
-import type { Text } from "../model/text.ts";
+import type { Text } from "../values/text.ts";
 import type { Sql } from "../postgres/client.ts";
 
 export interface ListenerStatus {

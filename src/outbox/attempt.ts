@@ -1,16 +1,16 @@
 /** One try of one listener on one change. */
 
-import { Change } from "../model/change.ts";
+import { Change } from "../engine/change.ts";
 import { type Actor, type Database, parseActor } from "../model/context.ts";
-import { invoke, invokeNamed, type Scope } from "../model/invoke.ts";
-import { parseLayout } from "../model/layout.ts";
+import { invoke, invokeNamed, type Scope } from "../engine/invoke.ts";
+import { parseLayout } from "../engine/layout.ts";
 import type { Emission } from "../model/named_event.ts";
-import { createOnce, type Memory } from "../model/once.ts";
-import { deserialize } from "../model/portable.ts";
+import { createOnce, type Memory } from "../engine/once.ts";
+import { deserialize } from "../values/portable.ts";
 import { findListener, type Registry } from "../model/registry.ts";
 import type { Sql } from "../postgres/client.ts";
-import { publishSql } from "../postgres/publish.ts";
-import { literal } from "../postgres/quote.ts";
+import { publishSql } from "../engine/publish.ts";
+import { literal } from "../values/quote.ts";
 import type { Delivery } from "./queue.ts";
 import type { Semaphore } from "./semaphore.ts";
 import { ListenerTransaction } from "./transaction.ts";

@@ -11,8 +11,8 @@ import {
   keyColumns,
   layoutArguments,
   RowExpressions,
-} from "../postgres/expressions.ts";
-import { identifier, literal } from "../postgres/quote.ts";
+} from "../triggers/expressions.ts";
+import { identifier, literal } from "../values/quote.ts";
 
 export interface BackfillOptions {
   readonly model: string;

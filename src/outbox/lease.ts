@@ -1,8 +1,8 @@
 /** All that a worker holds under one lease: claiming it, running it and reporting on it. */
 
-import { PermanentError, stackOf } from "../model/errors.ts";
-import type { Runtime } from "../model/runtime.ts";
-import { storable } from "../model/text.ts";
+import { PermanentError, stackOf } from "../errors.ts";
+import type { Runtime } from "../engine/runtime.ts";
+import { storable } from "../values/text.ts";
 import { codeOf, type Sql } from "../postgres/client.ts";
 import { Attempt } from "./attempt.ts";
 import { Desk } from "./desk.ts";

@@ -1,9 +1,9 @@
 /** The worker's statements. Each is one message, so a stalled worker never holds the queue's lock. */
 
 import type postgres from "postgres";
-import { type Text, toText } from "../model/text.ts";
+import { type Text, toText } from "../values/text.ts";
 import type { Sql } from "../postgres/client.ts";
-import { inline } from "../postgres/quote.ts";
+import { inline } from "../values/quote.ts";
 
 /** One change for one listener. */
 export interface Delivery {

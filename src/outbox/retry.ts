@@ -1,6 +1,6 @@
 /** When a failed delivery is tried again. */
 
-import type { RetryLaterError } from "../model/errors.ts";
+import type { RetryLaterError } from "../errors.ts";
 import type { DeliveryOptions } from "../model/options.ts";
 
 const DEFAULT_ATTEMPTS = 15;

@@ -2,10 +2,10 @@
 
 import type postgres from "postgres";
 import type { Executor, Query } from "../model/database.ts";
-import { UsageError } from "../model/errors.ts";
-import { toText } from "../model/text.ts";
+import { UsageError } from "../errors.ts";
+import { toText } from "../values/text.ts";
 import { openClient, type Sql } from "../postgres/client.ts";
-import { inline } from "../postgres/quote.ts";
+import { inline } from "../values/quote.ts";
 import { lastResult } from "./queue.ts";
 import type { Semaphore } from "./semaphore.ts";
 

@@ -1,8 +1,8 @@
 /** Delivers the outbox: for as long as the process lives, or until it is empty. */
 
-import type { Runtime } from "../model/runtime.ts";
+import type { Runtime } from "../engine/runtime.ts";
 import { describeError, installedVersion, openClient, type Sql } from "../postgres/client.ts";
-import { versionProblem } from "../postgres/version.ts";
+import { versionProblem } from "../schema/version.ts";
 import { Alarm } from "./alarm.ts";
 import { Lease } from "./lease.ts";
 import { type Outcome, Queue } from "./queue.ts";

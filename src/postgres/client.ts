@@ -1,7 +1,7 @@
 /** Connections of the runtime and the CLI. */
 
 import postgres from "postgres";
-import { messageOf } from "../model/errors.ts";
+import { messageOf } from "../errors.ts";
 
 export type Sql = postgres.Sql;
 

@@ -1,6 +1,6 @@
 /** Has the database wake an edge runtime: pg_net rings after commit, and pg_cron sweeps. */
 
-import { messageOf } from "../model/errors.ts";
+import { messageOf } from "../errors.ts";
 import { codeOf, type Queryable, type Sql } from "./client.ts";
 
 export type Wake = "http" | "notify" | "none";

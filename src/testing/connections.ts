@@ -6,7 +6,7 @@ import type postgres from "postgres";
 import { PLAN_FILTER } from "../client/local.ts";
 import type { Schema } from "../model/context.ts";
 import { codeOf, openClient, type Queryable, type Sql } from "../postgres/client.ts";
-import { literal } from "../postgres/quote.ts";
+import { literal } from "../values/quote.ts";
 import type { Entry } from "./journal.ts";
 import type { TestRuntime } from "./runtime.ts";
 

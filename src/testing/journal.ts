@@ -1,11 +1,11 @@
 /** Reads the entries that the probes write. */
 
-import { Change } from "../model/change.ts";
+import { Change } from "../engine/change.ts";
 import { parseActor } from "../model/context.ts";
-import { parseLayout } from "../model/layout.ts";
-import { deserialize } from "../model/portable.ts";
+import { parseLayout } from "../engine/layout.ts";
+import { deserialize } from "../values/portable.ts";
 import type { Registry } from "../model/registry.ts";
-import type { Text } from "../model/text.ts";
+import type { Text } from "../values/text.ts";
 import { type Happening, snapshot } from "./records.ts";
 
 export type Entry =

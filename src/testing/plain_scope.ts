@@ -3,10 +3,10 @@
 import type { Actor, BaseContext, BatchWriter, Database } from "../model/context.ts";
 import type { Executor } from "../model/database.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
-import type { Scope } from "../model/invoke.ts";
+import type { Scope } from "../engine/invoke.ts";
 import type { Emission } from "../model/named_event.ts";
-import { createOnce } from "../model/once.ts";
-import { deserialize } from "../model/portable.ts";
+import { createOnce } from "../engine/once.ts";
+import { deserialize } from "../values/portable.ts";
 import { NOTIFICATIONS, type SentNotification } from "./records.ts";
 
 export interface Statement {

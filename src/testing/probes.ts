@@ -7,11 +7,11 @@
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
-import { RowExpressions } from "../postgres/expressions.ts";
-import { handlerBody } from "../postgres/handler.ts";
-import { dollarQuote, identifier, literal } from "../postgres/quote.ts";
-import { modelUnit } from "../postgres/triggers.ts";
-import { OPERATIONS } from "../postgres/usage.ts";
+import { RowExpressions } from "../triggers/expressions.ts";
+import { handlerBody } from "../triggers/handler.ts";
+import { dollarQuote, identifier, literal } from "../values/quote.ts";
+import { modelUnit } from "../triggers/units.ts";
+import { OPERATIONS } from "../triggers/usage.ts";
 
 /** Work that is not due waits beyond this date, so that only `advance` brings it nearer. */
 const HORIZON = "timestamptz '3000-01-01 00:00Z'";

@@ -1,8 +1,8 @@
 /** What happened during a test. */
 
 import type { Actor, AnyRow } from "../model/context.ts";
-import type { Veto } from "../model/invoke.ts";
-import { copy } from "../model/portable.ts";
+import type { Veto } from "../engine/invoke.ts";
+import { copy } from "../values/portable.ts";
 
 /** One occurrence of a model's event. */
 export interface DispatchedRow<TRow, TOriginal = TRow | null> {

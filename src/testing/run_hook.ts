@@ -3,17 +3,17 @@
 import { is, SQL } from "drizzle-orm";
 import { CasingCache } from "drizzle-orm/casing";
 import { rowText } from "../client/local.ts";
-import { Change } from "../model/change.ts";
+import { Change } from "../engine/change.ts";
 import type { AnyRow, EventContext, Schema } from "../model/context.ts";
 import { type Casing, databaseFactory, dialectOf } from "../model/database.ts";
 import { Declaration } from "../model/declaration.ts";
-import { invoke, invokeNamed, type Veto } from "../model/invoke.ts";
+import { invoke, invokeNamed, type Veto } from "../engine/invoke.ts";
 import { type AnyModel, DECLARATION, type Model } from "../model/model.ts";
 import { event as namedEvent, type NamedEvent } from "../model/named_event.ts";
 import { addObserver } from "../model/observer.ts";
 import { type Plan, planOf } from "../model/plan.ts";
-import { copy } from "../model/portable.ts";
-import { matches } from "../model/sequence.ts";
+import { copy } from "../values/portable.ts";
+import { matches } from "../engine/order.ts";
 import type {
   AfterEvent,
   ContextOf,

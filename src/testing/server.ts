@@ -10,7 +10,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { copyBinaries } from "../embedded/binaries.ts";
 import { createScratch, openCluster } from "../embedded/cluster.ts";
 import { watch } from "../embedded/watchdog.ts";
-import { messageOf } from "../model/errors.ts";
+import { messageOf } from "../errors.ts";
 
 const SETTINGS = `
 listen_addresses = '127.0.0.1'

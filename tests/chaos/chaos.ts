@@ -2,10 +2,10 @@
 // The seed fixes the faults and each writer's choices; how they interleave is up to the machine.
 import { parseArgs } from "node:util";
 import { RUNTIME } from "../../src/edge/hooks.ts";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { startPostgres } from "../../src/embedded/postgres.ts";
 import { openClient } from "../../src/postgres/client.ts";
-import { install } from "../../src/postgres/install.ts";
+import { install } from "../../src/schema/install.ts";
 import { folderWith, ROOT, startCli } from "../support/process.ts";
 import { startProxy } from "../support/proxy.ts";
 import { sleep } from "../support/stack.ts";

@@ -1,7 +1,7 @@
 // `connect` on a plain Postgres. tests/platforms/supabase_test.ts has Vault, pg_net and pg_cron.
 import assert from "node:assert/strict";
 import { model } from "rowhook";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { createDatabase } from "../support/database.ts";
 import { runCli } from "../support/process.ts";
 import { NOTES, notes, startStack } from "../support/stack.ts";

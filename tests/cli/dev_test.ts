@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import postgres from "postgres";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { createDatabase } from "../support/database.ts";
 import { provideHttp } from "../support/http_extension.ts";
 import { folderWith, runCli, startCli } from "../support/process.ts";

@@ -4,7 +4,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import postgres from "postgres";
 import { WRITE_EVENTS } from "../../src/model/events.ts";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { PLATFORMS, uploadToSupabase } from "../platforms/runtimes.ts";
 import { folderWith, ROOT, runCli, startCli } from "../support/process.ts";
 import { failure } from "../support/stack.ts";

@@ -1,7 +1,7 @@
 // list, status, dead, pause, parked and backfill, and what all commands share.
 import assert from "node:assert/strict";
-import { newSecret } from "../../src/edge/signature.ts";
-import { applyFolder } from "../../src/postgres/folder.ts";
+import { newSecret } from "../../src/call/signature.ts";
+import { applyFolder } from "../../src/migrations/apply.ts";
 import { startApp } from "../console/support.ts";
 import { createDatabase } from "../support/database.ts";
 import { folderWith, ROOT, runCli, startCli } from "../support/process.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { createDatabase } from "../support/database.ts";
 import { folderWith, runCli, startCli } from "../support/process.ts";
 import { startStack } from "../support/stack.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { model } from "rowhook";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { background, ring } from "../support/edge.ts";
 import { NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { sql } from "drizzle-orm";
 import { model } from "rowhook";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { listDead } from "../../src/outbox/admin.ts";
 import { folderWith, startCli } from "../support/process.ts";
 import { log, NOTES, notes, sleep, startStack, until } from "../support/stack.ts";

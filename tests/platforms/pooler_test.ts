@@ -6,7 +6,7 @@ import postgres from "postgres";
 import { defineHooks, model } from "rowhook";
 import { RUNTIME } from "../../src/edge/hooks.ts";
 import { Worker } from "../../src/outbox/worker.ts";
-import { install } from "../../src/postgres/install.ts";
+import { install } from "../../src/schema/install.ts";
 import { createDatabase } from "../support/database.ts";
 import { ring, serveFunction, webhook } from "../support/edge.ts";
 import { provideHttp } from "../support/http_extension.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { RUNTIME } from "../../src/edge/hooks.ts";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { storeEndpoint } from "../../src/postgres/endpoint.ts";
-import { install } from "../../src/postgres/install.ts";
+import { install } from "../../src/schema/install.ts";
 import { createDatabase } from "../support/database.ts";
 import { ring, TOKEN, webhook } from "../support/edge.ts";
 import { provideHttp } from "../support/http_extension.ts";

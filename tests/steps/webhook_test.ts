@@ -3,7 +3,7 @@ import dns from "node:dns/promises";
 import { model } from "rowhook";
 import { notify, webhook } from "rowhook/steps";
 import { Webhook } from "standardwebhooks";
-import { newSecret } from "../../src/edge/signature.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { isPublicAddress, requirePublic } from "../../src/steps/channels/address.ts";
 import { NOTES, notes, startStack } from "../support/stack.ts";
 import { listen } from "./support.ts";

@@ -5,7 +5,7 @@ import postgres from "postgres";
 import { defineHooks, emit, event, model, PermanentError } from "rowhook";
 import { testHooks } from "rowhook/testing";
 import { RUNTIME } from "../../src/edge/hooks.ts";
-import { generateMigration } from "../../src/postgres/generate.ts";
+import { generateMigration } from "../../src/schema/generate.ts";
 import { application, because, column, log, posts, SETUP, start } from "./support.ts";
 
 const define = (models, events = []) => ({

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { Pong } from "../../edge/call.ts";
-import { setting } from "../../edge/settings.ts";
-import { parseSecrets, splitSecrets } from "../../edge/signature.ts";
-import { messageOf } from "../../model/errors.ts";
+import type { Pong } from "../../call/handler.ts";
+import { setting } from "../../settings.ts";
+import { parseSecrets, splitSecrets } from "../../call/signature.ts";
+import { messageOf } from "../../errors.ts";
 import { codeOf, installedVersion, type Queryable, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
 import {
@@ -11,7 +11,7 @@ import {
   unscheduleSweep,
   type Wake,
 } from "../../postgres/schedule.ts";
-import { SCHEMA_VERSION, versionProblem } from "../../postgres/version.ts";
+import { SCHEMA_VERSION, versionProblem } from "../../schema/version.ts";
 import { installedModels } from "../doctor/triggers.ts";
 import { positive, withDatabase } from "../environment.ts";
 import { complain, print, progress, say } from "../output.ts";

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import process from "node:process";
 import type { Command } from "commander";
-import { databaseUrl, setting } from "../../edge/settings.ts";
-import { newSecret, parseSecrets } from "../../edge/signature.ts";
-import { messageOf } from "../../model/errors.ts";
+import { databaseUrl, setting } from "../../settings.ts";
+import { newSecret, parseSecrets } from "../../call/signature.ts";
+import { messageOf } from "../../errors.ts";
 import { installedVersion, openClient } from "../../postgres/client.ts";
 import type { ConsoleServer } from "../console_server.ts";
 import type { Answer, Order, ThreadOptions } from "../dev/thread.ts";

@@ -4,7 +4,7 @@ import { counted } from "../../console/format.ts";
 import { RUNTIME } from "../../edge/hooks.ts";
 import type { Registry } from "../../model/registry.ts";
 import { describeError, installedVersion, type Sql } from "../../postgres/client.ts";
-import { SCHEMA_VERSION, versionProblem } from "../../postgres/version.ts";
+import { SCHEMA_VERSION, versionProblem } from "../../schema/version.ts";
 import { checkExtensions, checkOwner, checkRights } from "../doctor/database.ts";
 import { checkOutbox, checkSchedule } from "../doctor/delivery.ts";
 import { failure, type Finding, ok } from "../doctor/finding.ts";

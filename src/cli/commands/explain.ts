@@ -3,7 +3,7 @@ import { text as readAll } from "node:stream/consumers";
 import { type Command, InvalidArgumentError } from "commander";
 import { counted, shorten, sourceOf } from "../../console/format.ts";
 import { TONES } from "../../console/summary.ts";
-import { isPlainObject } from "../../model/portable.ts";
+import { isPlainObject } from "../../values/portable.ts";
 import { type DryRun, dryRun, type HookRun, type Writer } from "../dry_run.ts";
 import { positive, withInstalled } from "../environment.ts";
 import { complain, paint, plain, print, withProgress } from "../output.ts";

@@ -2,8 +2,8 @@ import { existsSync } from "node:fs";
 import { appendFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { readText } from "../../postgres/folder.ts";
-import { openFolder } from "../../postgres/migration_folder.ts";
+import { readText } from "../../migrations/apply.ts";
+import { openFolder } from "../../migrations/folder.ts";
 import { complain, paint, print } from "../output.ts";
 import { findMigrations, isSupabaseProject } from "../project.ts";
 import {

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
-import { install, uninstall } from "../../postgres/install.ts";
+import { install, uninstall } from "../../schema/install.ts";
 import { loadHooks, withDatabase } from "../environment.ts";
 import { paint, print, withProgress } from "../output.ts";
 import { MODULE_HELP } from "../project.ts";

@@ -1,13 +1,13 @@
 import type { Command } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
-import { setting } from "../../edge/settings.ts";
-import { splitSecrets } from "../../edge/signature.ts";
-import { checkInstalled, findDrift } from "../../postgres/install.ts";
+import { setting } from "../../settings.ts";
+import { splitSecrets } from "../../call/signature.ts";
+import { checkInstalled, findDrift } from "../../schema/install.ts";
 import { interrupted, loadHooks, requireDatabaseUrl, withDatabase } from "../environment.ts";
 import { complain, paint, print } from "../output.ts";
-import { startServer } from "../server.ts";
+import { startServer } from "../../server/server.ts";
 import { addServerFlags, type ServerFlags, storedEndpoint } from "../server_options.ts";
-import { shareCalls } from "../standby.ts";
+import { shareCalls } from "../../server/standby.ts";
 
 export function addServe(program: Command): void {
   addServerFlags(program.command("serve"))

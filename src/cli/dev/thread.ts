@@ -2,16 +2,16 @@
 
 import { type Pipeline, pipelinesOf } from "../../console/pipeline.ts";
 import { type Hooks, RUNTIME } from "../../edge/hooks.ts";
-import { splitSecrets } from "../../edge/signature.ts";
+import { splitSecrets } from "../../call/signature.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
-import { applyFolder } from "../../postgres/folder.ts";
-import { install } from "../../postgres/install.ts";
-import { openFolder } from "../../postgres/migration_folder.ts";
+import { applyFolder } from "../../migrations/apply.ts";
+import { install } from "../../schema/install.ts";
+import { openFolder } from "../../migrations/folder.ts";
 import { supabaseSql } from "../../testing/supabase.ts";
 import { loadHooks, withDatabase } from "../environment.ts";
 import { complain, output, print, sightingLine } from "../output.ts";
-import { type Server, type ServerOptions, startServer } from "../server.ts";
+import { type Server, type ServerOptions, startServer } from "../../server/server.ts";
 
 export interface ThreadOptions extends ServerOptions {
   readonly module: string;

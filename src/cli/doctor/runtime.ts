@@ -1,12 +1,12 @@
 /** Checks of the way from the database to the runtime. */
 
 import { duration } from "../../console/format.ts";
-import type { Pong } from "../../edge/call.ts";
-import { setting } from "../../edge/settings.ts";
-import { parseSecrets, sign } from "../../edge/signature.ts";
-import { messageOf } from "../../model/errors.ts";
+import type { Pong } from "../../call/handler.ts";
+import { setting } from "../../settings.ts";
+import { parseSecrets, sign } from "../../call/signature.ts";
+import { messageOf } from "../../errors.ts";
 import type { Sql } from "../../postgres/client.ts";
-import { SCHEMA_VERSION } from "../../postgres/version.ts";
+import { SCHEMA_VERSION } from "../../schema/version.ts";
 import type { StoredEndpoint } from "../server_options.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";
 

@@ -2,10 +2,10 @@
 
 import type postgres from "postgres";
 import { counted } from "../../console/format.ts";
-import type { Pong } from "../../edge/call.ts";
+import type { Pong } from "../../call/handler.ts";
 import type { Registry } from "../../model/registry.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";
-import { checkInstalled, findDrift } from "../../postgres/install.ts";
+import { checkInstalled, findDrift } from "../../schema/install.ts";
 import { failure, type Finding, ok, warning } from "./finding.ts";
 
 const CHECK = "triggers";

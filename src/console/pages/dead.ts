@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { Text } from "../../model/text.ts";
+import type { Text } from "../../values/text.ts";
 import type { DeadLetter } from "../../outbox/admin.ts";
 import { type Field, fieldsOf } from "../diff.ts";
 import { ago, counted, firstLine, shorten, sourceOf } from "../format.ts";

@@ -1,0 +1,91 @@
+/** Answers a trigger's signed call, whichever transport brought it. */
+
+import { messageOf, stackOf } from "../errors.ts";
+import { outlineOf } from "../model/outline.ts";
+import type { Runtime } from "../engine/runtime.ts";
+import { storable } from "../values/text.ts";
+import { SCHEMA_VERSION, versionProblem } from "../schema/version.ts";
+import { type Call, HOOK_FAILED, OUT_OF_STEP, type Reply } from "./protocol.ts";
+import { Round } from "./round.ts";
+import { type Envelope, sign, verify } from "./signature.ts";
+
+/** Gives the signed reply, or nothing if the call is not authentic. */
+export type CallHandler = (
+  keys: readonly Uint8Array[],
+  envelope: Envelope,
+  body: Uint8Array,
+) => Promise<string | undefined>;
+
+/** What a test call learns of the runtime. */
+export interface Pong {
+  readonly version: number;
+  /** Its clock, in epoch milliseconds. */
+  readonly now: number;
+  /** For each model, how the digest of the triggers that it expects begins. */
+  readonly models: Record<string, string>;
+  readonly listeners: string[];
+}
+
+const REMEMBERED_CALLS = 20_000;
+const decoder = new TextDecoder();
+
+export function callHandler(runtime: Runtime): CallHandler {
+  // Two generations, so that memory is bounded and recent ids are never forgotten.
+  let recent = new Set<string>();
+  let older = recent;
+  return async (keys, envelope, body) => {
+    const { id, timestamp } = envelope;
+    const key = verify(keys, envelope, "call", body);
+    if (!key || recent.has(id) || older.has(id)) return undefined;
+    if (recent.add(id).size >= REMEMBERED_CALLS) [older, recent] = [recent, new Set()];
+    const reply = JSON.stringify(await answer(runtime, body));
+    return `${sign(key, `reply_${id}.${timestamp}.`, reply)} ${reply}`;
+  };
+}
+
+async function answer(runtime: Runtime, body: Uint8Array): Promise<Reply | Pong> {
+  const started = performance.now();
+  try {
+    const call: Call = JSON.parse(decoder.decode(body));
+    if (call.phase === "ping") return pong(runtime);
+    const plan = runtime.registry.models.get(call.model);
+    const problem = versionProblem(call.version);
+    if (problem || !plan) {
+      const message = problem ??
+        `The runtime has no model ${call.model}: deploy its hooks, or remove its triggers`;
+      return { done: 0, error: { code: OUT_OF_STEP, message: storable(message, 2000) } };
+    }
+    const reply = await new Round(runtime, plan, call).run();
+    const { error, memo, done: rows, trace } = reply;
+    const outcome = error
+      ? error.code.startsWith("PT") ? "veto" : "error"
+      : memo
+      ? "query"
+      : "done";
+    runtime.report({
+      type: "call",
+      model: plan.name,
+      outcome,
+      rows,
+      ms: performance.now() - started,
+    });
+    return error ? { done: 0, error, trace } : reply;
+  } catch (error) {
+    runtime.report({ type: "problem", error: stackOf(error) });
+    const reason = (error as Error)?.name === "UsageError"
+      ? messageOf(error)
+      : "see the runtime's log";
+    const message = storable(`Cannot run the hooks of this write: ${reason}`, 2000);
+    return { done: 0, error: { code: HOOK_FAILED, message } };
+  }
+}
+
+function pong({ registry }: Runtime): Pong {
+  const models = [...registry.models].map(([name, plan]) => [name, outlineOf(plan)]);
+  return {
+    version: SCHEMA_VERSION,
+    now: Date.now(),
+    models: Object.fromEntries(models),
+    listeners: [...registry.listeners.keys()],
+  };
+}

@@ -1,0 +1,83 @@
+/** The messages between `rowhook.call` in Postgres and the runtime. */
+
+import type { Text } from "../values/text.ts";
+
+/** The most that a call's body may hold. `rowhook.send` has the same figure. */
+export const MAX_CALL_BYTES = 64 * 1024 * 1024;
+
+export interface Call {
+  /** The schema's version. */
+  readonly version: number;
+  /** The same in every round trip for these rows. */
+  readonly id: string;
+  readonly model: string;
+  /** `check` runs the before-hooks that only veto, on rows that are already stored. */
+  readonly phase: "before" | "check" | "after" | "ping";
+  readonly layout: string;
+  readonly actor: readonly Text[];
+  /** Milliseconds that Postgres will wait. */
+  readonly timeout: number;
+  readonly trace: boolean;
+  /** How many rows earlier round trips finished. */
+  readonly offset: number;
+  readonly rows: readonly (readonly [old: Text, fresh: Text, unseen: boolean])[];
+  /** What the last reply asked to have back. It is about the first of `rows`. */
+  readonly memo: unknown;
+  /** The results that the last reply wanted, in order. */
+  readonly results: readonly Result[];
+}
+
+export interface Result {
+  readonly names: readonly string[];
+  readonly kinds: readonly string[];
+  /** Each in Postgres's text form of a row. */
+  readonly rows: readonly string[];
+}
+
+export interface Statement {
+  readonly sql: string;
+  /** The hook that it comes from. */
+  readonly by: string;
+  readonly wanted?: "rows" | "named";
+}
+
+/** An error for Postgres to raise. */
+export interface Refusal {
+  readonly code: string;
+  readonly message: string;
+  readonly detail?: string;
+  readonly column?: string;
+  readonly hint?: string;
+}
+
+/** One run of a hook, for a writer that has set `rowhook.trace`. */
+export interface Trace {
+  readonly hook: string;
+  /** The row's number in the call, from 0, or -1 for a write that rows share. */
+  readonly row: number;
+  readonly outcome: "done" | "query" | "veto" | "skip" | "error";
+  /** The text that it assigned, by column name. */
+  readonly set: Record<string, Text>;
+  readonly queries: readonly string[];
+  readonly ms: number;
+}
+
+export interface Reply {
+  /** How many of the call's rows are finished. */
+  done: number;
+  run?: Statement[];
+  /** JSON text, so that Postgres need not be able to read it. */
+  memo?: string;
+  /** The text to store, by position in the layout. */
+  set?: Record<number, Text>;
+  /** The columns of `set` that go back to their old value. */
+  restored?: string[];
+  skip?: true;
+  error?: Refusal;
+  trace?: Trace[];
+}
+
+/** The SQLSTATEs that the runtime has Postgres raise. A veto's is `PT` and its status. */
+export const UNREACHABLE = "53R01";
+export const HOOK_FAILED = "38R01";
+export const OUT_OF_STEP = "55R01";

@@ -1,0 +1,264 @@
+/** One round trip of a call: runs hooks, row by row, until all are done or one needs a result. */
+
+import { Change } from "../engine/change.ts";
+import type { DeclaredHook } from "../model/declaration.ts";
+import { messageOf, stackOf, UsageError } from "../errors.ts";
+import {
+  assignResults,
+  invoke,
+  labelOf,
+  selectExpressions,
+  type Verdict,
+  type Veto,
+} from "../engine/invoke.ts";
+import { parseLayout } from "../engine/layout.ts";
+import type { Memory } from "../engine/once.ts";
+import { checkExpression, type Plan, type PlannedEvent } from "../model/plan.ts";
+import { deserialize, serialize } from "../values/portable.ts";
+import type { Runtime } from "../engine/runtime.ts";
+import { advance, type Cursor } from "../engine/order.ts";
+import { parseRecord, storable, type Text, toText } from "../values/text.ts";
+import { inline } from "../values/quote.ts";
+import { Gathering } from "./gathering.ts";
+import { CallScope, HookScope } from "./hook_scope.ts";
+import { type Entry, Journal } from "./journal.ts";
+import {
+  type Call,
+  HOOK_FAILED,
+  type Refusal,
+  type Reply,
+  type Trace,
+  UNREACHABLE,
+} from "./protocol.ts";
+
+/** Where a row stopped. Hooks before the cursor have finished, and do not run again. */
+interface Memo {
+  readonly cursor: Cursor;
+  /** The hook at the cursor, to notice a deploy between two calls. */
+  readonly label?: string;
+  readonly edits: [key: string, text: Text, value: string | null][];
+  readonly entries: Entry[];
+  readonly memory: Memory;
+}
+
+const BLOCKED = Symbol("blocked");
+const LATE = Symbol("late");
+
+export class Round {
+  readonly #reply: Reply = { done: 0 };
+  readonly #started = performance.now();
+  #gathering?: Gathering;
+  readonly #shared: CallScope;
+  /** Resolves shortly before Postgres gives up, so that the error can name the slow hook. */
+  #late!: Promise<typeof LATE>;
+
+  constructor(readonly runtime: Runtime, readonly plan: Plan, readonly call: Call) {
+    this.#shared = new CallScope(runtime.registry, plan, call);
+  }
+
+  async run(): Promise<Reply> {
+    const { call, plan } = this;
+    const reply = this.#reply;
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    this.#late = new Promise((resolve) => timer = setTimeout(resolve, call.timeout * 0.9, LATE));
+    try {
+      const layout = parseLayout(plan, call.layout);
+      const stage = call.phase === "before" ? "editable" : "stored";
+      for (const [old, fresh, unseen] of call.rows) {
+        const change = new Change(plan, layout, { old, new: fresh, unseen }, stage);
+        if (!await this.#runRow(change)) break;
+        reply.done++;
+        // The rest of a slow batch gets a call, and so a timeout, of its own.
+        if (performance.now() - this.#started > call.timeout / 4) break;
+      }
+      if (this.#gathering && !reply.error) await this.#writeGathered();
+      return reply;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Whether the row is finished. */
+  async #runRow(change: Change): Promise<boolean> {
+    const reply = this.#reply;
+    let memo = reply.done === 0 ? this.#resume(change) : undefined;
+    const cursor = memo?.cursor ?? { events: [], index: 0 };
+    const phase = this.call.phase === "after" ? "after" : "before";
+    for (let next; (next = advance(change, phase, cursor)); cursor.index++, memo = undefined) {
+      const [event, hook] = next;
+      if (this.call.phase === "check" && !hook.vetoOnly) continue;
+      // Taken first, because the hook may edit these values in place before it is stopped.
+      memo ??= { cursor, edits: saveEdits(change), entries: [], memory: {} };
+      const outcome = await this.#runHook(change, event, hook, memo);
+      if (outcome === "skip") reply.skip = true;
+      if (outcome !== "done") return outcome === "skip";
+    }
+    if (memo) throw new UsageError("the hooks were replaced during the write. Try it again");
+    for (const [index, { text }] of change.edits) {
+      (reply.set ??= {})[change.layout[index]!.position] = text;
+    }
+    if (reply.set && change.operation === "update") reply.restored = change.restored;
+    return true;
+  }
+
+  #resume(change: Change): Memo | undefined {
+    const memo = this.call.memo as Memo | null;
+    if (!memo) return undefined;
+    for (const [key, text, value] of memo.edits) {
+      change.assign(change.indexOf(key), text, value === null ? undefined : deserialize(value));
+    }
+    const waiting = memo.entries.filter((entry) => entry.wanted && !entry.result);
+    waiting.forEach((entry, index) => entry.result = this.call.results[index]);
+    return memo;
+  }
+
+  async #runHook(
+    change: Change,
+    event: PlannedEvent,
+    hook: DeclaredHook,
+    memo: Memo,
+  ): Promise<Trace["outcome"]> {
+    const reply = this.#reply;
+    const started = performance.now();
+    const label = labelOf(change, hook);
+    const journal = new Journal(label, memo.entries);
+    const row = this.call.offset + reply.done;
+    const place = [row, this.plan.events.indexOf(event), memo.cursor.index];
+    const scope = new HookScope(this.#shared, journal, memo.memory, place);
+    const { gathered } = scope;
+    const earlier = new Map(change.edits);
+    let outcome: Trace["outcome"] = "error";
+    let error: string | undefined;
+    try {
+      if ((memo.label ?? label) !== label) {
+        throw new UsageError("the hooks were replaced during the write. Try it again");
+      }
+      const result = await Promise.race([
+        finish(change, journal, invoke(event, hook, change, scope)),
+        journal.blocked.then((): typeof BLOCKED => BLOCKED),
+        this.#late,
+      ]);
+      if (result === LATE) {
+        error = `The hook ${label} did not answer within ${this.call.timeout} ms`;
+        this.#shared.controller.abort(new DOMException(error, "TimeoutError"));
+        reply.error = { code: UNREACHABLE, message: error };
+      } else if (result !== BLOCKED && result?.veto) {
+        reply.error = refusalOf(result.veto);
+        outcome = "veto";
+      } else {
+        journal.close();
+        let { statements } = journal;
+        if (result === BLOCKED) {
+          reply.memo = JSON.stringify({ ...memo, label, entries: journal.entries });
+        } else {
+          // The hook did not wait for these, so nobody is left to want their results.
+          statements = statements.map(({ sql, by }) => ({ sql, by }));
+        }
+        if (this.#gathering && statements.length > 0) await this.#writeGathered();
+        for (const statement of statements) (reply.run ??= []).push(statement);
+        // A hook that is to run again will hand its items over again.
+        if (gathered.length > 0 && result !== BLOCKED) {
+          (this.#gathering ??= new Gathering()).add(label, gathered);
+        }
+        outcome = result === BLOCKED ? "query" : result ? "skip" : "done";
+      }
+    } catch (thrown) {
+      error = stackOf(thrown);
+      reply.error = failureOf(label, scope.id, thrown);
+    }
+    journal.discard();
+
+    const ms = performance.now() - started;
+    const assigned = [...change.edits].filter(([index, edit]) => earlier.get(index) !== edit)
+      .map(([index, { text }]) => ({ column: this.plan.columns[index], text }));
+    if (this.call.trace) {
+      const set = Object.fromEntries(assigned.map(({ column, text }) => [column.name, text]));
+      const queries = journal.statements.map(({ sql }) => sql);
+      (reply.trace ??= []).push({ hook: label, row, outcome, set, queries, ms });
+    }
+    if (outcome === "query") return outcome;
+    this.runtime.report({
+      type: "hook",
+      id: scope.id,
+      model: this.plan.name,
+      event: event.name,
+      hook: hook.name,
+      outcome,
+      assigned: assigned.map(({ column }) => column.key),
+      ms,
+      error,
+      rows: () => [
+        change.raw.old,
+        change.raw.new,
+        ...[...change.edits.values()].map(({ text }) => text),
+      ],
+    });
+    return outcome;
+  }
+
+  async #writeGathered(): Promise<void> {
+    const gathering = this.#gathering!;
+    this.#gathering = undefined;
+    const statements = await gathering.write(this.plan, (label, error) => {
+      const { id } = this.call;
+      this.#reply.error = failureOf(label, id, error);
+      this.runtime.report({ type: "problem", error: `${label}, id ${id}: ${stackOf(error)}` });
+    });
+    for (const statement of statements) {
+      (this.#reply.run ??= []).push(statement);
+      if (!this.call.trace) continue;
+      const { sql, by: hook } = statement;
+      (this.#reply.trace ??= []).push({
+        hook,
+        row: -1,
+        outcome: "done",
+        set: {},
+        queries: [sql],
+        ms: 0,
+      });
+    }
+  }
+}
+
+/** Waits for a hook, then takes in what it assigned. */
+async function finish(
+  change: Change,
+  journal: Journal,
+  running: Promise<Verdict | undefined>,
+): Promise<Verdict | undefined> {
+  const verdict = await running;
+  if (verdict) return verdict;
+  const expressions = change.collect();
+  if (expressions.size === 0) return undefined;
+  const { sql, params } = change.plan.dialect.sqlToQuery(selectExpressions(change, expressions));
+  checkExpression(change.plan, sql);
+  const { rows } = await journal.read(inline(sql, params.map(toText)), "rows");
+  assignResults(change, expressions, parseRecord(rows[0]));
+}
+
+function saveEdits(change: Change): Memo["edits"] {
+  return [...change.edits].map(([index, { text, value }]) => {
+    const { key } = change.plan.columns[index];
+    try {
+      return [key, text, serialize(value)];
+    } catch {
+      // An instance of a custom type, which its column can make again from the text.
+      return [key, text, null];
+    }
+  });
+}
+
+function refusalOf({ message, status, field, errors }: Veto): Refusal {
+  const detail = field || errors ? JSON.stringify({ field, errors }) : undefined;
+  return { code: `PT${status}`, message, detail, column: field };
+}
+
+// The writer may be anyone, so it is not told what an exception says.
+function failureOf(label: string, id: string, error: unknown): Refusal {
+  const cause = [error, (error as Error)?.cause].find((it) => (it as Error)?.name === "UsageError");
+  return {
+    code: HOOK_FAILED,
+    message: storable(`The hook ${label} failed${cause ? `: ${messageOf(cause)}` : ""}`, 2000),
+    hint: `The runtime's log has the error under the id ${id}.`,
+  };
+}

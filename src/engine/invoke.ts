@@ -1,0 +1,164 @@
+/** Runs one hook: builds its context and reads its verdict. */
+
+import { getTableColumns, type SQL, sql } from "drizzle-orm";
+import type { Change } from "./change.ts";
+import type { AnyRow, BaseContext, BatchWriter, Context, VetoOptions } from "../model/context.ts";
+import type { DeclaredHook } from "../model/declaration.ts";
+import { STOP, UsageError } from "../errors.ts";
+import { type Emission, emission } from "../model/named_event.ts";
+import type { PlannedEvent } from "../model/plan.ts";
+import { storable, type Text } from "../values/text.ts";
+
+/** The part of a context that depends on where the hook runs. Members are read only on demand. */
+export interface Scope
+  extends Pick<BaseContext, "db" | "actor" | "id" | "attempt" | "signal" | "once"> {
+  emit(emission: Emission): void;
+  /** Only in the writer's transaction. */
+  readonly gather?: (write: BatchWriter<never>, item: unknown) => void;
+}
+
+export interface Veto extends VetoOptions {
+  readonly message: string;
+  readonly status: number;
+}
+
+/** How a hook ended, unless it simply returned. */
+export type Verdict = { veto: Veto; skip?: never } | { skip: true; veto?: never };
+
+/** The name of a synchronous hook in errors and logs. */
+export function labelOf(change: Change, hook: DeclaredHook): string {
+  return `${change.plan.name}.${hook.event}:${hook.name}`;
+}
+
+/** Runs a listener of a named event. */
+export async function invokeNamed(
+  hook: DeclaredHook,
+  payload: unknown,
+  scope: Scope,
+): Promise<void> {
+  await hook.run(Object.assign(new ScopedContext(hook.event, scope), { payload }) as never);
+}
+
+/** Runs a hook of a model, unless its `when` declines. */
+export async function invoke(
+  event: PlannedEvent,
+  hook: DeclaredHook,
+  change: Change,
+  scope: Scope,
+): Promise<Verdict | undefined> {
+  let verdict: Verdict | undefined;
+  const stop = (reason: Verdict): never => {
+    verdict ??= reason;
+    throw STOP;
+  };
+  const context = new RowContext(event, change, scope);
+  if (change.stage !== "queued") {
+    context.veto = (message, options) => stop({ veto: vetoOf(message, options) });
+    context.gather = scope.gather;
+  }
+  if (change.stage === "editable") {
+    context.skip = () => stop({ skip: true });
+    context.set = (values) => void Object.assign(change.row, values);
+  }
+  try {
+    if (hook.when && !accepts(hook.when, context)) return undefined;
+    if (await hook.run(context as never) === false && change.stage !== "queued") {
+      verdict ??= { veto: vetoOf(`The write was refused by ${labelOf(change, hook)}`) };
+    }
+  } catch (error) {
+    if (!verdict) throw error;
+  }
+  return verdict;
+}
+
+function accepts(when: (context: Context<AnyRow>) => unknown, context: RowContext): boolean {
+  const result = when(context as never);
+  if (!(result instanceof Promise)) return Boolean(result);
+  result.catch(() => {});
+  throw new UsageError(`"when" returned a promise: test such conditions inside the hook`);
+}
+
+/** A query whose one row has the values of the `sql` expressions that a hook assigned. */
+export function selectExpressions(change: Change, expressions: Map<number, SQL>): SQL {
+  const columns = getTableColumns(change.plan.table);
+  const list = [...expressions].map(([index, expression]) => {
+    const type = columns[change.plan.columns[index].key].getSQLType();
+    // Converted as the column would: `now()` to a date, or `n * 1.2` to an integer.
+    return /^(date|time|smallint|integer|bigint|numeric)/.test(type)
+      ? sql`cast((${expression}) as ${sql.raw(type)})`
+      : sql`(${expression})`;
+  });
+  return sql`select ${sql.join(list, sql`, `)}`;
+}
+
+/** Assigns the row that `selectExpressions` gave. */
+export function assignResults(change: Change, expressions: Map<number, SQL>, row: Text[]): void {
+  [...expressions.keys()].forEach((index, position) => change.assign(index, row[position]));
+}
+
+function vetoOf(message: string, { status = 422, field, errors }: VetoOptions = {}): Veto {
+  if (!Number.isInteger(status) || status < 400 || status > 499) {
+    throw new UsageError(`Cannot veto with status ${status}: use 400 to 499`);
+  }
+  // PostgREST makes the message the HTTP reason phrase, which must be one line.
+  const line = storable(String(message ?? "The write was refused"), 2000).replace(/\p{Cc}+/gu, " ");
+  return { message: line, status, field: field && storable(String(field), 200), errors };
+}
+
+// Classes, because their getters cost nothing until a hook reads them.
+class ScopedContext {
+  readonly #scope: Scope;
+  readonly emit: BaseContext["emit"];
+
+  constructor(readonly event: string, scope: Scope) {
+    this.#scope = scope;
+    this.emit = (named, ...rest) => scope.emit(emission(named, rest));
+  }
+  get db(): Scope["db"] {
+    return this.#scope.db;
+  }
+  get actor(): Scope["actor"] {
+    return this.#scope.actor;
+  }
+  get id(): string {
+    return this.#scope.id;
+  }
+  get attempt(): number {
+    return this.#scope.attempt;
+  }
+  get signal(): AbortSignal {
+    return this.#scope.signal;
+  }
+  get once(): Scope["once"] {
+    return this.#scope.once;
+  }
+}
+
+class RowContext extends ScopedContext {
+  readonly #change: Change;
+  readonly model: Context<AnyRow>["model"];
+  readonly changed: (...keys: string[]) => boolean;
+  declare veto?: (message: string, options?: VetoOptions) => never;
+  declare gather?: Scope["gather"];
+  declare skip?: () => never;
+  declare set?: (values: AnyRow) => void;
+
+  constructor({ name, status }: PlannedEvent, change: Change, scope: Scope) {
+    super(name, scope);
+    this.#change = change;
+    this.model = change.plan.info;
+    this.changed = (...keys) => change.changed(keys);
+    if (status) {
+      Object.assign(this, { from: this.original?.[status] ?? null, to: this.row[status] });
+    }
+  }
+  get row(): AnyRow {
+    return this.#change.row;
+  }
+  get original(): AnyRow | null {
+    return this.#change.original;
+  }
+  get changes(): AnyRow {
+    return this.#change.changes;
+  }
+}

@@ -1,0 +1,56 @@
+/** Which hook comes next for a change. */
+
+import type { Change } from "./change.ts";
+import type { DeclaredHook } from "../model/declaration.ts";
+import type { EventRule } from "../model/events.ts";
+import type { PlannedEvent } from "../model/plan.ts";
+
+/** A place in a change's hooks. It is plain data, so another process can carry on from it. */
+export interface Cursor {
+  /** The events begun so far. The last is the current one. */
+  readonly events: string[];
+  /** The current event's next hook. */
+  index: number;
+}
+
+/**
+ * Moves `cursor` to the next synchronous hook that applies. Events and conditions are tested only
+ * when their turn comes, so what one hook assigns decides which others run.
+ */
+export function advance(
+  change: Change,
+  phase: EventRule["phase"],
+  cursor: Cursor,
+): [PlannedEvent, DeclaredHook] | undefined {
+  const { events } = change.plan;
+  let event = events.find(({ name }) => name === cursor.events.at(-1));
+  while (true) {
+    for (; event && cursor.index < event.hooks.length; cursor.index++) {
+      const hook = event.hooks[cursor.index];
+      if (matches(change, hook)) return [event, hook];
+    }
+    event = events.find(({ name, rule, hooks }) =>
+      hooks.length > 0 && rule.phase === phase && !cursor.events.includes(name) &&
+      change.fires(rule)
+    );
+    if (!event) return undefined;
+    cursor.events.push(event.name);
+    cursor.index = 0;
+  }
+}
+
+/** Whether a change meets a hook's `changed`, `from` and `to`. */
+export function matches(change: Change, hook: DeclaredHook): boolean {
+  return hook.conditions.every((condition) => change.meets(condition));
+}
+
+/** The after-commit listeners of a change, in order, as the capture trigger would choose them. */
+export function listenersFor(change: Change): DeclaredHook[] {
+  return change.plan.events.filter(({ rule, listeners }) => listeners.length && change.fires(rule))
+    .flatMap(({ listeners }) => listeners.filter((hook) => matches(change, hook)));
+}
+
+/** How the outbox names one listener's interest in one event. */
+export function targetOf({ event, name }: DeclaredHook): string {
+  return `${event} ${name}`;
+}

@@ -1,0 +1,65 @@
+/** What the call handler and the workers share: the definitions, and somewhere to report to. */
+
+import type { Registry } from "../model/registry.ts";
+
+/** How a hook or a listener failed, if it did. */
+interface Failure {
+  /** The message, which may quote a row, and the stack frames. */
+  error?: string;
+  /** The texts of the change, for the log to blank out of `error`. A function, so JSON drops it. */
+  rows?: () => readonly unknown[];
+}
+
+/** Something that happened. It never shows a row's values, unless an error's text does. */
+export type Activity =
+  | Failure & {
+    /** A synchronous hook ended. */
+    type: "hook";
+    id: string;
+    model: string;
+    event: string;
+    hook: string;
+    outcome: "done" | "veto" | "skip" | "error";
+    /** The keys of the columns that it assigned. */
+    assigned: string[];
+    ms: number;
+  }
+  | {
+    /** A trigger's call was answered. */
+    type: "call";
+    model: string;
+    outcome: "done" | "query" | "veto" | "error";
+    rows: number;
+    ms: number;
+  }
+  | Failure & {
+    /** An attempt of an after-commit listener ended. */
+    type: "delivery";
+    id: string;
+    /** The change's number in the outbox. */
+    change: string;
+    model: string | null;
+    event: string;
+    listener: string;
+    attempt: number;
+    outcome: "done" | "retry" | "dead";
+    ms: number;
+  }
+  | {
+    /** Something went wrong outside any hook. */
+    type: "problem";
+    error: string;
+    /** The HTTP status of a webhook that was refused. Its `error` names fields, never values. */
+    refused?: number;
+  };
+
+export interface Runtime {
+  readonly registry: Registry;
+  report(activity: Activity): void;
+}
+
+/** For tests: failures with their whole text, as one line of JSON each. */
+export function logFailures(activity: Activity): void {
+  if (!("error" in activity) || activity.error === undefined) return;
+  console.error(JSON.stringify({ level: "error", ...activity }));
+}

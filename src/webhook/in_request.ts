@@ -1,0 +1,82 @@
+/** Runs a webhook's listeners where there is no outbox: once each, in order. */
+
+import { stackOf, UsageError } from "../errors.ts";
+import type { Emission } from "../model/named_event.ts";
+import { listenersOf } from "../model/registry.ts";
+import type { Runtime } from "../engine/runtime.ts";
+import { Attempt, type Surroundings, type Work } from "../outbox/attempt.ts";
+import { type Heard, NO_ACTOR } from "./change.ts";
+
+/** The names of the listeners that ended well, and of those that threw. */
+export interface Ran {
+  readonly ran: string[];
+  readonly failed: string[];
+}
+
+type Task = Pick<Work, "listener" | "event" | "model" | "layout" | "old" | "new" | "chain">;
+
+/** As in `rowhook.chain`. */
+const MAX_CHAIN = 16;
+
+/** Keeps what its listener emits, to be run once that has succeeded. */
+class DirectAttempt extends Attempt {
+  readonly emitted: Task[] = [];
+  readonly #task: Task;
+  readonly #around: Surroundings;
+
+  constructor(task: Task, around: Surroundings) {
+    const fresh = { id: "", token: crypto.randomUUID(), attempts: 0, memory: null };
+    super({ ...task, ...fresh, actor: NO_ACTOR }, around);
+    this.#task = task;
+    this.#around = around;
+  }
+
+  override emit({ event, payload, delay }: Emission): void {
+    const links = [...this.#task.chain?.split("\n") ?? [], this.#task.listener];
+    if (delay > 0) {
+      throw new UsageError(`Cannot emit ${event} with a delay: install the rowhook schema`);
+    }
+    if (links.length > MAX_CHAIN) {
+      throw new UsageError(
+        `Rowhook stopped a loop after ${MAX_CHAIN} listeners in a row: ${links.join(" > ")}`,
+      );
+    }
+    const common = { event, model: null, layout: "", old: null, new: payload };
+    for (const listener of listenersOf(this.#around.registry, event)) {
+      this.emitted.push({ ...common, listener, chain: links.join("\n") });
+    }
+  }
+}
+
+export async function runInRequest(
+  runtime: Runtime,
+  heard: Heard,
+  pool: Surroundings["pool"],
+): Promise<Ran> {
+  const result: Ran = { ran: [], failed: [] };
+  const common = { model: heard.plan.name, layout: heard.layout, old: heard.old, new: heard.new };
+  const tasks = heard.listeners
+    .map(({ name, event }): Task => ({ ...common, listener: name, event, chain: null }));
+  for (const task of tasks) {
+    const { model, event, listener } = task;
+    const attempt = new DirectAttempt(task, { registry: runtime.registry, pool });
+    const started = performance.now();
+    const error = await attempt.run().then(() => undefined, stackOf);
+    if (error === undefined) tasks.push(...attempt.emitted);
+    result[error === undefined ? "ran" : "failed"].push(listener);
+    runtime.report({
+      type: "delivery",
+      id: attempt.id,
+      change: "webhook",
+      rows: () => [task.old, task.new],
+      model,
+      event,
+      listener,
+      attempt: 1,
+      outcome: error === undefined ? "done" : "dead",
+      ms: performance.now() - started,
+      error,
+    });
+  }
+  return result;
+}

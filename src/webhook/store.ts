@@ -1,0 +1,44 @@
+/** What a webhook asks of the database. Each is one message, which any pooler allows. */
+
+import { targetOf } from "../engine/order.ts";
+import { type Text, toText } from "../values/text.ts";
+import type { Sql } from "../postgres/client.ts";
+import { inline, literal } from "../values/quote.ts";
+import type { Payload } from "./body.ts";
+import { type Heard, NO_ACTOR } from "./change.ts";
+
+export interface Stored {
+  /** Whether the table has Rowhook's own triggers too. */
+  readonly triggered: boolean;
+  /** Whether something else will deliver the change: a ring, or a worker that is running. */
+  readonly attended: boolean;
+}
+
+export async function store(sql: Sql, heard: Heard): Promise<Stored> {
+  const { plan, listeners, key, oldKey } = heard;
+  // As a row's text, which is what the triggers hash.
+  const text = (values?: readonly Text[]): string =>
+    values ? `row(${values.map((value) => `${literal(value)}::text`)})::text` : "null";
+  const statement = `select * from rowhook.receive($1, $2, $3, $4, $5, $6, ${text(key)}, ${
+    text(oldKey)
+  })`;
+  const rows = listeners.length ? [heard.old, heard.new] : [null, null];
+  const params = [plan.name, listeners.map(targetOf), heard.layout, ...rows, NO_ACTOR];
+  const [stored] = await sql.unsafe<Stored[]>(inline(statement, params.map(toText)));
+  return stored;
+}
+
+/** The tables of which this one is a partition, nearest first. */
+export async function ancestorsOf(
+  sql: Sql,
+  { schema, table }: Payload,
+): Promise<Pick<Payload, "schema" | "table">[]> {
+  return await sql.unsafe(inline(
+    `select n.nspname as schema, c.relname as table
+     from pg_class part join pg_namespace home on home.oid = part.relnamespace,
+       pg_partition_ancestors(part.oid) with ordinality as up (relid, level)
+       join pg_class c on c.oid = up.relid join pg_namespace n on n.oid = c.relnamespace
+     where home.nspname = $1 and part.relname = $2 order by level`,
+    [schema, table],
+  ));
+}
