@@ -2,6 +2,9 @@
 import { existsSync } from "node:fs";
 import { relative } from "node:path";
 import { startPostgres } from "../src/embedded/postgres.ts";
+import { registryOf } from "../src/model/registry.ts";
+import { install } from "../src/schema/install.ts";
+import { createDatabase } from "./support/database.ts";
 
 /** These need heavy packages, so they run only when named. */
 const SEPARATE = ["tests/browser", "tests/package"];
@@ -27,10 +30,17 @@ async function main(): Promise<number> {
   await using server = given
     ? undefined
     : await startPostgres({ settings: { fsync: "off", max_connections: "300" } });
+  Deno.env.set("ROWHOOK_TEST_DATABASE_URL", server?.url ?? given!);
+  if (server) Deno.env.set("ROWHOOK_TEST_UNSYNCED", "1");
+
+  // Most tests start from a copy of this, which spares each of them installing the schema.
+  await using template = await createDatabase();
+  await install(template.sql, registryOf([], []));
+  await template.sql.end();
 
   const tests = new Deno.Command(Deno.execPath(), {
     args: ["test", "-A", "--no-check", "--parallel", ...selection(Deno.args)],
-    env: { ROWHOOK_TEST_DATABASE_URL: server?.url ?? given! },
+    env: { ROWHOOK_TEST_TEMPLATE: new URL(template.url).pathname.slice(1) },
   }).spawn();
   for (const signal of ["SIGINT", "SIGTERM"] as const) {
     Deno.addSignalListener(signal, () => {

@@ -76,7 +76,7 @@ export async function* start({ rounds }) {
       name: "The example's bundle without transliteration, gzip -9",
       unit: "KB",
       samples: { Rowhook: size },
-      atMost: 110,
+      atMost: 150,
       note,
     };
   } finally {

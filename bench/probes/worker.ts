@@ -2,8 +2,8 @@
 import process from "node:process";
 import { bigint, integer, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
-import { RUNTIME } from "../../src/edge/hooks.ts";
 import { parseSecrets, sign } from "../../src/call/signature.ts";
+import { RUNTIME } from "../../src/edge/hooks.ts";
 import { Worker } from "../../src/outbox/worker.ts";
 
 let heard = 0;

@@ -1,11 +1,11 @@
 /** Answers a trigger's signed call, whichever transport brought it. */
 
+import type { Runtime } from "../engine/runtime.ts";
 import { messageOf, stackOf } from "../errors.ts";
 import { outlineOf } from "../model/outline.ts";
-import type { Runtime } from "../engine/runtime.ts";
+import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { storable } from "../values/text.ts";
-import { SCHEMA_VERSION, versionProblem } from "../schema/version.ts";
-import { type Call, HOOK_FAILED, OUT_OF_STEP, type Reply } from "./protocol.ts";
+import { type Call, HOOK_FAILED, OUT_OF_STEP, PROTOCOL_VERSION, type Reply } from "./protocol.ts";
 import { Round } from "./round.ts";
 import { type Envelope, sign, verify } from "./signature.ts";
 
@@ -18,6 +18,7 @@ export type CallHandler = (
 
 /** What a test call learns of the runtime. */
 export interface Pong {
+  /** The version of the schema that it was made for. */
   readonly version: number;
   /** Its clock, in epoch milliseconds. */
   readonly now: number;
@@ -49,9 +50,11 @@ async function answer(runtime: Runtime, body: Uint8Array): Promise<Reply | Pong>
     const call: Call = JSON.parse(decoder.decode(body));
     if (call.phase === "ping") return pong(runtime);
     const plan = runtime.registry.models.get(call.model);
-    const problem = versionProblem(call.version);
+    const problem = call.version !== PROTOCOL_VERSION &&
+      `The triggers speak version ${call.version} of the call protocol and this runtime ` +
+        `${PROTOCOL_VERSION}: upgrade the rowhook package`;
     if (problem || !plan) {
-      const message = problem ??
+      const message = problem ||
         `The runtime has no model ${call.model}: deploy its hooks, or remove its triggers`;
       return { done: 0, error: { code: OUT_OF_STEP, message: storable(message, 2000) } };
     }

@@ -1,13 +1,13 @@
 /** What a synchronous hook's context is made of. A class, as its getters cost nothing unread. */
 
-import { type Actor, type Database, parseActor } from "../model/context.ts";
 import type { Scope } from "../engine/invoke.ts";
-import type { Emission } from "../model/named_event.ts";
 import { createOnce, type Memory } from "../engine/once.ts";
+import { publishSql } from "../engine/publish.ts";
+import { type Actor, type Database, parseActor } from "../model/context.ts";
+import type { Emission } from "../model/named_event.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
-import { publishSql } from "../engine/publish.ts";
-import type { Gathered } from "./gathering.ts";
+import type { Gathered } from "./gathered_writes.ts";
 import type { Journal } from "./journal.ts";
 import type { Call } from "./protocol.ts";
 

@@ -4,10 +4,10 @@
  */
 
 import { createHash } from "node:crypto";
-import type { Executor, Query } from "../model/database.ts";
 import { UsageError } from "../errors.ts";
-import { fromText, parseRecord, toText } from "../values/text.ts";
+import type { Executor, Query } from "../model/database.ts";
 import { inline } from "../values/quote.ts";
+import { fromText, parseRecord, toText } from "../values/text.ts";
 import type { Result, Statement } from "./protocol.ts";
 
 /** A statement that Postgres has run, or is about to. */

@@ -5,8 +5,14 @@ import type { Text } from "../values/text.ts";
 /** The most that a call's body may hold. `rowhook.send` has the same figure. */
 export const MAX_CALL_BYTES = 64 * 1024 * 1024;
 
+/**
+ * The version of these messages, which `rowhook.call` sends. It is apart from the schema's, so that
+ * writes go on during an upgrade. Adding a member that the other side may ignore leaves it as it is.
+ */
+export const PROTOCOL_VERSION = 12;
+
 export interface Call {
-  /** The schema's version. */
+  /** The protocol's version. */
   readonly version: number;
   /** The same in every round trip for these rows. */
   readonly id: string;

@@ -1,8 +1,6 @@
 /** One round trip of a call: runs hooks, row by row, until all are done or one needs a result. */
 
 import { Change } from "../engine/change.ts";
-import type { DeclaredHook } from "../model/declaration.ts";
-import { messageOf, stackOf, UsageError } from "../errors.ts";
 import {
   assignResults,
   invoke,
@@ -13,13 +11,15 @@ import {
 } from "../engine/invoke.ts";
 import { parseLayout } from "../engine/layout.ts";
 import type { Memory } from "../engine/once.ts";
+import { advance, type Cursor } from "../engine/order.ts";
+import type { Runtime } from "../engine/runtime.ts";
+import { messageOf, stackOf, UsageError } from "../errors.ts";
+import type { DeclaredHook } from "../model/declaration.ts";
 import { checkExpression, type Plan, type PlannedEvent } from "../model/plan.ts";
 import { deserialize, serialize } from "../values/portable.ts";
-import type { Runtime } from "../engine/runtime.ts";
-import { advance, type Cursor } from "../engine/order.ts";
-import { parseRecord, storable, type Text, toText } from "../values/text.ts";
 import { inline } from "../values/quote.ts";
-import { Gathering } from "./gathering.ts";
+import { parseRecord, storable, type Text, toText } from "../values/text.ts";
+import { GatheredWrites } from "./gathered_writes.ts";
 import { CallScope, HookScope } from "./hook_scope.ts";
 import { type Entry, Journal } from "./journal.ts";
 import {
@@ -47,7 +47,7 @@ const LATE = Symbol("late");
 export class Round {
   readonly #reply: Reply = { done: 0 };
   readonly #started = performance.now();
-  #gathering?: Gathering;
+  #gathered?: GatheredWrites;
   readonly #shared: CallScope;
   /** Resolves shortly before Postgres gives up, so that the error can name the slow hook. */
   #late!: Promise<typeof LATE>;
@@ -71,7 +71,7 @@ export class Round {
         // The rest of a slow batch gets a call, and so a timeout, of its own.
         if (performance.now() - this.#started > call.timeout / 4) break;
       }
-      if (this.#gathering && !reply.error) await this.#writeGathered();
+      if (this.#gathered && !reply.error) await this.#writeGathered();
       return reply;
     } finally {
       clearTimeout(timer);
@@ -154,11 +154,11 @@ export class Round {
           // The hook did not wait for these, so nobody is left to want their results.
           statements = statements.map(({ sql, by }) => ({ sql, by }));
         }
-        if (this.#gathering && statements.length > 0) await this.#writeGathered();
+        if (this.#gathered && statements.length > 0) await this.#writeGathered();
         for (const statement of statements) (reply.run ??= []).push(statement);
         // A hook that is to run again will hand its items over again.
         if (gathered.length > 0 && result !== BLOCKED) {
-          (this.#gathering ??= new Gathering()).add(label, gathered);
+          (this.#gathered ??= new GatheredWrites()).add(label, gathered);
         }
         outcome = result === BLOCKED ? "query" : result ? "skip" : "done";
       }
@@ -197,9 +197,9 @@ export class Round {
   }
 
   async #writeGathered(): Promise<void> {
-    const gathering = this.#gathering!;
-    this.#gathering = undefined;
-    const statements = await gathering.write(this.plan, (label, error) => {
+    const writes = this.#gathered!;
+    this.#gathered = undefined;
+    const statements = await writes.write(this.plan, (label, error) => {
       const { id } = this.call;
       this.#reply.error = failureOf(label, id, error);
       this.runtime.report({ type: "problem", error: `${label}, id ${id}: ${stackOf(error)}` });

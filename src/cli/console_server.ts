@@ -3,9 +3,9 @@
 import { randomBytes } from "node:crypto";
 import { createConsole } from "../console/app.ts";
 import { Monitor } from "../console/monitor.ts";
-import { setting } from "../settings.ts";
 import type { Sql } from "../postgres/client.ts";
 import { listenOn } from "../server/server.ts";
+import { setting } from "../settings.ts";
 
 export interface ConsoleServer extends AsyncDisposable {
   /** The link that signs a browser in. */

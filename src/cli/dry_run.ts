@@ -82,7 +82,7 @@ export async function dryRun(url: string, statement: string, writer: Writer): Pr
 }
 
 async function begin(session: Queryable, { role, claims, context }: Writer): Promise<void> {
-  // `rung`, since checking deferred constraints would ring, and no rollback undoes a ring's hush.
+  // `rung`, since checking deferred constraints would ring, and no rollback undoes a ring's silence.
   await session.unsafe(`begin; set local rowhook.trace = 'on'; set local rowhook.rung = 'on';
     set local client_min_messages = notice; set local lock_timeout = '10s'`);
   const settings = { "request.jwt.claims": claims, "rowhook.context": context, role };

@@ -7,11 +7,11 @@ import { pathToFileURL } from "node:url";
 import { parseEnv } from "node:util";
 import { InvalidArgumentError } from "commander";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
-import { databaseUrl } from "../settings.ts";
 import { messageOf } from "../errors.ts";
-import { installedVersion, openClient, type Sql } from "../postgres/client.ts";
 import { readText } from "../migrations/apply.ts";
-import { versionProblem } from "../schema/version.ts";
+import { openClient, type Sql } from "../postgres/client.ts";
+import { checkVersion } from "../postgres/version.ts";
+import { databaseUrl } from "../settings.ts";
 import { devUrl } from "./project.ts";
 
 /** Adds a file's settings to the environment. Those that are set already win. */
@@ -50,8 +50,7 @@ export function operatedUrl(): string {
 export async function withInstalled<T>(run: (sql: Sql, url: string) => Promise<T>): Promise<T> {
   const url = operatedUrl();
   return await withDatabase(async (sql) => {
-    const problem = versionProblem(await installedVersion(sql));
-    if (problem) throw new Error(problem);
+    await checkVersion(sql);
     return await run(sql, url);
   }, url);
 }

@@ -1,7 +1,6 @@
 /** The flags that `dev` and `serve` share. */
 
 import { type Command, Option } from "commander";
-import type { Sql } from "../postgres/client.ts";
 import type { Transport } from "../postgres/endpoint.ts";
 import { positive } from "./environment.ts";
 import { MODULE_HELP } from "./project.ts";
@@ -31,24 +30,4 @@ export function addServerFlags(command: Command): Command {
       "the longest wait between looks at the outbox (default: 1000)",
       positive,
     );
-}
-
-/** Ends the URL that `dev` and `serve` store, which tells it from one that `connect` was given. */
-export const OWN_PATH = "/serve";
-
-export interface StoredEndpoint {
-  readonly transport: Transport;
-  readonly timeout: number;
-  /** Whether `dev` or `serve` stored it, on the database's own machine. */
-  readonly local: boolean;
-  readonly address: string;
-}
-
-export async function storedEndpoint(sql: Sql): Promise<StoredEndpoint | undefined> {
-  const [{ transport, address, timeout }] = await sql`
-    select transport, address, timeout_ms as timeout from rowhook.endpoint()`;
-  if (!address) return undefined;
-  const local = /^(http:\/\/)?(127\.0\.0\.1|localhost|\[::1\]):\d+/.test(address) &&
-    (transport === "link" || address.endsWith(OWN_PATH));
-  return { transport, timeout, local, address };
 }

@@ -1,7 +1,7 @@
 /** Events that application code fires, because no trigger can. */
 
-import type { AnyRow } from "../model/context.ts";
 import type { Veto } from "../engine/invoke.ts";
+import type { AnyRow } from "../model/context.ts";
 import { DECLARATION, type Model } from "../model/model.ts";
 import type { EventOf, Shape } from "../model/shape.ts";
 import type { AnyDatabase } from "./connection.ts";

@@ -3,9 +3,6 @@
 import { is, SQL, sql } from "drizzle-orm";
 import type { CasingCache } from "drizzle-orm/casing";
 import { Change, type RawChange } from "../engine/change.ts";
-import { type Column, encode } from "../values/column.ts";
-import { type Actor, type AnyRow, type Database, parseActor } from "../model/context.ts";
-import type { Declaration } from "../model/declaration.ts";
 import {
   assignResults,
   invoke,
@@ -14,12 +11,15 @@ import {
   type Verdict,
 } from "../engine/invoke.ts";
 import { type Layout, parseLayout } from "../engine/layout.ts";
-import type { Emission } from "../model/named_event.ts";
 import { createOnce } from "../engine/once.ts";
-import { type Plan, type PlannedEvent, planOf } from "../model/plan.ts";
 import { matches, targetOf } from "../engine/order.ts";
-import { formatRecord, parseRecord, type Text, toText } from "../values/text.ts";
+import { type Actor, type AnyRow, type Database, parseActor } from "../model/context.ts";
+import type { Declaration } from "../model/declaration.ts";
+import type { Emission } from "../model/named_event.ts";
+import { type Plan, type PlannedEvent, planOf } from "../model/plan.ts";
 import { keyColumns } from "../triggers/expressions.ts";
+import { type Column, encode } from "../values/column.ts";
+import { formatRecord, parseRecord, type Text, toText } from "../values/text.ts";
 import { type AnyDatabase, regclass, selectOne } from "./connection.ts";
 import { publish } from "./emit.ts";
 

@@ -1,7 +1,7 @@
 /** A queued change, column by column. */
 
-import { parseRecord, type Text } from "../values/text.ts";
 import type { DeadLetter } from "../outbox/admin.ts";
+import { parseRecord, type Text } from "../values/text.ts";
 
 export interface Field {
   readonly name: string;

@@ -4,16 +4,16 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import type { Context, MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { Hono } from "hono/tiny";
-import { messageOf } from "../errors.ts";
-import type { Runtime } from "../engine/runtime.ts";
 import { callHandler } from "../call/handler.ts";
-import type { Drains } from "./drain.ts";
-import type { Meter } from "../telemetry/meter.ts";
-import { type Platform, platformOf } from "./platform.ts";
 import { MAX_CALL_BYTES } from "../call/protocol.ts";
-import { setting } from "../settings.ts";
 import { type Envelope, isCurrent, parseSecrets, splitSecrets, verify } from "../call/signature.ts";
+import type { Runtime } from "../engine/runtime.ts";
+import { messageOf } from "../errors.ts";
+import { setting } from "../settings.ts";
+import type { Meter } from "../telemetry/meter.ts";
 import type { Receiver } from "../webhook/receiver.ts";
+import type { Drains } from "./drain.ts";
+import { type Platform, platformOf } from "./platform.ts";
 
 /** The second and third arguments of `fetch`, whatever the platform makes them. */
 type Env = { Bindings: { bindings: unknown; context: unknown } };
@@ -69,9 +69,10 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
     async (c) => {
       const body = await bytesOf(c);
       const here = platform(c);
+      const host = { ...here, ...here.budget, drain: () => drains.start(here) };
       // Loaded late, as it brings the outbox's code along.
       const work = import("../webhook/receiver.ts").then(({ Receiver }) =>
-        (receiver ??= new Receiver(runtime, drains)).receive(body, here)
+        (receiver ??= new Receiver(runtime)).receive(body, host)
       );
       // The sender hangs up after a second and never tries again, which must not cancel the work.
       here.waitUntil?.(work.catch(() => {}));

@@ -1,12 +1,12 @@
 /** Delivers the outbox for as long as a platform allows. */
 
-import { messageOf } from "../errors.ts";
 import type { Runtime } from "../engine/runtime.ts";
+import { messageOf } from "../errors.ts";
 import type { DrainResult } from "../outbox/worker.ts";
 import type { Budget, Platform } from "./platform.ts";
 
 /** A drain in progress. */
-interface Shift {
+interface RunningDrain {
   readonly url: string;
   /** Once true it stays so, and the drain takes no more work. */
   readonly spent: () => boolean;
@@ -18,7 +18,7 @@ const LINGER_MS = 50;
 
 export class Drains {
   readonly #runtime: Runtime;
-  #shift?: Shift;
+  #running?: RunningDrain;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -28,8 +28,8 @@ export class Drains {
   async start({ url, budget, waitUntil }: Platform): Promise<DrainResult | undefined> {
     if (!url) throw new Error("Cannot deliver: set DATABASE_URL, or bind HYPERDRIVE");
     // A second drain in this isolate would add connections, but no CPU.
-    if (this.#shift?.url === url && !this.#shift.spent()) {
-      this.#shift.rung = true;
+    if (this.#running?.url === url && !this.#running.spent()) {
+      this.#running.rung = true;
       return undefined;
     }
     const work = this.#drain(url, budget);
@@ -56,20 +56,20 @@ export class Drains {
         this.#runtime.report(activity);
       },
     };
-    const shift = this.#shift = { url, spent, rung: false };
+    const running = this.#running = { url, spent, rung: false };
     try {
       // Loaded late, so that a call never pays for the worker.
       const { Worker } = await import("../outbox/worker.ts");
       if (budget.busy) meter = new BusyMeter(budget.busy);
       while (true) {
-        shift.rung = false;
+        running.rung = false;
         const { more } = await new Worker(runtime, { url, connections })
           .drain({ spent, patience, linger: LINGER_MS });
-        if (more || !shift.rung) return { attempts, more };
+        if (more || !running.rung) return { attempts, more };
       }
     } finally {
       meter?.stop();
-      if (this.#shift === shift) this.#shift = undefined;
+      if (this.#running === running) this.#running = undefined;
     }
   }
 }

@@ -1,12 +1,12 @@
 /** An application: its definitions, and the handlers that serve them. */
 
+import type { Activity, Runtime } from "../engine/runtime.ts";
 import { checkKnown } from "../model/options.ts";
 import { createRegistry, type Definitions } from "../model/registry.ts";
-import type { Activity, Runtime } from "../engine/runtime.ts";
-import { createApp } from "./app.ts";
-import { Drains } from "./drain.ts";
 import { createLog } from "../telemetry/log.ts";
 import { Meter } from "../telemetry/meter.ts";
+import { createApp } from "./app.ts";
+import { Drains } from "./drain.ts";
 import { platformOf, SCHEDULED } from "./platform.ts";
 
 /** The key under which the CLI and the testing kit find an application's runtime. */

@@ -1,16 +1,16 @@
 /** One row's change, as hooks read and edit it. */
 
 import type { SQL } from "drizzle-orm";
-import { type Column, decode, encode } from "../values/column.ts";
-import { isAmong } from "../values/comparison.ts";
-import type { AnyRow } from "../model/context.ts";
 import { messageOf, UsageError } from "../errors.ts";
+import type { AnyRow } from "../model/context.ts";
 import type { EventRule, Fact, Operation } from "../model/events.ts";
-import type { Layout } from "./layout.ts";
 import type { Condition } from "../model/options.ts";
 import type { Plan } from "../model/plan.ts";
+import { type Column, decode, encode } from "../values/column.ts";
+import { isAmong } from "../values/comparison.ts";
 import { copy } from "../values/portable.ts";
 import { parseRecord, type Text } from "../values/text.ts";
+import type { Layout } from "./layout.ts";
 
 /** A change as it travels: the rows are in Postgres's text form. */
 export interface RawChange {

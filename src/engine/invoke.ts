@@ -1,13 +1,13 @@
 /** Runs one hook: builds its context and reads its verdict. */
 
 import { getTableColumns, type SQL, sql } from "drizzle-orm";
-import type { Change } from "./change.ts";
+import { STOP, UsageError } from "../errors.ts";
 import type { AnyRow, BaseContext, BatchWriter, Context, VetoOptions } from "../model/context.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
-import { STOP, UsageError } from "../errors.ts";
 import { type Emission, emission } from "../model/named_event.ts";
 import type { PlannedEvent } from "../model/plan.ts";
 import { storable, type Text } from "../values/text.ts";
+import type { Change } from "./change.ts";
 
 /** The part of a context that depends on where the hook runs. Members are read only on demand. */
 export interface Scope

@@ -1,7 +1,7 @@
 /** The `once` of a context. */
 
-import type { BaseContext } from "../model/context.ts";
 import { messageOf, PermanentError } from "../errors.ts";
+import type { BaseContext } from "../model/context.ts";
 import { deserialize, serialize } from "../values/portable.ts";
 
 /** For each key, the serialized value and whether it came from a promise. */

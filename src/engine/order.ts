@@ -1,9 +1,9 @@
 /** Which hook comes next for a change. */
 
-import type { Change } from "./change.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { EventRule } from "../model/events.ts";
 import type { PlannedEvent } from "../model/plan.ts";
+import type { Change } from "./change.ts";
 
 /** A place in a change's hooks. It is plain data, so another process can carry on from it. */
 export interface Cursor {

@@ -2,8 +2,8 @@
 
 import type { Emission } from "../model/named_event.ts";
 import { listenersOf, type Registry } from "../model/registry.ts";
-import { type Text, toText } from "../values/text.ts";
 import { literal, textArray } from "../values/quote.ts";
+import { type Text, toText } from "../values/text.ts";
 
 /** It names the listeners itself, so a new event works before its migration is applied. */
 export function publishSql(

@@ -4,13 +4,8 @@ import { createHash } from "node:crypto";
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { messageOf } from "../errors.ts";
-import {
-  codeOf,
-  describeError,
-  installedVersion,
-  type Queryable,
-  type Sql,
-} from "../postgres/client.ts";
+import { codeOf, describeError, type Queryable, type Sql } from "../postgres/client.ts";
+import { installedVersion } from "../postgres/version.ts";
 
 /** As for CREATE INDEX CONCURRENTLY. */
 const NEEDS_NO_TRANSACTION = "25001";

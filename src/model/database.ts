@@ -4,8 +4,8 @@ import { createTableRelationsHelpers, extractTablesRelationalConfig } from "driz
 import type { CasingCache } from "drizzle-orm/casing";
 import { PgDialect } from "drizzle-orm/pg-core";
 import { PgRemoteDatabase, PgRemoteSession } from "drizzle-orm/pg-proxy";
-import type { Database, Schema } from "./context.ts";
 import { STOP, UsageError } from "../errors.ts";
+import type { Database, Schema } from "./context.ts";
 
 /** Drizzle's option for columns that are declared without a name. */
 export type Casing = "snake_case" | "camelCase";

@@ -1,8 +1,9 @@
 /** Events that have a name and a payload, and belong to no table. */
 
+import { UsageError } from "../errors.ts";
+import { serialize } from "../values/portable.ts";
 import type { EmitArguments, Emittable, EventContext, NoSchema, Schema } from "./context.ts";
 import type { DeclaredHook } from "./declaration.ts";
-import { UsageError } from "../errors.ts";
 import { DECLARATION } from "./model.ts";
 import {
   checkEventName,
@@ -13,7 +14,6 @@ import {
   deliveryOptions,
   splitArguments,
 } from "./options.ts";
-import { serialize } from "../values/portable.ts";
 import { byListener, type Hook, partsOf } from "./step.ts";
 
 export interface EventDeclaration {

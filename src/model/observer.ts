@@ -1,10 +1,10 @@
 /** Turns an object's methods into hooks. */
 
+import { isPlainObject } from "../values/portable.ts";
 import type { AnyRow } from "./context.ts";
 import type { Declaration, RegistrationOptions } from "./declaration.ts";
 import { WRITE_EVENTS } from "./events.ts";
 import { DELIVERY_OPTIONS } from "./options.ts";
-import { isPlainObject } from "../values/portable.ts";
 import { partsOf, step } from "./step.ts";
 
 /** Adds each method of `source` that is named after an event. A function makes the observer. */

@@ -2,11 +2,11 @@
 
 import type { CasingCache } from "drizzle-orm/casing";
 import { getTableConfig, type PgDialect } from "drizzle-orm/pg-core";
+import { UsageError } from "../errors.ts";
 import type { Column } from "../values/column.ts";
 import type { Database, ModelInfo } from "./context.ts";
 import { databaseFactory, dialectOf, type Executor } from "./database.ts";
 import type { Declaration, DeclaredHook } from "./declaration.ts";
-import { UsageError } from "../errors.ts";
 import type { EventRule, Operation } from "./events.ts";
 
 export interface PlannedEvent {

@@ -1,10 +1,10 @@
 /** All models, events and listeners of an application, checked against each other. */
 
 import { CasingCache } from "drizzle-orm/casing";
+import { UsageError } from "../errors.ts";
 import type { Database } from "./context.ts";
 import { type Casing, databaseFactory, dialectOf, type Executor } from "./database.ts";
 import type { DeclaredHook } from "./declaration.ts";
-import { UsageError } from "../errors.ts";
 import { type AnyModel, DECLARATION } from "./model.ts";
 import type { AnyEvent } from "./named_event.ts";
 import type { DeliveryOptions } from "./options.ts";

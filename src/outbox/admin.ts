@@ -1,7 +1,7 @@
 /** Looking at the outbox, and mending it. Each function wraps the SQL one of the same purpose. */
 
-import type { Text } from "../values/text.ts";
 import type { Sql } from "../postgres/client.ts";
+import type { Text } from "../values/text.ts";
 
 export interface ListenerStatus {
   readonly listener: string;

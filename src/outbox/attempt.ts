@@ -1,15 +1,15 @@
 /** One try of one listener on one change. */
 
 import { Change } from "../engine/change.ts";
-import { type Actor, type Database, parseActor } from "../model/context.ts";
 import { invoke, invokeNamed, type Scope } from "../engine/invoke.ts";
 import { parseLayout } from "../engine/layout.ts";
-import type { Emission } from "../model/named_event.ts";
 import { createOnce, type Memory } from "../engine/once.ts";
-import { deserialize } from "../values/portable.ts";
+import { publishSql } from "../engine/publish.ts";
+import { type Actor, type Database, parseActor } from "../model/context.ts";
+import type { Emission } from "../model/named_event.ts";
 import { findListener, type Registry } from "../model/registry.ts";
 import type { Sql } from "../postgres/client.ts";
-import { publishSql } from "../engine/publish.ts";
+import { deserialize } from "../values/portable.ts";
 import { literal } from "../values/quote.ts";
 import type { Delivery } from "./queue.ts";
 import type { Semaphore } from "./semaphore.ts";
@@ -18,7 +18,7 @@ import { ListenerTransaction } from "./transaction.ts";
 /** What an attempt needs to know of its change. */
 export type Work = Omit<Delivery, "change" | "failures" | "size">;
 
-export interface Surroundings {
+export interface AttemptOptions {
   readonly registry: Registry;
   /** Opens the pool on first use. */
   readonly pool: () => Sql;
@@ -31,7 +31,7 @@ const DEFAULT_TIMEOUT = 30_000;
 
 export class Attempt implements Scope {
   readonly #work: Work;
-  readonly #around: Surroundings;
+  readonly #options: AttemptOptions;
   readonly #timeout: number;
   #transaction?: ListenerTransaction;
   #db?: Database;
@@ -45,10 +45,10 @@ export class Attempt implements Scope {
   #ended = false;
   #stopped?: { reason: unknown };
 
-  constructor(work: Work, around: Surroundings) {
+  constructor(work: Work, options: AttemptOptions) {
     this.#work = work;
-    this.#around = around;
-    this.#timeout = around.registry.listeners.get(work.listener)?.timeout ?? DEFAULT_TIMEOUT;
+    this.#options = options;
+    this.#timeout = options.registry.listeners.get(work.listener)?.timeout ?? DEFAULT_TIMEOUT;
   }
 
   /** Resolves once the listener is done and its writes are committed. */
@@ -105,20 +105,20 @@ export class Attempt implements Scope {
 
   get db(): Database {
     const { model, event } = this.#work;
-    const { models, events } = this.#around.registry;
+    const { models, events } = this.#options.registry;
     return this.#db ??= (model === null ? events.get(event) : models.get(model))!
       .database(this.#open());
   }
 
   emit(emission: Emission): void {
-    const statement = publishSql(this.#around.registry, emission, this.#work.actor);
+    const statement = publishSql(this.#options.registry, emission, this.#work.actor);
     // Its failure is the transaction's, and comes out at commit.
     void this.#open().execute(statement).catch(() => {});
   }
 
   async #listenAndCommit(): Promise<void> {
     const work = this.#work;
-    const { registry, holder } = this.#around;
+    const { registry, holder } = this.#options;
     const hook = findListener(registry, work);
     if (!hook) {
       const source = work.model === null ? work.event : `${work.model}.${work.event}`;
@@ -136,7 +136,7 @@ export class Attempt implements Scope {
   }
 
   #open(): ListenerTransaction {
-    const { pool, share, holder } = this.#around;
+    const { pool, share, holder } = this.#options;
     const { chain, listener } = this.#work;
     this.#transaction ??= new ListenerTransaction({
       pool,

@@ -1,11 +1,11 @@
 /** All that a worker holds under one lease: claiming it, running it and reporting on it. */
 
-import { PermanentError, stackOf } from "../errors.ts";
 import type { Runtime } from "../engine/runtime.ts";
-import { storable } from "../values/text.ts";
+import { PermanentError, stackOf } from "../errors.ts";
 import { codeOf, type Sql } from "../postgres/client.ts";
+import { storable } from "../values/text.ts";
 import { Attempt } from "./attempt.ts";
-import { Desk } from "./desk.ts";
+import { ListenerSlots } from "./listener_slots.ts";
 import type { Delivery, Failure, Outcome, Queue } from "./queue.ts";
 import { retryDelay } from "./retry.ts";
 
@@ -32,7 +32,7 @@ export class Lease {
   ended = 0;
   readonly #options: LeaseOptions;
   readonly #holder: string;
-  readonly #desks = new Map<string, Desk>();
+  readonly #slots = new Map<string, ListenerSlots>();
   /** Ids that are claimed and have no result yet. */
   readonly #held = new Set<string>();
   readonly #attempts = new Set<Attempt>();
@@ -60,7 +60,7 @@ export class Lease {
     this.#holder = holder;
     this.#validUntil = asked + options.milliseconds;
     for (const [name, { concurrency }] of options.runtime.registry.listeners) {
-      this.#desks.set(name, new Desk(concurrency, options.share));
+      this.#slots.set(name, new ListenerSlots(concurrency, options.share));
     }
     this.#renewal = setInterval(() => void this.#renew(), options.milliseconds / 4);
   }
@@ -80,9 +80,9 @@ export class Lease {
   }
 
   /** Reports results, claims more, and starts that without waiting for it. */
-  async exchange(atLeast: number, hush: number | null): Promise<Outcome> {
+  async exchange(atLeast: number, silence: number | null): Promise<Outcome> {
     this.#shed(performance.now() - STUCK_MS);
-    const desks = [...this.#desks.values()];
+    const allSlots = [...this.#slots.values()];
     const idle = this.#held.size === 0;
     const claiming = this.#accepting && (idle || !this.#alone);
     const [finished, failures, unsure] = [this.#finished, this.#failures, this.#unsure];
@@ -92,15 +92,15 @@ export class Lease {
       outcome = await this.#options.queue.exchange({
         holder: this.#holder,
         turn: ++this.#turn,
-        listeners: [...this.#desks.keys()],
-        wants: desks.map((desk) => claiming ? desk.wants(this.#arriving) : 0),
-        caps: desks.map((desk) => desk.cap ?? null),
+        listeners: [...this.#slots.keys()],
+        wants: allSlots.map((slots) => claiming ? slots.wants(this.#arriving) : 0),
+        caps: allSlots.map((slots) => slots.cap ?? null),
         idle,
         finished,
         failures: JSON.stringify(failures),
         kept: unsure ? [...this.#held] : null,
         atLeast: claiming ? atLeast : null,
-        hush,
+        silence,
       });
     } catch (error) {
       // It may have taken effect. Reporting twice is harmless, and `kept` undoes an unseen claim.
@@ -140,46 +140,46 @@ export class Lease {
     });
     this.#arriving -= ids.length;
     if (deliveries.length < ids.length || !this.#accepting) return this.#giveBack(ids);
-    for (const delivery of deliveries) this.#desks.get(delivery.listener)!.add(delivery);
-    for (const desk of this.#desks.values()) this.#pump(desk);
+    for (const delivery of deliveries) this.#slots.get(delivery.listener)!.add(delivery);
+    for (const slots of this.#slots.values()) this.#pump(slots);
   }
 
-  #pump(desk: Desk): void {
+  #pump(slots: ListenerSlots): void {
     // A worker that was stalled past its lease starts nothing until it knows that it still has it.
     const now = performance.now();
     while (!this.#lost && now < this.#validUntil) {
-      const delivery = desk.start(now);
+      const delivery = slots.start(now);
       if (!delivery) return;
-      void this.#deliver(desk, delivery).finally(() => {
-        desk.finish(performance.now() - now);
-        this.#pump(desk);
-        this.#options.changed(this.#held.size === 0 || desk.low && this.#finished.length >= 100);
+      void this.#deliver(slots, delivery).finally(() => {
+        slots.finish(performance.now() - now);
+        this.#pump(slots);
+        this.#options.changed(this.#held.size === 0 || slots.low && this.#finished.length >= 100);
       });
     }
   }
 
-  async #deliver(desk: Desk, delivery: Delivery): Promise<void> {
+  async #deliver(slots: ListenerSlots, delivery: Delivery): Promise<void> {
     if (delivery.size <= INLINE_BYTES || delivery.size > MAX_ROW_BYTES) {
-      return await this.#attempt(desk, delivery);
+      return await this.#attempt(slots, delivery);
     }
-    await desk.large.acquire();
+    await slots.large.acquire();
     try {
       const [whole] = await this.#options.queue.load([delivery.id], MAX_ROW_BYTES).catch(() => []);
       const valid = this.#accepting && performance.now() < this.#validUntil;
-      if (whole && valid) await this.#attempt(desk, whole);
+      if (whole && valid) await this.#attempt(slots, whole);
       else this.#giveBack([delivery.id]);
     } finally {
-      desk.large.release();
+      slots.large.release();
     }
   }
 
-  async #attempt(desk: Desk, delivery: Delivery): Promise<void> {
+  async #attempt(slots: ListenerSlots, delivery: Delivery): Promise<void> {
     const { runtime, pool } = this.#options;
     const { registry } = runtime;
     const { id, change, model, event, listener, size } = delivery;
     const started = performance.now();
-    const around = { registry, pool, share: desk.connections, holder: this.#holder };
-    const attempt = new Attempt(delivery, around);
+    const context = { registry, pool, share: slots.connections, holder: this.#holder };
+    const attempt = new Attempt(delivery, context);
     let failure: Failure | undefined;
     this.#attempts.add(attempt);
     try {
@@ -222,8 +222,8 @@ export class Lease {
   }
 
   #shed(time: number): void {
-    for (const desk of this.#desks.values()) {
-      const shed = desk.shed(time);
+    for (const slots of this.#slots.values()) {
+      const shed = slots.shed(time);
       if (shed.length) this.#giveBack(shed.map(({ id }) => id));
     }
   }
@@ -244,7 +244,7 @@ export class Lease {
     if (alive === false) this.#lose();
     if (!alive) return;
     this.#validUntil = asked + this.#options.milliseconds;
-    for (const desk of this.#desks.values()) this.#pump(desk);
+    for (const slots of this.#slots.values()) this.#pump(slots);
   }
 
   #lose(): void {

@@ -1,9 +1,9 @@
 /** The worker's statements. Each is one message, so a stalled worker never holds the queue's lock. */
 
 import type postgres from "postgres";
-import { type Text, toText } from "../values/text.ts";
 import type { Sql } from "../postgres/client.ts";
 import { inline } from "../values/quote.ts";
+import { type Text, toText } from "../values/text.ts";
 
 /** One change for one listener. */
 export interface Delivery {
@@ -46,7 +46,7 @@ export interface Offer {
   failures: string;
   kept: string[] | null;
   atLeast: number | null;
-  hush: number | null;
+  silence: number | null;
 }
 
 /** The result of `rowhook.exchange`. */

@@ -1,11 +1,11 @@
 /** The transaction behind a listener's `db`. It opens on first use. */
 
 import type postgres from "postgres";
-import type { Executor, Query } from "../model/database.ts";
 import { UsageError } from "../errors.ts";
-import { toText } from "../values/text.ts";
+import type { Executor, Query } from "../model/database.ts";
 import { openClient, type Sql } from "../postgres/client.ts";
 import { inline } from "../values/quote.ts";
+import { toText } from "../values/text.ts";
 import { lastResult } from "./queue.ts";
 import type { Semaphore } from "./semaphore.ts";
 

@@ -1,8 +1,8 @@
 /** Delivers the outbox: for as long as the process lives, or until it is empty. */
 
 import type { Runtime } from "../engine/runtime.ts";
-import { describeError, installedVersion, openClient, type Sql } from "../postgres/client.ts";
-import { versionProblem } from "../schema/version.ts";
+import { describeError, openClient, type Sql } from "../postgres/client.ts";
+import { checkVersion } from "../postgres/version.ts";
 import { Alarm } from "./alarm.ts";
 import { Lease } from "./lease.ts";
 import { type Outcome, Queue } from "./queue.ts";
@@ -149,10 +149,10 @@ export class Worker {
   }
 
   /** One exchange. Sets the pause before the next, and tells whether there was nothing to do. */
-  async #step(hush: number): Promise<boolean> {
+  async #step(silence: number): Promise<boolean> {
     if (!this.#lease || this.#lease.lost) this.#lease = await this.#acquire();
     // Where the first changes cannot run yet, larger intakes get past them sooner.
-    const outcome = this.#last = await this.#lease.exchange(this.#last?.more ? 1000 : 100, hush);
+    const outcome = this.#last = await this.#lease.exchange(this.#last?.more ? 1000 : 100, silence);
     const now = performance.now();
     this.#recent = this.#recent * Math.exp((this.#recentAt - now) / 100) + outcome.taken;
     this.#recentAt = now;
@@ -168,8 +168,7 @@ export class Worker {
   }
 
   async #acquire(): Promise<Lease> {
-    const problem = versionProblem(await installedVersion(this.#queue.sql));
-    if (problem) throw new Error(problem);
+    await checkVersion(this.#queue.sql);
     const { url, connections, lease } = this.#options;
     return await Lease.acquire({
       runtime: this.#runtime,

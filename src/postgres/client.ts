@@ -35,16 +35,6 @@ export function openClient(url: string, options: postgres.Options<Record<never, 
   }
 }
 
-/** The version of the `rowhook` schema, 0 if there is none. */
-export async function installedVersion(sql: Queryable): Promise<number> {
-  // Not to_regprocedure: its cache can miss what another install committed a moment ago.
-  const found = await sql.unsafe(
-    `select from pg_catalog.pg_proc p join pg_catalog.pg_namespace n on n.oid = pronamespace
-     where nspname = 'rowhook' and proname = 'version'`,
-  );
-  return found.length ? (await sql.unsafe("select rowhook.version()"))[0].version : 0;
-}
-
 /** The SQLSTATE or driver code of an error, also when Drizzle has wrapped it. */
 export function codeOf(error: unknown): string | undefined {
   const { code, cause } = (error ?? {}) as { code?: unknown; cause?: unknown };

@@ -63,3 +63,23 @@ async function createExtension(sql: Sql, transport: Transport): Promise<void> {
     );
   }
 }
+
+/** Ends the URL that `dev` and `serve` store, which tells it from one that `connect` was given. */
+export const OWN_PATH = "/serve";
+
+export interface StoredEndpoint {
+  readonly transport: Transport;
+  readonly timeout: number;
+  /** Whether `dev` or `serve` stored it, on the database's own machine. */
+  readonly local: boolean;
+  readonly address: string;
+}
+
+export async function storedEndpoint(sql: Sql): Promise<StoredEndpoint | undefined> {
+  const [{ transport, address, timeout }] = await sql`
+    select transport, address, timeout_ms as timeout from rowhook.endpoint()`;
+  if (!address) return undefined;
+  const local = /^(http:\/\/)?(127\.0\.0\.1|localhost|\[::1\]):\d+/.test(address) &&
+    (transport === "link" || address.endsWith(OWN_PATH));
+  return { transport, timeout, local, address };
+}

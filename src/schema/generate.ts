@@ -1,9 +1,17 @@
 /** The migration that takes a database from what earlier ones installed to the definitions. */
 
 import type { Registry } from "../model/registry.ts";
-import { LOCK_SQL, readMigrations } from "./migrations.ts";
+import { SCHEMA_VERSION } from "../postgres/version.ts";
+import { eventsUnit, modelUnit, type Unit } from "../triggers/units.ts";
 import { dollarQuote } from "../values/quote.ts";
-import { eventsUnit, modelUnit, retainSql, type Unit } from "../triggers/units.ts";
+import { readSources } from "./sources.ts";
+import {
+  functionChanges,
+  type Installed,
+  READ_VERSION,
+  TAKE_TURNS,
+  upgradeSql,
+} from "./upgrade.ts";
 
 /** What a migration does. It stands in the first line, so that no database need be asked. */
 interface Header {
@@ -12,6 +20,8 @@ interface Header {
   readonly installs: Record<string, string>;
   /** Set if it removes every model but these. */
   readonly retains?: string[];
+  /** The digest of each function that it defines, and null for each that it drops. */
+  readonly functions?: Record<string, string | null>;
 }
 
 export interface Generated {
@@ -37,26 +47,17 @@ export async function generateMigration(
   earlier: readonly { name: string; text: string }[],
   { triggers = true, all = false }: GenerateOptions = {},
 ): Promise<Generated | undefined> {
-  const migrations = await readMigrations();
-  const latest = migrations.at(-1)!.version;
+  const sources = await readSources();
   const events = eventsUnit(registry);
-  // Folded, not read from the last alone, so that migrations of merged branches add up.
-  let version = 0;
-  const installed = new Map<string, string>();
-  for (const header of earlier.flatMap(headersOf)) {
-    version = Math.max(version, header.version);
-    for (const handler of installed.keys()) {
-      if (handler === events.handler || (header.retains?.includes(handler) ?? true)) continue;
-      installed.delete(handler);
-    }
-    for (const entry of Object.entries(header.installs)) installed.set(...entry);
-  }
-  if (version > latest) {
+  const { units: installed, ...schema } = fold(earlier.flatMap(headersOf), events);
+  const { version } = schema;
+  if (version > SCHEMA_VERSION) {
     throw new Error(
       `The migrations have version ${version} of the rowhook schema and this release has ` +
-        `${latest}: upgrade the rowhook package`,
+        `${SCHEMA_VERSION}: upgrade the rowhook package`,
     );
   }
+  const functions = functionChanges(sources, schema);
 
   const models = [...triggers ? registry.models : []]
     .map(([name, plan]): [string, Unit] => [`the triggers of ${name}`, modelUnit(plan)]);
@@ -65,29 +66,53 @@ export async function generateMigration(
   const orphans = [...installed.keys()]
     .filter((handler) => !wanted.some(([, unit]) => unit.handler === handler));
   const changes = [
-    ...version < latest ? [`install version ${latest} of the rowhook schema`] : [],
+    ...version < SCHEMA_VERSION ? [`install version ${SCHEMA_VERSION} of the rowhook schema`] : [
+      ...functions.stale.map(({ name }) => `update the function rowhook.${name}`),
+      ...functions.gone.map((name) => `remove the function rowhook.${name}`),
+    ],
     ...orphans.map((handler) => `remove the triggers of rowhook.${handler}`),
     ...stale.map(([name, { handler }]) => `${installed.has(handler) ? "update" : "add"} ${name}`),
   ];
   if (changes.length === 0) return undefined;
 
-  // The first one may meet triggers that `rowhook install` made.
-  const kept = orphans.length > 0 || version === 0 ? models.map(([, unit]) => unit) : undefined;
+  // The first one of a version may meet triggers that `rowhook install` made.
+  const kept = orphans.length > 0 || version < SCHEMA_VERSION
+    ? models.map(([, unit]) => unit)
+    : undefined;
   const header: Header = {
-    version: latest,
+    version: SCHEMA_VERSION,
     installs: Object.fromEntries(stale.map(([, { handler, digest }]) => [handler, digest])),
     retains: kept?.map((unit) => unit.handler),
+    functions: Object.fromEntries([
+      ...functions.stale.map(({ name, digest }) => [name, digest]),
+      ...functions.gone.map((name) => [name, null]),
+    ]),
   };
-  const parts = [
-    LOCK_SQL,
-    ...migrations.filter((migration) => migration.version > version).map(({ sql }) => sql),
-    ...kept ? [retainSql(kept)] : [],
-    ...stale.map(([, unit]) => unit.sql),
-  ];
+  const parts = upgradeSql(sources, schema, { units: stale.map(([, unit]) => unit), kept });
   const sql = `${MARK}${JSON.stringify(header)}
 -- Written by "rowhook generate", which reads the line above. Change the hooks, not this file.
 ${oneStatement(parts)}`;
   return { sql, changes };
+}
+
+/** What all the migrations install together, so that those of merged branches add up. */
+function fold(
+  headers: readonly Header[],
+  events: Unit,
+): Installed & { units: Map<string, string> } {
+  const units = new Map<string, string>();
+  const functions = new Map<string, string>();
+  for (const { installs, retains, functions: defined = {} } of headers) {
+    for (const handler of retains ? units.keys() : []) {
+      if (handler !== events.handler && !retains!.includes(handler)) units.delete(handler);
+    }
+    for (const entry of Object.entries(installs)) units.set(...entry);
+    for (const [name, digest] of Object.entries(defined)) {
+      if (digest === null) functions.delete(name);
+      else functions.set(name, digest);
+    }
+  }
+  return { version: Math.max(0, ...headers.map(({ version }) => version)), functions, units };
 }
 
 /**
@@ -101,7 +126,16 @@ function oneStatement(parts: readonly string[]): string {
   const block = `
 declare
   usual_lock_timeout text := pg_catalog.current_setting('lock_timeout');
+  installed integer := 0;
 begin
+  execute ${quote(TAKE_TURNS)};
+  ${READ_VERSION}
+  if installed > ${SCHEMA_VERSION} then
+    raise warning 'This migration of Rowhook is passed over: the database has version % of its schema', installed;
+    perform pg_catalog.set_config('lock_timeout', usual_lock_timeout, true);
+    return;
+  end if;
+
 ${parts.map((part) => `execute ${quote(part)};\n`).join("\n")}
 -- Later migrations may share this transaction.
 perform pg_catalog.set_config('lock_timeout', usual_lock_timeout, true);

@@ -1,16 +1,15 @@
 /** A long-running runtime: the routes, the link listener and a worker. */
 
+import { listenLink } from "../call/link/listener.ts";
+import { parseSecrets } from "../call/signature.ts";
 import { type Relay, startRelay } from "../console/relay.ts";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
-import { setting } from "../settings.ts";
-import { parseSecrets } from "../call/signature.ts";
-import { listenLink } from "../call/link/listener.ts";
-import { stackOf } from "../errors.ts";
 import type { Runtime } from "../engine/runtime.ts";
+import { stackOf } from "../errors.ts";
 import { Worker, type WorkerOptions } from "../outbox/worker.ts";
 import { codeOf } from "../postgres/client.ts";
-import type { Transport } from "../postgres/endpoint.ts";
-import { OWN_PATH } from "../cli/server_options.ts";
+import { OWN_PATH, type Transport } from "../postgres/endpoint.ts";
+import { setting } from "../settings.ts";
 
 export interface ServerOptions extends WorkerOptions {
   readonly secret: string;

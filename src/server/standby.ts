@@ -2,8 +2,7 @@
 
 import { setTimeout as delay } from "node:timers/promises";
 import type { Sql } from "../postgres/client.ts";
-import { type Endpoint, storeEndpoint } from "../postgres/endpoint.ts";
-import { storedEndpoint } from "../cli/server_options.ts";
+import { type Endpoint, storedEndpoint, storeEndpoint } from "../postgres/endpoint.ts";
 
 const CHANNEL = "rowhook_handover";
 /** How often a standby tests whether the one that is called still answers. */

@@ -6,12 +6,12 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { newSecret } from "../call/signature.ts";
 import { messageOf } from "../errors.ts";
+import { readText } from "../migrations/apply.ts";
 import { type Registry, registryOf } from "../model/registry.ts";
 import { codeOf, describeError, openClient, type Sql } from "../postgres/client.ts";
 import { storeEndpoint } from "../postgres/endpoint.ts";
-import { readText } from "../migrations/apply.ts";
 import { install } from "../schema/install.ts";
-import { readMigrations } from "../schema/migrations.ts";
+import { readSources } from "../schema/sources.ts";
 import { eventsUnit, modelUnit, retainSql } from "../triggers/units.ts";
 import { probesSql } from "./probes.ts";
 import { serverUrl } from "./server.ts";
@@ -39,8 +39,6 @@ const HINTS: Record<string, string> = {
   "0A000": "To use a server that has more extensions, set ROWHOOK_TEST_DATABASE_URL",
 };
 
-let ownSchema: Promise<unknown> | undefined;
-
 export async function createDatabase(
   registry: Registry,
   options: SchemaOptions,
@@ -49,7 +47,7 @@ export async function createDatabase(
   const probes = probesSql(registry);
   const units = [...[...registry.models.values()].map(modelUnit), eventsUnit(registry)];
   const server = await serverUrl();
-  const contents = [await (ownSchema ??= readMigrations()), scripts, units, probes];
+  const contents = [await readSources(), scripts, units, probes];
   const digest = createHash("sha256").update(JSON.stringify(contents)).digest("hex");
   // The day in each name lets a later run clear away what this one leaves on a lasting server.
   const day = Math.floor(Date.now() / 86_400_000);

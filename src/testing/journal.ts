@@ -1,10 +1,10 @@
 /** Reads the entries that the probes write. */
 
 import { Change } from "../engine/change.ts";
-import { parseActor } from "../model/context.ts";
 import { parseLayout } from "../engine/layout.ts";
-import { deserialize } from "../values/portable.ts";
+import { parseActor } from "../model/context.ts";
 import type { Registry } from "../model/registry.ts";
+import { deserialize } from "../values/portable.ts";
 import type { Text } from "../values/text.ts";
 import { type Happening, snapshot } from "./records.ts";
 

@@ -1,11 +1,11 @@
 /** The surroundings of a hook that runs with no database. */
 
+import type { Scope } from "../engine/invoke.ts";
+import { createOnce } from "../engine/once.ts";
 import type { Actor, BaseContext, BatchWriter, Database } from "../model/context.ts";
 import type { Executor } from "../model/database.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
-import type { Scope } from "../engine/invoke.ts";
 import type { Emission } from "../model/named_event.ts";
-import { createOnce } from "../engine/once.ts";
 import { deserialize } from "../values/portable.ts";
 import { NOTIFICATIONS, type SentNotification } from "./records.ts";
 

@@ -1,7 +1,7 @@
 /** What happened during a test. */
 
-import type { Actor, AnyRow } from "../model/context.ts";
 import type { Veto } from "../engine/invoke.ts";
+import type { Actor, AnyRow } from "../model/context.ts";
 import { copy } from "../values/portable.ts";
 
 /** One occurrence of a model's event. */

@@ -4,16 +4,15 @@ import { is, SQL } from "drizzle-orm";
 import { CasingCache } from "drizzle-orm/casing";
 import { rowText } from "../client/local.ts";
 import { Change } from "../engine/change.ts";
+import { invoke, invokeNamed, type Veto } from "../engine/invoke.ts";
+import { matches } from "../engine/order.ts";
 import type { AnyRow, EventContext, Schema } from "../model/context.ts";
 import { type Casing, databaseFactory, dialectOf } from "../model/database.ts";
 import { Declaration } from "../model/declaration.ts";
-import { invoke, invokeNamed, type Veto } from "../engine/invoke.ts";
 import { type AnyModel, DECLARATION, type Model } from "../model/model.ts";
 import { event as namedEvent, type NamedEvent } from "../model/named_event.ts";
 import { addObserver } from "../model/observer.ts";
 import { type Plan, planOf } from "../model/plan.ts";
-import { copy } from "../values/portable.ts";
-import { matches } from "../engine/order.ts";
 import type {
   AfterEvent,
   ContextOf,
@@ -25,6 +24,7 @@ import type {
   TransactionObserverOf,
 } from "../model/shape.ts";
 import type { Hook } from "../model/step.ts";
+import { copy } from "../values/portable.ts";
 import { checkOptions, findHooks, isModel, unknown } from "./names.ts";
 import { type Effects, PlainScope, type Statement, type Surroundings } from "./plain_scope.ts";
 

@@ -5,18 +5,18 @@ import { inspect } from "node:util";
 import { sql } from "drizzle-orm";
 import { pgSchema, text } from "drizzle-orm/pg-core";
 import { PLAN_FILTER, type PlanFilter } from "../client/local.ts";
+import { targetOf } from "../engine/order.ts";
+import { type Activity, logFailures, type Runtime } from "../engine/runtime.ts";
 import type { AnyRow, Context, Database, TransactionContext } from "../model/context.ts";
 import type { Executor } from "../model/database.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import { model } from "../model/model.ts";
 import type { Plan } from "../model/plan.ts";
 import { createRegistry, type Registry, registryOf } from "../model/registry.ts";
-import { type Activity, logFailures, type Runtime } from "../engine/runtime.ts";
-import { targetOf } from "../engine/order.ts";
 import type { Hook } from "../model/step.ts";
 import { type Entry, readEntry } from "./journal.ts";
+import { bareHook } from "./model_probes.ts";
 import { allEvents, isAmong } from "./names.ts";
-import { bareHook } from "./probes.ts";
 import {
   type EventName,
   type Happening,

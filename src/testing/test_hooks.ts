@@ -2,9 +2,9 @@
 
 import { AssertionError } from "node:assert";
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
-import { type Hooks, RUNTIME } from "../edge/hooks.ts";
-import { newSecret, parseSecrets } from "../call/signature.ts";
 import { listenLink } from "../call/link/listener.ts";
+import { newSecret, parseSecrets } from "../call/signature.ts";
+import { type Hooks, RUNTIME } from "../edge/hooks.ts";
 import type { BaseContext, EventContext, NoSchema, Schema } from "../model/context.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Model } from "../model/model.ts";

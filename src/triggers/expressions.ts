@@ -1,12 +1,12 @@
 /** The SQL twins of what `Change` works out: a row's text, and whether a hook applies. */
 
-import type { Column } from "../values/column.ts";
-import { canonical, comparisonOf } from "../values/comparison.ts";
+import { targetOf } from "../engine/order.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Fact, Operation } from "../model/events.ts";
 import type { Condition } from "../model/options.ts";
 import type { Plan, PlannedEvent } from "../model/plan.ts";
-import { targetOf } from "../engine/order.ts";
+import type { Column } from "../values/column.ts";
+import { canonical, comparisonOf } from "../values/comparison.ts";
 import { identifier, literal, textArray } from "../values/quote.ts";
 import type { EventHook } from "./usage.ts";
 

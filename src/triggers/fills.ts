@@ -1,11 +1,11 @@
 /** The lines with which a trigger fills gaps itself, where that needs no call. */
 
 import { is, SQL } from "drizzle-orm";
-import { type Column, encode } from "../values/column.ts";
 import { checkExpression, inlineHooks, type Plan } from "../model/plan.ts";
+import { type Column, encode } from "../values/column.ts";
+import { inline, literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
 import { ACTOR, columnsOf, field, isNull } from "./expressions.ts";
-import { inline, literal } from "../values/quote.ts";
 
 /** What the built-in generators come to. They need no search path, and no setting affects them. */
 const SELF_CONTAINED = /^\(?(rowhook\.\w+|pg_catalog\.gen_random_uuid)\(/;

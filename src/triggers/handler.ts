@@ -3,9 +3,9 @@
 import { createHash } from "node:crypto";
 import type { EventRule, Operation } from "../model/events.ts";
 import { checksInBatches, type Plan } from "../model/plan.ts";
+import { literal } from "../values/quote.ts";
 import { ACTOR, field, layoutArguments, RowExpressions } from "./expressions.ts";
 import { fillLines } from "./fills.ts";
-import { literal } from "../values/quote.ts";
 import { calledHooks, captures, OPERATIONS, queuedHooks } from "./usage.ts";
 
 type Lines = (string | Lines | false)[];

@@ -1,21 +1,24 @@
 /** The SQL that installs an application's models and events. It depends on nothing but them. */
 
-import { createHash } from "node:crypto";
-import type { Column } from "../values/column.ts";
 import type { Operation } from "../model/events.ts";
 import { outlineOf } from "../model/outline.ts";
 import { checksInBatches, eventsOf, type Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
+import { SCHEMA_VERSION } from "../postgres/version.ts";
+import type { Column } from "../values/column.ts";
+import { digestOf } from "../values/digest.ts";
+import { dollarQuote, identifier, literal, textArray } from "../values/quote.ts";
 import { keyColumns, watched } from "./expressions.ts";
 import { runsUserSql } from "./fills.ts";
 import { handlerBody, handlerName } from "./handler.ts";
-import { dollarQuote, identifier, literal, textArray } from "../values/quote.ts";
 import { calledHooks, captures, OPERATIONS, queuedHooks } from "./usage.ts";
 
 /** A piece of generated SQL that replaces its earlier self. */
 export interface Unit {
   /** The name of its function in schema `rowhook`. */
   readonly handler: string;
+  /** The quoted name of the table that it puts triggers on. */
+  readonly table?: string;
   readonly sql: string;
   /** Changes whenever `sql` does. */
   readonly digest: string;
@@ -62,8 +65,9 @@ select rowhook.attach(
   },
   runs_sql => ${runsUserSql(plan)},
   digest => `;
-  const digest = outlineOf(plan) + hash(sql);
-  return { handler, digest, sql: `${sql}${literal(digest)}\n);\n` };
+  const digest = outlineOf(plan) + digestOf(`${SCHEMA_VERSION} ${sql}`);
+  const table = `${identifier(plan.schemaName)}.${identifier(plan.tableName)}`;
+  return { handler, table, digest, sql: `${sql}${literal(digest)}\n);\n` };
 }
 
 /** The function from which SQL's `emit` learns each event's listeners. */
@@ -72,11 +76,12 @@ export function eventsUnit(registry: Registry): Unit {
     `    when event = ${literal(name)} then ${textArray(listeners.map((hook) => hook.name))}\n`
   );
   const body = cases.length ? `\n  select case\n${cases.join("")}  end\n` : " select null::text[] ";
-  const digest = hash(body);
+  const digest = digestOf(body);
   const sql = `-- Named events
 create or replace function rowhook.listeners(event text) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as ${dollarQuote(body, "events")};
 comment on function rowhook.listeners(text) is ${literal(digest)};
+select rowhook.restrict(array['rowhook.listeners'::regproc::oid]);
 `;
   return { handler: "listeners", digest, sql };
 }
@@ -90,8 +95,4 @@ export function retainSql(models: readonly Unit[]): string {
 function names(lists: readonly (readonly Column[] | null)[]): string {
   if (lists.includes(null)) return "null";
   return textArray([...new Set(lists.flat().map((column) => column!.name))]);
-}
-
-function hash(text: string): string {
-  return createHash("sha256").update(text).digest("hex").slice(0, 16);
 }

@@ -2,14 +2,14 @@
 
 import { createHash } from "node:crypto";
 import { Change } from "../engine/change.ts";
-import type { Column } from "../values/column.ts";
+import { parseLayout } from "../engine/layout.ts";
+import { listenersFor } from "../engine/order.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Operation } from "../model/events.ts";
-import { parseLayout } from "../engine/layout.ts";
 import type { Plan } from "../model/plan.ts";
-import { listenersFor } from "../engine/order.ts";
-import { formatRecord, type Text } from "../values/text.ts";
 import { keyColumns } from "../triggers/expressions.ts";
+import type { Column } from "../values/column.ts";
+import { formatRecord, type Text } from "../values/text.ts";
 import { type JsonRow, Malformed, type Payload } from "./body.ts";
 import { readerOf } from "./values.ts";
 

@@ -1,10 +1,10 @@
 /** Runs a webhook's listeners where there is no outbox: once each, in order. */
 
+import type { Runtime } from "../engine/runtime.ts";
 import { stackOf, UsageError } from "../errors.ts";
 import type { Emission } from "../model/named_event.ts";
 import { listenersOf } from "../model/registry.ts";
-import type { Runtime } from "../engine/runtime.ts";
-import { Attempt, type Surroundings, type Work } from "../outbox/attempt.ts";
+import { Attempt, type AttemptOptions, type Work } from "../outbox/attempt.ts";
 import { type Heard, NO_ACTOR } from "./change.ts";
 
 /** The names of the listeners that ended well, and of those that threw. */
@@ -22,13 +22,13 @@ const MAX_CHAIN = 16;
 class DirectAttempt extends Attempt {
   readonly emitted: Task[] = [];
   readonly #task: Task;
-  readonly #around: Surroundings;
+  readonly #options: AttemptOptions;
 
-  constructor(task: Task, around: Surroundings) {
+  constructor(task: Task, options: AttemptOptions) {
     const fresh = { id: "", token: crypto.randomUUID(), attempts: 0, memory: null };
-    super({ ...task, ...fresh, actor: NO_ACTOR }, around);
+    super({ ...task, ...fresh, actor: NO_ACTOR }, options);
     this.#task = task;
-    this.#around = around;
+    this.#options = options;
   }
 
   override emit({ event, payload, delay }: Emission): void {
@@ -42,7 +42,7 @@ class DirectAttempt extends Attempt {
       );
     }
     const common = { event, model: null, layout: "", old: null, new: payload };
-    for (const listener of listenersOf(this.#around.registry, event)) {
+    for (const listener of listenersOf(this.#options.registry, event)) {
       this.emitted.push({ ...common, listener, chain: links.join("\n") });
     }
   }
@@ -51,7 +51,7 @@ class DirectAttempt extends Attempt {
 export async function runInRequest(
   runtime: Runtime,
   heard: Heard,
-  pool: Surroundings["pool"],
+  pool: AttemptOptions["pool"],
 ): Promise<Ran> {
   const result: Ran = { ran: [], failed: [] };
   const common = { model: heard.plan.name, layout: heard.layout, old: heard.old, new: heard.new };

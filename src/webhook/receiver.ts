@@ -1,16 +1,24 @@
 /** Answers a stock Database Webhook whose token was right. */
 
+import type { Runtime } from "../engine/runtime.ts";
 import { messageOf, UsageError } from "../errors.ts";
 import { eventsOf, type Plan } from "../model/plan.ts";
-import type { Runtime } from "../engine/runtime.ts";
 import { openListenerPool } from "../outbox/transaction.ts";
-import { installedVersion, type Sql } from "../postgres/client.ts";
-import type { Drains } from "../edge/drain.ts";
-import type { Platform } from "../edge/platform.ts";
+import type { Sql } from "../postgres/client.ts";
+import { installedVersion } from "../postgres/version.ts";
 import { Malformed, parsePayload, type Payload } from "./body.ts";
 import { hear, type Heard } from "./change.ts";
 import { runInRequest } from "./in_request.ts";
 import { ancestorsOf, store } from "./store.ts";
+
+/** What the platform offers one request. */
+export interface Host {
+  readonly url: string | undefined;
+  readonly connections: number;
+  /** Whether a socket may serve other requests than the one that opened it. */
+  readonly sharesSockets: boolean;
+  drain(): Promise<unknown>;
+}
 
 /** A pool that closes when the last request has left it. */
 interface Shared {
@@ -24,23 +32,21 @@ const PAUSES_MS = [200, 800];
 
 export class Receiver {
   readonly #runtime: Runtime;
-  readonly #drains: Drains;
   readonly #warned = new Set<string>();
   #shared?: Shared;
   /** The URL of a database that had no `rowhook` schema at the last look. */
   #bare?: string;
 
-  constructor(runtime: Runtime, drains: Drains) {
+  constructor(runtime: Runtime) {
     this.#runtime = runtime;
-    this.#drains = drains;
   }
 
-  async receive(body: Uint8Array, platform: Platform): Promise<Response> {
-    const shared = this.#join(platform);
+  async receive(body: Uint8Array, host: Host): Promise<Response> {
+    const shared = this.#join(host);
     try {
       const payload = parsePayload(body);
       const plan = await this.#planOf(payload, shared?.sql);
-      if (plan) return await this.#accept(hear(plan, payload), shared, platform);
+      if (plan) return await this.#accept(hear(plan, payload), shared, host);
       const name = JSON.stringify(`${payload.schema}.${payload.table}`);
       return this.#refuse(422, `No model has the table ${name}: add one, or delete the webhook`);
     } catch (error) {
@@ -52,7 +58,7 @@ export class Receiver {
     }
   }
 
-  async #accept(heard: Heard, shared: Shared | undefined, platform: Platform): Promise<Response> {
+  async #accept(heard: Heard, shared: Shared | undefined, host: Host): Promise<Response> {
     if (!shared || !await this.#installed(shared)) {
       const warnings = this.#warn(heard, false);
       const result = await runInRequest(this.#runtime, heard, () => shared?.sql ?? noDatabase());
@@ -62,7 +68,7 @@ export class Receiver {
     const warnings = this.#warn(heard, triggered);
     const queued = heard.listeners.map(({ name }) => name);
     if (!attended && queued.length > 0) {
-      await this.#drains.start(platform)
+      await host.drain()
         .catch((error) => this.#report(`Cannot deliver: ${messageOf(error)}`));
     }
     return Response.json({ queued, warnings });
@@ -119,11 +125,11 @@ export class Receiver {
   }
 
   /** A statement of 200 rows is 200 requests at once, which must not become 200 connections. */
-  #join({ url, sharesSockets, budget }: Platform): Shared | undefined {
+  #join({ url, sharesSockets, connections }: Host): Shared | undefined {
     if (!url) return undefined;
     const shared = sharesSockets && this.#shared?.url === url
       ? this.#shared
-      : { url, sql: openListenerPool(url, sharesSockets ? budget.connections : 1), users: 0 };
+      : { url, sql: openListenerPool(url, sharesSockets ? connections : 1), users: 0 };
     if (sharesSockets) this.#shared = shared;
     shared.users++;
     return shared;

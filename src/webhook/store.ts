@@ -1,9 +1,9 @@
 /** What a webhook asks of the database. Each is one message, which any pooler allows. */
 
 import { targetOf } from "../engine/order.ts";
-import { type Text, toText } from "../values/text.ts";
 import type { Sql } from "../postgres/client.ts";
 import { inline, literal } from "../values/quote.ts";
+import { type Text, toText } from "../values/text.ts";
 import type { Payload } from "./body.ts";
 import { type Heard, NO_ACTOR } from "./change.ts";
 

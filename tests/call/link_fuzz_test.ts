@@ -3,10 +3,10 @@ import { Buffer } from "node:buffer";
 import { connect } from "node:net";
 import * as fc from "fast-check";
 import { defineHooks, model } from "rowhook";
-import { RUNTIME } from "../../src/edge/hooks.ts";
-import { newSecret, parseSecrets, sign } from "../../src/call/signature.ts";
 import { listenLink } from "../../src/call/link/listener.ts";
-import { SCHEMA_VERSION } from "../../src/schema/version.ts";
+import { PROTOCOL_VERSION } from "../../src/call/protocol.ts";
+import { newSecret, parseSecrets, sign } from "../../src/call/signature.ts";
+import { RUNTIME } from "../../src/edge/hooks.ts";
 import { notes } from "../support/stack.ts";
 
 const keys = parseSecrets(newSecret());
@@ -16,7 +16,7 @@ const GREETING = message("", Buffer.concat([int32(3 << 16), Buffer.from("user\0x
 const LOGIN = Buffer.concat([GREETING, message("p", Buffer.from(`${sign(keys[0], "link")}\0`))]);
 const GOODBYE = message("X", Buffer.alloc(0));
 const CALL = {
-  version: SCHEMA_VERSION,
+  version: PROTOCOL_VERSION,
   id: "1",
   model: "notes",
   phase: "before",

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { createServer } from "node:net";
 import { model } from "rowhook";
-import { newSecret } from "../../src/call/signature.ts";
 import { cell, WELCOME } from "../../src/call/link/wire.ts";
+import { newSecret } from "../../src/call/signature.ts";
 import { failure, NOTES, notes, sleep, startStack, TRANSPORTS, until } from "../support/stack.ts";
 
 const stamped = (options = {}) =>

@@ -1,8 +1,8 @@
 // `deno task chaos`: writers and worker processes under faults, on a private Postgres on loopback.
 // The seed fixes the faults and each writer's choices; how they interleave is up to the machine.
 import { parseArgs } from "node:util";
-import { RUNTIME } from "../../src/edge/hooks.ts";
 import { newSecret } from "../../src/call/signature.ts";
+import { RUNTIME } from "../../src/edge/hooks.ts";
 import { startPostgres } from "../../src/embedded/postgres.ts";
 import { openClient } from "../../src/postgres/client.ts";
 import { install } from "../../src/schema/install.ts";

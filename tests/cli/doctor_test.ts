@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { defineHooks, model } from "rowhook";
+import { newSecret } from "../../src/call/signature.ts";
 import { checkExtensions, checkRights } from "../../src/cli/doctor/database.ts";
 import { checkOutbox, checkSchedule } from "../../src/cli/doctor/delivery.ts";
 import { checkRuntime } from "../../src/cli/doctor/runtime.ts";
 import { checkTriggers } from "../../src/cli/doctor/triggers.ts";
-import { storedEndpoint } from "../../src/cli/server_options.ts";
 import { RUNTIME } from "../../src/edge/hooks.ts";
-import { newSecret } from "../../src/call/signature.ts";
+import { storedEndpoint } from "../../src/postgres/endpoint.ts";
 import { install } from "../../src/schema/install.ts";
 import { startApp } from "../console/support.ts";
 import { createDatabase } from "../support/database.ts";

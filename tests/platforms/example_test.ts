@@ -1,7 +1,7 @@
 // The example app, deployed as the docs say: migrate, deploy, connect.
 import assert from "node:assert/strict";
-import { startMailCatcher } from "../../src/cli/dev/mail_catcher.ts";
 import { newSecret } from "../../src/call/signature.ts";
+import { startMailCatcher } from "../../src/cli/dev/mail_catcher.ts";
 import { runCli } from "../support/process.ts";
 import { failure, until } from "../support/stack.ts";
 import { startSupabase } from "../support/supabase.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { RUNTIME } from "../../src/edge/hooks.ts";
 import { newSecret } from "../../src/call/signature.ts";
+import { RUNTIME } from "../../src/edge/hooks.ts";
 import { storeEndpoint } from "../../src/postgres/endpoint.ts";
 import { install } from "../../src/schema/install.ts";
 import { createDatabase } from "../support/database.ts";

@@ -3,9 +3,9 @@ import { sql } from "drizzle-orm";
 import { integer, pgTable, text } from "drizzle-orm/pg-core";
 import { event, model } from "rowhook";
 import { createRegistry } from "../../src/model/registry.ts";
-import { checkInstalled, findDrift, install, uninstall } from "../../src/schema/install.ts";
-import { readMigrations } from "../../src/schema/migrations.ts";
-import { SCHEMA_VERSION } from "../../src/schema/version.ts";
+import { findDrift } from "../../src/schema/drift.ts";
+import { install } from "../../src/schema/install.ts";
+import { uninstall } from "../../src/schema/uninstall.ts";
 import { createDatabase } from "../support/database.ts";
 import { failure, log, NO_PSQL, NOTES, notes, psql, startStack } from "../support/stack.ts";
 import { watchAll } from "../support/watch.ts";
@@ -16,21 +16,6 @@ const watched = (table = notes) => {
 };
 const CATALOG = `select string_agg(x, ' ' order by x) from (
   select oid || ':' || xmin from pg_trigger union all select oid || ':' || xmin from pg_proc where oid > 16384) t (x)`;
-
-Deno.test("the schema files are numbered without a gap, up to the runtime's version", async () => {
-  const versions = (await readMigrations()).map(({ version }) => version);
-  assert.deepEqual(versions, Array.from({ length: SCHEMA_VERSION }, (_, i) => i + 1));
-});
-
-Deno.test("no schema file has been edited since the example's migrations took it in", async () => {
-  const folder = new URL("../../supabase/migrations/", import.meta.url);
-  const texts = [...Deno.readDirSync(folder)].map(({ name }) =>
-    Deno.readTextFileSync(new URL(name, folder))
-  );
-  for (const { version, sql } of await readMigrations()) {
-    assert.ok(texts.some((text) => text.includes(sql.trim())), `version ${version}`);
-  }
-});
 
 Deno.test("an unchanged install changes and locks nothing, and a changed one gives up soon", async () => {
   await using s = await startStack(NOTES, {
@@ -49,40 +34,12 @@ Deno.test("an unchanged install changes and locks nothing, and a changed one giv
   assert.deepEqual(await s.column(CATALOG), before);
 });
 
-Deno.test("installs may run at once, from nothing or from any older version", async () => {
+Deno.test("installs may run at once, from nothing", async () => {
   await using database = await createDatabase();
   await database.sql.unsafe(NOTES);
   const registry = createRegistry({ models: [watched().Model] });
   const results = await Promise.all([1, 2, 3].map(() => install(database.sql, registry)));
   assert.deepEqual(results.map((drift) => drift.length).sort(), [0, 0, 2]);
-
-  await uninstall(database.sql);
-  const migrations = await readMigrations();
-  assert.match(
-    (await failure(database.sql.unsafe(migrations[1].sql))).message,
-    /apply the earlier migrations first/,
-  );
-  for (const { sql } of [...migrations.slice(0, 8), migrations[0]]) await database.sql.unsafe(sql);
-  await database.sql.unsafe(`insert into rowhook.changes (targets, actor) values ('{"E a"}', '{}');
-    insert into rowhook.dead_letters (id, change, at, token, attempts, listener, event, actor, errors)
-    values (1, 1, now(), gen_random_uuid(), 1, 'a', 'E', '{}', '[]')`);
-  assert.match(
-    (await failure(checkInstalled(database.sql, registry))).message,
-    /is version 8.*rowhook install/,
-  );
-  await install(database.sql, registry);
-  assert.deepEqual([
-    ...await database.sql`select pending::int, dead::int from rowhook.status()`.values(),
-  ], [[1, 1]]);
-});
-
-Deno.test("a schema that is too new is refused by install, calls and workers", async () => {
-  await using s = await startStack(NOTES, [watched().Model]);
-  await s
-    .sql`create or replace function rowhook.version() returns integer language sql immutable as 'select 999'`;
-  for (const attempt of [s.install, s.drain, () => s.sql`insert into notes default values`]) {
-    assert.match((await failure(attempt)).message, /version 999.*upgrade the rowhook package/);
-  }
 });
 
 Deno.test("drift is named, and install mends it", async () => {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { eq } from "drizzle-orm";
 import { model } from "rowhook";
 import { parseSecrets, sign } from "../../src/call/signature.ts";
+import { createDatabase } from "../support/database.ts";
 import { failure, log, NOTES, notes, startStack } from "../support/stack.ts";
 import { watchAll } from "../support/watch.ts";
 
@@ -14,11 +15,13 @@ Deno.test("an ordinary role can write under RLS, and reach nothing of Rowhook's"
     async ({ row, db }) => void (row.n = await db.$count(notes)),
   );
   const { heard } = watchAll(Note, ({ row }) => row.n);
+  await using database = await createDatabase();
   await using s = await startStack(
     `${NOTES} insert into notes default values; alter table notes enable row level security;
      create policy anyone on notes for insert with check (true);
      alter default privileges grant all on tables to public; alter default privileges grant all on sequences to public`,
     [Note],
+    { database },
   );
   const { name, sql } = await s.role(
     "grant insert on notes to %; create schema own authorization %",

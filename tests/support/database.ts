@@ -7,14 +7,19 @@ export interface TestDatabase extends AsyncDisposable {
 
 const QUIET = { onnotice: () => {} };
 
-/** Creates an empty database on the test server. Disposing drops it, whoever is connected. */
-export async function createDatabase(): Promise<TestDatabase> {
+/** Creates a database on the test server, empty by default. Disposing drops it, whoever is connected. */
+export async function createDatabase(template = "template0"): Promise<TestDatabase> {
   const server = Deno.env.get("ROWHOOK_TEST_DATABASE_URL");
   if (!server) {
     throw new Error("ROWHOOK_TEST_DATABASE_URL is not set: run the tests with `deno task test`");
   }
   const name = `rowhook_test_${crypto.randomUUID().replaceAll("-", "")}`;
-  await administer(server, `create database ${name} template template0 encoding 'UTF8'`);
+  // Copying files is quicker, but waits for checkpoints, which a server of the user's may sync.
+  const strategy = Deno.env.get("ROWHOOK_TEST_UNSYNCED") ? "strategy file_copy" : "";
+  await administer(
+    server,
+    `create database ${name} template ${template} encoding 'UTF8' ${strategy}`,
+  );
 
   const url = new URL(server);
   url.pathname = `/${name}`;

@@ -1,6 +1,6 @@
 // Requests to the routes, and a runtime that serves them as Supabase does.
-import { RUNTIME } from "../../src/edge/hooks.ts";
 import { newSecret, parseSecrets, sign } from "../../src/call/signature.ts";
+import { RUNTIME } from "../../src/edge/hooks.ts";
 
 export const TOKEN = "a-token-for-tests";
 

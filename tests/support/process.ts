@@ -5,13 +5,13 @@ import { until } from "./stack.ts";
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 const SETTINGS = ["DATABASE_URL", "SUPABASE_DB_URL", "ROWHOOK_SECRET", "SMTP_URL"];
 
-/** Starts a script with the project's imports. Disposing kills it if it still runs. */
-export function startScript(script, args, { env = {}, cwd = ROOT } = {}) {
+/** Starts a script with the imports of the checkout at `root`. Disposing kills it if it still runs. */
+export function startScript(script, args, { env = {}, cwd = ROOT, root = ROOT } = {}) {
   const inherited = Object.entries(Deno.env.toObject()).filter(([name]) =>
     !SETTINGS.includes(name)
   );
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", "--quiet", "--config", `${ROOT}deno.json`, `${ROOT}${script}`, ...args],
+    args: ["run", "-A", "--quiet", "--config", `${root}deno.json`, `${root}${script}`, ...args],
     clearEnv: true,
     env: {
       ...Object.fromEntries(inherited),

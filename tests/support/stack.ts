@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import { bigint, integer, pgTable, text } from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";
 import postgres from "postgres";
-import { defineHooks, RUNTIME } from "../../src/edge/hooks.ts";
-import { newSecret, parseSecrets } from "../../src/call/signature.ts";
 import { listenLink } from "../../src/call/link/listener.ts";
+import { newSecret, parseSecrets } from "../../src/call/signature.ts";
+import { defineHooks, RUNTIME } from "../../src/edge/hooks.ts";
 import { Worker } from "../../src/outbox/worker.ts";
 import { storeEndpoint } from "../../src/postgres/endpoint.ts";
 import { install } from "../../src/schema/install.ts";
@@ -45,7 +45,7 @@ export async function startStack(
     while (cleanups.length) await cleanups.pop()();
   };
   try {
-    const own = database ?? await createDatabase();
+    const own = database ?? await createDatabase(Deno.env.get("ROWHOOK_TEST_TEMPLATE"));
     if (!database) cleanups.push(() => own[Symbol.asyncDispose]());
     const { sql, url } = own;
     if (setup) await sql.unsafe(setup);

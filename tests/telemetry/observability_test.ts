@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { sql } from "drizzle-orm";
 import { defineHooks, model, PermanentError } from "rowhook";
-import { createLog } from "../../src/telemetry/log.ts";
 import { RUNTIME } from "../../src/edge/hooks.ts";
+import { createLog } from "../../src/telemetry/log.ts";
 import { failure, NOTES, notes, startStack } from "../support/stack.ts";
 
 const ODD = `say "hi" \\ there`;

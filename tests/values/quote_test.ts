@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { formatRecord, parseRecord } from "../../src/values/text.ts";
 import { dollarQuote, inline } from "../../src/values/quote.ts";
+import { formatRecord, parseRecord } from "../../src/values/text.ts";
 import { createDatabase } from "../support/database.ts";
 
 const nasty = fc.array(fc.constantFrom(..."'\"\\$1\n,()e é", "--", "/*", "*/", "$a$", "$a"), {

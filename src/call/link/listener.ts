@@ -1,8 +1,8 @@
 /** The `link` transport: a TCP listener that dblink takes for a Postgres server. */
 
 import { type AddressInfo, createServer } from "node:net";
-import { callHandler } from "../handler.ts";
 import type { Runtime } from "../../engine/runtime.ts";
+import { callHandler } from "../handler.ts";
 import { LinkSession } from "./session.ts";
 
 export interface LinkOptions {

@@ -1,21 +1,20 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Pong } from "../../call/handler.ts";
-import { setting } from "../../settings.ts";
 import { parseSecrets, splitSecrets } from "../../call/signature.ts";
 import { messageOf } from "../../errors.ts";
-import { codeOf, installedVersion, type Queryable, type Sql } from "../../postgres/client.ts";
-import { storeEndpoint } from "../../postgres/endpoint.ts";
+import { codeOf, type Queryable, type Sql } from "../../postgres/client.ts";
+import { storedEndpoint, storeEndpoint } from "../../postgres/endpoint.ts";
 import {
   providePgNet,
   scheduleSweep,
   unscheduleSweep,
   type Wake,
 } from "../../postgres/schedule.ts";
-import { SCHEMA_VERSION, versionProblem } from "../../schema/version.ts";
+import { checkVersion, schemaVersion, versionProblem } from "../../postgres/version.ts";
+import { setting } from "../../settings.ts";
 import { installedModels } from "../doctor/triggers.ts";
 import { positive, withDatabase } from "../environment.ts";
 import { complain, print, progress, say } from "../output.ts";
-import { storedEndpoint } from "../server_options.ts";
 
 interface ConnectFlags {
   url: string;
@@ -45,8 +44,7 @@ async function connect(flags: ConnectFlags): Promise<void> {
   parseSecrets(secret);
   using _progress = progress("Connecting");
   await withDatabase(async (sql) => {
-    const problem = versionProblem(await installedVersion(sql));
-    if (problem) throw new Error(problem);
+    await checkVersion(sql);
     const stored = await storedEndpoint(sql);
     // What an earlier `connect` chose stays, so that rotating a secret changes nothing else.
     const earlier = stored?.transport === "http" ? stored : undefined;
@@ -83,11 +81,9 @@ async function testCall(tx: Queryable): Promise<Pong> {
     await tx.unsafe(`do $$ begin perform rowhook.ping();
       exception when sqlstate '53R01' then null; end $$`);
     const [{ pong }] = await tx.unsafe("select rowhook.ping() as pong");
-    if (pong.version === SCHEMA_VERSION) return pong;
-    throw new Error(
-      pong.error?.message ??
-        `the runtime needs version ${pong.version} of the schema, not ${SCHEMA_VERSION}`,
-    );
+    const problem = pong.error?.message ?? versionProblem(await schemaVersion(tx), pong.version);
+    if (problem) throw new Error(problem);
+    return pong;
   } catch (cause) {
     const reason = codeOf(cause) === "53R01"
       ? messageOf(cause).replace(/^.*?: /, "")

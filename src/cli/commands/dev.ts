@@ -1,17 +1,19 @@
 import { existsSync } from "node:fs";
 import process from "node:process";
 import type { Command } from "commander";
-import { databaseUrl, setting } from "../../settings.ts";
 import { newSecret, parseSecrets } from "../../call/signature.ts";
 import { messageOf } from "../../errors.ts";
-import { installedVersion, openClient } from "../../postgres/client.ts";
+import { openClient } from "../../postgres/client.ts";
+import { storedEndpoint } from "../../postgres/endpoint.ts";
+import { installedVersion } from "../../postgres/version.ts";
+import { databaseUrl, setting } from "../../settings.ts";
 import type { ConsoleServer } from "../console_server.ts";
 import type { Answer, Order, ThreadOptions } from "../dev/thread.ts";
 import { watch } from "../dev/watch.ts";
 import { interrupted, withDatabase } from "../environment.ts";
 import { complain, output, paint, plain, print, withProgress } from "../output.ts";
 import { announceDev, findMigrations, isSupabaseProject } from "../project.ts";
-import { addServerFlags, type ServerFlags, storedEndpoint } from "../server_options.ts";
+import { addServerFlags, type ServerFlags } from "../server_options.ts";
 
 interface DevFlags extends ServerFlags {
   data: string;

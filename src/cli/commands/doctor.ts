@@ -3,8 +3,9 @@ import type { Command } from "commander";
 import { counted } from "../../console/format.ts";
 import { RUNTIME } from "../../edge/hooks.ts";
 import type { Registry } from "../../model/registry.ts";
-import { describeError, installedVersion, type Sql } from "../../postgres/client.ts";
-import { SCHEMA_VERSION, versionProblem } from "../../schema/version.ts";
+import { describeError, type Sql } from "../../postgres/client.ts";
+import { storedEndpoint } from "../../postgres/endpoint.ts";
+import { schemaVersion, versionProblem } from "../../postgres/version.ts";
 import { checkExtensions, checkOwner, checkRights } from "../doctor/database.ts";
 import { checkOutbox, checkSchedule } from "../doctor/delivery.ts";
 import { failure, type Finding, ok } from "../doctor/finding.ts";
@@ -13,7 +14,6 @@ import { checkTriggers } from "../doctor/triggers.ts";
 import { loadHooks, operatedUrl, withDatabase } from "../environment.ts";
 import { columns, paint, plain, print, withProgress } from "../output.ts";
 import { MODULE_HELP } from "../project.ts";
-import { storedEndpoint } from "../server_options.ts";
 
 const MARKS = {
   ok: ["good", "ok"],
@@ -56,7 +56,8 @@ export function addDoctor(program: Command): void {
 async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
   const stranger = await checkOwner(sql);
   if (stranger) return [stranger];
-  const problem = versionProblem(await installedVersion(sql));
+  const schema = await schemaVersion(sql);
+  const problem = versionProblem(schema);
   if (problem) {
     const [message, remedy] = problem.split(": ");
     return [failure("database", message, remedy[0].toUpperCase() + remedy.slice(1))];
@@ -75,7 +76,7 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
       ),
     ]);
   return [
-    ok("database", `Postgres ${version}, with version ${SCHEMA_VERSION} of the rowhook schema`),
+    ok("database", `Postgres ${version}, with version ${schema.version} of the rowhook schema`),
     ...await attempt("rights", checkRights(sql)),
     ...await attempt("extensions", checkExtensions(sql, endpoint)),
     ...runtime,

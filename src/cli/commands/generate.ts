@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
-import { generateMigration, type GenerateOptions } from "../../schema/generate.ts";
 import { openFolder } from "../../migrations/folder.ts";
+import { generateMigration, type GenerateOptions } from "../../schema/generate.ts";
 import { loadHooks } from "../environment.ts";
 import { paint, print } from "../output.ts";
 import { findMigrations, isSupabaseProject, MODULE_HELP } from "../project.ts";

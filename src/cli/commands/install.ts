@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
-import { install, uninstall } from "../../schema/install.ts";
+import { install } from "../../schema/install.ts";
+import { uninstall } from "../../schema/uninstall.ts";
 import { loadHooks, withDatabase } from "../environment.ts";
 import { paint, print, withProgress } from "../output.ts";
 import { MODULE_HELP } from "../project.ts";

@@ -1,13 +1,15 @@
 import type { Command } from "commander";
-import { RUNTIME } from "../../edge/hooks.ts";
-import { setting } from "../../settings.ts";
 import { splitSecrets } from "../../call/signature.ts";
-import { checkInstalled, findDrift } from "../../schema/install.ts";
+import { RUNTIME } from "../../edge/hooks.ts";
+import { storedEndpoint } from "../../postgres/endpoint.ts";
+import { schemaVersion, versionProblem } from "../../postgres/version.ts";
+import { checkTables, findDrift } from "../../schema/drift.ts";
+import { startServer } from "../../server/server.ts";
+import { shareCalls } from "../../server/standby.ts";
+import { setting } from "../../settings.ts";
 import { interrupted, loadHooks, requireDatabaseUrl, withDatabase } from "../environment.ts";
 import { complain, paint, print } from "../output.ts";
-import { startServer } from "../../server/server.ts";
-import { addServerFlags, type ServerFlags, storedEndpoint } from "../server_options.ts";
-import { shareCalls } from "../../server/standby.ts";
+import { addServerFlags, type ServerFlags } from "../server_options.ts";
 
 export function addServe(program: Command): void {
   addServerFlags(program.command("serve"))
@@ -27,8 +29,12 @@ async function serve(module: string, flags: ServerFlags): Promise<void> {
   const hooks = await loadHooks(module);
   const { registry } = hooks[RUNTIME];
   await withDatabase(async (sql) => {
-    await checkInstalled(sql, registry);
-    for (const { name, state } of await findDrift(sql, registry)) {
+    const schema = await schemaVersion(sql);
+    const problem = versionProblem(schema);
+    if (schema.version === 0) throw new Error(problem);
+    await checkTables(sql, registry);
+    if (problem) complain("warning", `calls are answered, and delivery waits. ${problem}`);
+    for (const { name, state } of problem ? [] : await findDrift(sql, registry)) {
       complain("warning", `the triggers of ${name} are ${state}; run "rowhook install"`);
     }
     const transport = flags.transport ?? (await storedEndpoint(sql))?.transport ?? "link";

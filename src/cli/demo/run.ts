@@ -2,19 +2,19 @@
 
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { RUNTIME } from "../../edge/hooks.ts";
 import { newSecret } from "../../call/signature.ts";
+import { RUNTIME } from "../../edge/hooks.ts";
 import { startPostgres } from "../../embedded/postgres.ts";
 import { messageOf } from "../../errors.ts";
+import { applyFolder } from "../../migrations/apply.ts";
 import { Worker } from "../../outbox/worker.ts";
 import { codeOf, openClient, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
-import { applyFolder } from "../../migrations/apply.ts";
 import { install } from "../../schema/install.ts";
+import { startServer } from "../../server/server.ts";
 import { type CaughtMail, startMailCatcher } from "../dev/mail_catcher.ts";
 import { loadHooks } from "../environment.ts";
 import { paint, print, progress, say } from "../output.ts";
-import { startServer } from "../../server/server.ts";
 import { type Scene, SCENES, SEED } from "./scenes.ts";
 
 const inPackage = (path: string): string =>

@@ -1,17 +1,17 @@
 /** The thread that runs the user's module under `dev`. Only a new thread loads edited files anew. */
 
+import { splitSecrets } from "../../call/signature.ts";
 import { type Pipeline, pipelinesOf } from "../../console/pipeline.ts";
 import { type Hooks, RUNTIME } from "../../edge/hooks.ts";
-import { splitSecrets } from "../../call/signature.ts";
+import { applyFolder } from "../../migrations/apply.ts";
+import { openFolder } from "../../migrations/folder.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
-import { applyFolder } from "../../migrations/apply.ts";
 import { install } from "../../schema/install.ts";
-import { openFolder } from "../../migrations/folder.ts";
+import { type Server, type ServerOptions, startServer } from "../../server/server.ts";
 import { supabaseSql } from "../../testing/supabase.ts";
 import { loadHooks, withDatabase } from "../environment.ts";
 import { complain, output, print, sightingLine } from "../output.ts";
-import { type Server, type ServerOptions, startServer } from "../../server/server.ts";
 
 export interface ThreadOptions extends ServerOptions {
   readonly module: string;

@@ -1,7 +1,7 @@
 /** Checks of rights and extensions. */
 
 import type { Sql } from "../../postgres/client.ts";
-import type { StoredEndpoint } from "../server_options.ts";
+import type { StoredEndpoint } from "../../postgres/endpoint.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";
 
 /** These tell or change only what is the caller's own. `rowhook.restrict` has the same list. */

@@ -1,13 +1,13 @@
 /** Checks of the way from the database to the runtime. */
 
-import { duration } from "../../console/format.ts";
 import type { Pong } from "../../call/handler.ts";
-import { setting } from "../../settings.ts";
 import { parseSecrets, sign } from "../../call/signature.ts";
+import { duration } from "../../console/format.ts";
 import { messageOf } from "../../errors.ts";
 import type { Sql } from "../../postgres/client.ts";
-import { SCHEMA_VERSION } from "../../schema/version.ts";
-import type { StoredEndpoint } from "../server_options.ts";
+import type { StoredEndpoint } from "../../postgres/endpoint.ts";
+import { schemaVersion, versionProblem } from "../../postgres/version.ts";
+import { setting } from "../../settings.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";
 
 /** Beyond this many seconds, the runtime refuses every call. */
@@ -35,10 +35,14 @@ export async function checkRuntime(sql: Sql, endpoint?: StoredEndpoint): Promise
   if (typeof answer === "string") return { findings: await diagnose(sql, endpoint, answer) };
 
   const { sent, pong, received } = answer;
-  if (pong.version !== SCHEMA_VERSION) {
+  const schema = await schemaVersion(sql);
+  if (pong.error || versionProblem(schema, pong.version)) {
     const message = pong.error?.message ??
-      `it needs version ${pong.version} of the schema, not ${SCHEMA_VERSION}`;
-    return { findings: [failure("runtime", message, "Deploy it with this release of Rowhook")] };
+      `delivery waits, as it needs version ${pong.version} of the schema, not ${schema.version}`;
+    const remedy = pong.version > schema.version
+      ? `Run "rowhook install", or apply "rowhook generate", with the runtime's release of Rowhook`
+      : "Deploy it with this release of Rowhook";
+    return { findings: [failure("runtime", message, remedy)] };
   }
   const ms = received - sent;
   const reached = `answers over ${endpoint.transport} in ${ms} ms`;

@@ -1,11 +1,11 @@
 /** Checks the triggers against the catalog, the module and the deployed function. */
 
 import type postgres from "postgres";
-import { counted } from "../../console/format.ts";
 import type { Pong } from "../../call/handler.ts";
+import { counted } from "../../console/format.ts";
 import type { Registry } from "../../model/registry.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";
-import { checkInstalled, findDrift } from "../../schema/install.ts";
+import { checkTables, findDrift } from "../../schema/drift.ts";
 import { failure, type Finding, ok, warning } from "./finding.ts";
 
 const CHECK = "triggers";
@@ -92,7 +92,7 @@ function checkModel(
 }
 
 async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
-  const misfit = await checkInstalled(sql, registry).then(() => undefined, describeError);
+  const misfit = await checkTables(sql, registry).then(() => undefined, describeError);
   if (misfit) return [failure(CHECK, misfit, "Bring the table and its Drizzle table in step")];
   const hooked = await sql`select nspname as schema, relname as table
     from pg_class c join pg_namespace n on n.oid = relnamespace where c.oid in (${

@@ -1,6 +1,6 @@
 import { html } from "hono/html";
-import type { Text } from "../../values/text.ts";
 import type { DeadLetter } from "../../outbox/admin.ts";
+import type { Text } from "../../values/text.ts";
 import { type Field, fieldsOf } from "../diff.ts";
 import { ago, counted, firstLine, shorten, sourceOf } from "../format.ts";
 import { type Action, button, empty, type Html, page, tab, table, type View } from "./layout.ts";

@@ -1,74 +1,4 @@
--- The synchronous path: call the hooks, and run their queries in the writer's transaction.
-
--- The listeners that led to this transaction, one a line. Stops a loop across transactions.
-create function rowhook.chain() returns text
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-declare
-  chain text := nullif(current_setting('rowhook.chain', true), '');
-begin
-  -- Only a worker's session is believed, or a writer could make its listeners hit the limit.
-  if chain is null or not pg_has_role(session_user, current_user, 'member') then
-    return null;
-  end if;
-  if cardinality(string_to_array(chain, E'\n')) > 16 then
-    perform rowhook.stop_loop('16 listeners in a row', chain);
-  end if;
-  return chain;
-end $$;
-
-create function rowhook.stop_loop(reached text, chain text) returns void
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-begin
-  raise 'Rowhook stopped a loop after %: %', reached,
-    replace(btrim(concat_ws(E'\n', chain, current_setting('rowhook.stack', true)), E'\n'), E'\n', ' > ')
-    using errcode = '54R01',
-      hint = 'Give one of these hooks a condition such as "changed", or write with withoutEvents.';
-end $$;
-
--- Runs a hook's statement. `wanted` is null, or 'rows' or 'named' to get the result as JSON.
--- The search path is that of the hook's SQL, so this function names its own helpers in full.
-create function rowhook.run(statement text, wanted text) returns text
-language plpgsql set search_path = public, extensions, pg_temp
-set standard_conforming_strings = on set array_nulls = on set lc_monetary from current
-set DateStyle = 'ISO' set IntervalStyle = 'postgres' set TimeZone = 'UTC' set bytea_output = 'hex'
-set extra_float_digits = 3 as $$
-declare
-  result refcursor;
-  item record;
-  line text;
-  lines text[] := '{}';
-  size bigint := 0;
-  heading text := '"names":[],"kinds":[]';
-begin
-  if wanted is not null then
-    -- Opening runs nothing, so this block costs no subtransaction id.
-    begin
-      open result no scroll for execute statement;
-    exception when invalid_cursor_definition then
-      result := null;
-    end;
-  end if;
-  if result is null then
-    execute statement;
-  else
-    loop
-      fetch result into item;
-      exit when not found;
-      if size = 0 then
-        heading := rowhook.describe(item, wanted = 'named');
-      end if;
-      line := item::text;
-      size := size + pg_catalog.octet_length(line) + 8;
-      if size > 16777216 then
-        raise 'A hook''s query returned more than 16 MiB'
-          using errcode = '54R02', hint = 'Select fewer rows or columns, or aggregate in SQL.';
-      end if;
-      lines[pg_catalog.cardinality(lines) + 1] := line;
-    end loop;
-    close result;
-  end if;
-  return pg_catalog.format('{%s,"rows":%s}', heading, pg_catalog.to_json(lines));
-end $$;
+-- Calls the synchronous hooks, and applies their verdict.
 
 -- Raises the veto or the failure in a reply.
 create function rowhook.refuse(reply jsonb) returns void
@@ -95,9 +25,10 @@ declare
   stack text := coalesce(current_setting('rowhook.stack', true), '');
   tracing boolean := coalesce(current_setting('rowhook.trace', true) = 'on'
     and pg_has_role(session_user, current_user, 'member'), false);
+  -- The version is that of the protocol, not of the schema.
   heading text := format(
-    '{"version":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s',
-    rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
+    '{"version":12,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s',
+    gen_random_uuid(), to_json(model), phase, to_json(layout),
     to_json(rowhook.actor()), endpoint.timeout_ms, tracing::text
   );
   done integer := 0;
@@ -185,22 +116,6 @@ language sql set search_path = pg_catalog, pg_temp as $$
   select (rowhook.sign((rowhook.endpoint()).keys,
     concat_ws(' ', 'receipt', pg_current_xact_id(), rowhook.actor(), model, item)))[1]
 $$;
-
--- A model's open statements; see `open_statement`. A writer can forge them, so they may only refuse.
-create function rowhook.statements(model text) returns text
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-begin
-  return coalesce(current_setting(
-    'rowhook.statements_' || left(encode(sha256(convert_to(model, 'UTF8')), 'hex'), 8), true), '');
-end $$;
-
--- Whether the DELETE or INSERT in hand may be half of an UPDATE that moves a row between partitions.
-create function rowhook.may_move(model text, target regclass) returns boolean
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-begin
-  return strpos(rowhook.statements(model), format('UPDATE:%s:', pg_trigger_depth())) > 0
-    and (select relispartition from pg_class where oid = target);
-end $$;
 
 -- Refuses a verdict that would leave an orphan or lose a row: a skip, or putting back a column that
 -- a foreign key's action is changing.

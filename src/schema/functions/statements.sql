@@ -1,5 +1,21 @@
 -- Keeps a row's changes in order when statements run inside each other.
 
+-- A model's open statements; see `open_statement`. A writer can forge them, so they may only refuse.
+create function rowhook.statements(model text) returns text
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return coalesce(current_setting(
+    'rowhook.statements_' || left(encode(sha256(convert_to(model, 'UTF8')), 'hex'), 8), true), '');
+end $$;
+
+-- Whether the DELETE or INSERT in hand may be half of an UPDATE that moves a row between partitions.
+create function rowhook.may_move(model text, target regclass) returns boolean
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return strpos(rowhook.statements(model), format('UPDATE:%s:', pg_trigger_depth())) > 0
+    and (select relispartition from pg_class where oid = target);
+end $$;
+
 -- Whether the table has a row with the key of `row_text`, or lacking a key, with all its values.
 create function rowhook.has_row(target regclass, layout text, row_text text) returns boolean
 language plpgsql set search_path = public, extensions, pg_temp set array_nulls = on

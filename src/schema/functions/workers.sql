@@ -113,14 +113,14 @@ end $$;
 -- A worker's one round trip: it reports results and gets more work.
 --
 -- `kept`, unless null, lists all that the worker still holds; the rest is released. `at_least` is
--- how many changes to take in, null for none. `hush_ms` of 0 asks the next writer to ring.
+-- how many changes to take in, null for none. `silence_ms` of 0 asks the next writer to ring.
 -- `chained` says that deliveries waited for others, and `more` that calling again may find more.
 -- Only ids come back, since a stalled client that stopped reading would keep the lock.
 --
 -- The planner's statistics of a queue are always stale, so it is left no choice but the indexes.
 create function rowhook.exchange(
   holder bigint, this_turn bigint, listeners text[], wants integer[], caps integer[], idle boolean,
-  finished bigint[], failures jsonb, kept bigint[], at_least integer, hush_ms integer,
+  finished bigint[], failures jsonb, kept bigint[], at_least integer, silence_ms integer,
   out alive boolean, out claimed bigint[], out alone boolean, out taken integer,
   out chained boolean, out more boolean, out due_in_ms double precision
 )
@@ -138,7 +138,7 @@ begin
   alive := true;
   alone := false;
   taken := 0;
-  perform rowhook.hush(hush_ms) where hush_ms is not null;
+  perform rowhook.silence_bell(silence_ms) where silence_ms is not null;
   select * into queue from rowhook.queue where one;
   for i in 1..cardinality(listeners) loop
     if listeners[i] = any (queue.paused) then
@@ -224,32 +224,4 @@ begin
   perform rowhook.lock_queue();
   perform rowhook.release(holder, '{}', false);
   delete from rowhook.workers where id = holder;
-end $$;
-
--- Whether to ring for parked work, as only a drain can tell that its listener has arrived. The
--- pause is a tenth of the work's age, from half a minute to an hour.
-create function rowhook.ask_for_parked() returns boolean
-language plpgsql set search_path = pg_catalog, pg_temp as $$
-begin
-  update rowhook.queue set asked_at = now()
-  where one and asked_at < now() - interval '30 s' and exists (
-    select from rowhook.deliveries
-    where worker = 0 and due <= now() and listener <> all (attended || paused)
-      and asked_at < now() - least((now() - due) / 10, interval '1 hour')
-  );
-  return found;
-end $$;
-
--- For pg_cron: rings if anything is due, which covers retries, delays and lost rings.
-create function rowhook.sweep() returns boolean
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
-begin
-  if date_part('epoch', clock_timestamp()) * 1000 < pg_sequence_last_value('rowhook.bell')
-    or not rowhook.has_work(coalesce((select attended from rowhook.queue where one), '{}'))
-      and not rowhook.ask_for_parked()
-  then
-    return false;
-  end if;
-  perform rowhook.ring();
-  return true;
 end $$;

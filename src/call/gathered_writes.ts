@@ -1,14 +1,14 @@
 /** The items that hooks hand to `gather`, held back so that many rows share one statement. */
 
-import type { BatchWriter } from "../model/context.ts";
 import { UsageError } from "../errors.ts";
+import type { BatchWriter } from "../model/context.ts";
 import type { Plan } from "../model/plan.ts";
 import { Journal } from "./journal.ts";
 import type { Statement } from "./protocol.ts";
 
 export type Gathered = [write: BatchWriter<never>, item: unknown];
 
-export class Gathering {
+export class GatheredWrites {
   readonly #batches: Map<BatchWriter<never>, { label: string; items: unknown[] }> = new Map();
 
   add(label: string, gathered: readonly Gathered[]): void {

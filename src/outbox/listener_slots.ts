@@ -5,12 +5,12 @@ import { Semaphore } from "./semaphore.ts";
 
 /** How many calls of a listener without a `concurrency` run at once in one worker. */
 const DEFAULT_SLOTS = 32;
-/** A desk claims ahead what it gets through in this time, so quick listeners get large batches. */
+/** A listener claims ahead what it gets through in this time, so quick listeners get large batches. */
 const AHEAD_MS = 100;
 const MAX_HELD = 2000;
 const MAX_CLAIM = 1000;
 
-export class Desk {
+export class ListenerSlots {
   /** The listener's part of the pool. */
   readonly connections: Semaphore;
   /** Admits rows that are too large to be loaded ahead. */

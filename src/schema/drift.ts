@@ -1,0 +1,61 @@
+/** Tells how a database differs from an application's definitions. It locks no table of the user's. */
+
+import type { Registry } from "../model/registry.ts";
+import { codeOf, type Queryable } from "../postgres/client.ts";
+import { eventsUnit, modelUnit, type Unit } from "../triggers/units.ts";
+
+/** One way in which the database differs from the definitions. */
+export interface Drift {
+  /** The model, or `events` for the named events. */
+  readonly name: string;
+  /** `altered`: a trigger was disabled, edited or dropped, or a column changed under it. */
+  readonly state: "missing" | "outdated" | "altered" | "orphaned";
+  readonly unit?: Unit;
+}
+
+/** A row of `rowhook.models()`. */
+interface InstalledUnit {
+  readonly handler: string;
+  readonly model: string | null;
+  readonly digest: string;
+  readonly intact: boolean;
+}
+
+export async function findDrift(sql: Queryable, registry: Registry): Promise<Drift[]> {
+  const installed = await sql.unsafe<InstalledUnit[]>(
+    `select handler, model, digest, intact from rowhook.models() union all
+     select proname, 'events', obj_description(oid, 'pg_proc'), true
+     from pg_proc where pronamespace = 'rowhook'::regnamespace and proname = 'listeners'`,
+  );
+  return driftFrom(installed, registry);
+}
+
+export function driftFrom(installed: readonly InstalledUnit[], registry: Registry): Drift[] {
+  const wanted: [string, Unit][] = [...registry.models].map(([name, p]) => [name, modelUnit(p)]);
+  wanted.push(["events", eventsUnit(registry)]);
+  const drift: Drift[] = [];
+  for (const [name, unit] of wanted) {
+    const found = installed.find(({ handler }) => handler === unit.handler);
+    if (!found) drift.push({ name, unit, state: "missing" });
+    else if (found.digest !== unit.digest) drift.push({ name, unit, state: "outdated" });
+    else if (!found.intact) drift.push({ name, unit, state: "altered" });
+  }
+  for (const { handler, model } of installed) {
+    if (wanted.some(([, unit]) => unit.handler === handler)) continue;
+    drift.push({ name: model ?? handler, state: "orphaned" });
+  }
+  return drift;
+}
+
+/** Throws, saying what to do, unless each model's table has the columns that it declares. */
+export async function checkTables(sql: Queryable, registry: Registry): Promise<void> {
+  for (const { name, schemaName, tableName, columns } of registry.models.values()) {
+    await sql.unsafe(
+      "select rowhook.layout(format('%I.%I', $1::text, $2::text)::regclass, $3, '{}')",
+      [schemaName, tableName, columns.map((column) => column.name)],
+    ).catch((cause) => {
+      if (!["42P01", "3F000"].includes(codeOf(cause)!)) throw cause;
+      throw new Error(`There is no table ${name}: apply your migrations first`, { cause });
+    });
+  }
+}

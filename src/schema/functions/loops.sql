@@ -1,0 +1,26 @@
+-- Stops hooks and listeners that set each other off without end.
+
+-- The listeners that led to this transaction, one a line. Stops a loop across transactions.
+create function rowhook.chain() returns text
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+declare
+  chain text := nullif(current_setting('rowhook.chain', true), '');
+begin
+  -- Only a worker's session is believed, or a writer could make its listeners hit the limit.
+  if chain is null or not pg_has_role(session_user, current_user, 'member') then
+    return null;
+  end if;
+  if cardinality(string_to_array(chain, E'\n')) > 16 then
+    perform rowhook.stop_loop('16 listeners in a row', chain);
+  end if;
+  return chain;
+end $$;
+
+create function rowhook.stop_loop(reached text, chain text) returns void
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  raise 'Rowhook stopped a loop after %: %', reached,
+    replace(btrim(concat_ws(E'\n', chain, current_setting('rowhook.stack', true)), E'\n'), E'\n', ' > ')
+    using errcode = '54R01',
+      hint = 'Give one of these hooks a condition such as "changed", or write with withoutEvents.';
+end $$;

@@ -1,0 +1,62 @@
+-- Queues what no trigger saw: named events, fired events and stock webhooks.
+
+-- Queues a named event. Its listeners default to those that the last install recorded.
+-- A listener passes on the `writer` of its change, which is believed only of a worker's session.
+create function rowhook.publish(
+  event text, payload text, delay_ms double precision, listeners text[] default null,
+  writer text[] default null
+) returns void
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  listeners := coalesce(listeners, rowhook.listeners(event));
+  if listeners is null then
+    raise 'Cannot emit "%": no such event is installed', event using errcode = '55R01',
+      hint = 'List it under "events" in defineHooks(), then run "rowhook install" or "rowhook generate".';
+  end if;
+  if writer is null or not pg_has_role(session_user, current_user, 'member') then
+    writer := rowhook.actor();
+  end if;
+  insert into rowhook.changes (at, targets, new, actor, chain)
+  select clock_timestamp() + make_interval(secs => delay_ms / 1000),
+    array(select event || ' ' || listener from unnest(listeners) as listener),
+    payload, writer, rowhook.chain()
+  where listeners <> '{}';
+end $$;
+
+create function rowhook.emit(event text, payload jsonb default 'null', delay interval default '0')
+returns void
+language sql security definer set search_path = pg_catalog, pg_temp as $$
+  select rowhook.publish(event, coalesce(payload::text, 'null'), coalesce(date_part('epoch', delay), 0) * 1000)
+$$;
+
+-- Queues a model's event that no trigger saw. The settings are those of the triggers.
+create function rowhook.enqueue(
+  model text, layout text, targets text[], old_row record, new_row record, key record
+) returns void
+language plpgsql security definer set search_path = pg_catalog, pg_temp
+set DateStyle = 'ISO' set IntervalStyle = 'postgres' set TimeZone = 'UTC' set bytea_output = 'hex'
+set extra_float_digits = 3 set lc_monetary from current as $$
+begin
+  insert into rowhook.changes (key, model, targets, layout, old, new, actor, chain)
+  values (hashtextextended(model || key::text, 0), model, targets, layout, old_row::text,
+    new_row::text, rowhook.actor(), rowhook.chain());
+end $$;
+
+-- Queues the change in a stock Database Webhook. `triggered` says that the table has Rowhook's own
+-- triggers too, and `attended` that a ring or a running worker will deliver the change.
+create function rowhook.receive(
+  model text, targets text[], layout text, old_row text, new_row text, actor text[], key text, old_key text,
+  out triggered boolean, out attended boolean
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  -- A changed key is stored even when nobody hears it, to keep the row's changes in order.
+  if targets <> '{}' or old_key is not null then
+    insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor)
+    values (hashtextextended(model || key, 0), hashtextextended(model || old_key, 0), model, targets,
+      layout, old_row, new_row, actor);
+  end if;
+  triggered := exists (select from rowhook.triggers_of(model) where tgenabled <> 'D');
+  attended := exists (select from rowhook.settings where wake = 'http')
+    or exists (select from rowhook.workers where expires_at > clock_timestamp());
+end $$;

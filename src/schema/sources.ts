@@ -1,0 +1,82 @@
+/**
+ * Reads the schema's SQL. A file whose name starts with a number changes tables, and is never edited
+ * once released. Any other holds the current definitions of some functions.
+ */
+
+import { readdir, readFile } from "node:fs/promises";
+import { basename, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { digestOf } from "../values/digest.ts";
+
+/** The files of one number, which take the tables to that version. */
+export interface TableMigration {
+  readonly version: number;
+  readonly sql: string;
+  /** Whether runtimes of earlier versions must stop delivering. A file says so with `-- breaking`. */
+  readonly breaking: boolean;
+}
+
+export interface SqlFunction {
+  readonly name: string;
+  /** Its comment and definition, and any statements that follow those. */
+  readonly sql: string;
+  readonly digest: string;
+  /** Whether an upgrade needs it in order to define the others. */
+  readonly early: boolean;
+}
+
+export interface Sources {
+  readonly tables: readonly TableMigration[];
+  readonly functions: readonly SqlFunction[];
+}
+
+const FOLDERS = ["./", "../steps/"].map((path) => fileURLToPath(new URL(path, import.meta.url)));
+const FUNCTION_START = /(?<=\n\n)(?=(?:--.*\n)*create function )/;
+
+let sources: Promise<Sources> | undefined;
+
+export function readSources(): Promise<Sources> {
+  return sources ??= read();
+}
+
+async function read(): Promise<Sources> {
+  const files = (await Promise.all(FOLDERS.map(sqlFilesIn))).flat();
+  const numbered = files.filter(({ name }) => /^\d+_/.test(name));
+  const versions = new Set(numbered.map(({ name }) => parseInt(name)).sort((a, b) => a - b));
+  return {
+    tables: [...versions].map((version) => {
+      const sql = numbered.filter(({ name }) => parseInt(name) === version)
+        .map(({ text }) => text).join("\n");
+      return { version, sql, breaking: /^-- breaking\b/m.test(sql) };
+    }),
+    functions: files.filter((file) => !numbered.includes(file)).flatMap(functionsOf),
+  };
+}
+
+interface SqlFile {
+  readonly name: string;
+  readonly text: string;
+}
+
+async function sqlFilesIn(folder: string): Promise<SqlFile[]> {
+  const paths = (await readdir(folder, { recursive: true })).filter((it) => it.endsWith(".sql"));
+  return await Promise.all(
+    paths.sort().map(async (path) => ({
+      name: basename(path),
+      text: (await readFile(join(folder, path), "utf8")).replaceAll("\r\n", "\n"),
+    })),
+  );
+}
+
+function functionsOf({ name, text }: SqlFile): SqlFunction[] {
+  const [_heading, ...definitions] = text.split(FUNCTION_START);
+  return definitions.map((definition) => {
+    const sql = definition.trim().replace(/^create function/m, "create or replace function");
+    return {
+      name: /^create function rowhook\.(\w+)/m.exec(definition)![1],
+      sql,
+      digest: digestOf(sql),
+      early: name === "install.sql",
+    };
+  });
+}

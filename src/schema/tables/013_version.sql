@@ -1,0 +1,1 @@
+-- breaking: a worker of version 12 refuses every other version.
