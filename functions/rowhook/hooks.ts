@@ -7,6 +7,5 @@ import { Order } from "./models/order.ts";
 import { Post } from "./models/post.ts";
 
 export default defineHooks({
-  casing: "snake_case",
   models: [Post, Comment, Contact, ContactMessage, Order, Account, Entry],
 });

@@ -1,4 +1,4 @@
-// The tables of supabase/migrations, as Drizzle sees them. Names are mapped by `casing` in hooks.ts.
+// The tables of supabase/migrations, as Drizzle sees them.
 import {
   bigint,
   boolean,
@@ -11,8 +11,8 @@ import {
 } from "drizzle-orm/pg-core";
 
 const id = () => bigint({ mode: "number" }).primaryKey().generatedByDefaultAsIdentity();
-const reference = () => bigint({ mode: "number" }).notNull();
-const moment = () => timestamp({ withTimezone: true });
+const reference = (name: string) => bigint(name, { mode: "number" }).notNull();
+const moment = (name: string) => timestamp(name, { withTimezone: true });
 
 export const posts = pgTable("posts", {
   id: id(),
@@ -20,22 +20,22 @@ export const posts = pgTable("posts", {
   slug: text().notNull(),
   body: text().notNull().default(""),
   status: text({ enum: ["draft", "published"] }).notNull().default("draft"),
-  isProtected: boolean().notNull().default(false),
-  commentCount: integer().notNull().default(0),
-  deletedAt: moment(),
+  isProtected: boolean("is_protected").notNull().default(false),
+  commentCount: integer("comment_count").notNull().default(0),
+  deletedAt: moment("deleted_at"),
 });
 
 export const postSlugs = pgTable("post_slugs", {
   slug: text().primaryKey(),
-  postId: reference(),
+  postId: reference("post_id"),
 });
 
 export const comments = pgTable("comments", {
   id: id(),
-  postId: reference(),
+  postId: reference("post_id"),
   body: text().notNull(),
-  createdBy: text(),
-  deletedAt: moment(),
+  createdBy: text("created_by"),
+  deletedAt: moment("deleted_at"),
 });
 
 export const contacts = pgTable("contacts", {
@@ -51,16 +51,16 @@ export const messages = pgTable("messages", {
 });
 
 export const contactMessage = pgTable("contact_message", {
-  contactId: reference(),
-  messageId: reference(),
+  contactId: reference("contact_id"),
+  messageId: reference("message_id"),
   status: text({ enum: ["inactive", "active"] }).notNull(),
-  confirmationCode: text().notNull(),
+  confirmationCode: text("confirmation_code").notNull(),
 }, (table) => [primaryKey({ columns: [table.contactId, table.messageId] })]);
 
 export const products = pgTable("products", {
   id: id(),
   name: text().notNull(),
-  priceCents: integer().notNull(),
+  priceCents: integer("price_cents").notNull(),
   stock: integer().notNull(),
 });
 
@@ -68,33 +68,33 @@ export const orders = pgTable("orders", {
   id: id(),
   number: text().notNull(),
   email: text().notNull(),
-  productId: reference(),
+  productId: reference("product_id"),
   quantity: integer().notNull(),
-  discountCents: integer().notNull(),
-  totalCents: integer().notNull(),
+  discountCents: integer("discount_cents").notNull(),
+  totalCents: integer("total_cents").notNull(),
   status: text({ enum: ["placed", "shipped", "cancelled"] }).notNull().default("placed"),
 });
 
 export const accounts = pgTable("accounts", {
   id: id(),
   name: text().notNull(),
-  balanceCents: bigint({ mode: "bigint" }).notNull().default(0n),
+  balanceCents: bigint("balance_cents", { mode: "bigint" }).notNull().default(0n),
 });
 
 export const entries = pgTable("entries", {
   id: id(),
-  accountId: reference(),
-  amountCents: bigint({ mode: "bigint" }).notNull(),
-  deletedAt: moment(),
+  accountId: reference("account_id"),
+  amountCents: bigint("amount_cents", { mode: "bigint" }).notNull(),
+  deletedAt: moment("deleted_at"),
 });
 
 export const auditLog = pgTable("audit_log", {
   id: id(),
-  at: moment().notNull().defaultNow(),
+  at: moment("at").notNull().defaultNow(),
   model: text().notNull(),
   event: text().notNull(),
   key: jsonb().notNull(),
-  oldValues: jsonb(),
-  newValues: jsonb(),
+  oldValues: jsonb("old_values"),
+  newValues: jsonb("new_values"),
   actor: jsonb().notNull(),
 });

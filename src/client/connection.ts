@@ -1,19 +1,15 @@
 /** What application code needs of its own Drizzle database. */
 
-import { type SQL, sql } from "drizzle-orm";
-import type { PgDatabase, PgQueryResultHKT, PgTable } from "drizzle-orm/pg-core";
-import { getTableConfig } from "drizzle-orm/pg-core";
-import type { TablesRelationalConfig } from "drizzle-orm/relations";
-import type { Schema } from "../model/context.ts";
+import { type SQL, sql, type SQLWrapper } from "drizzle-orm";
+import { getTableConfig, type PgTable } from "drizzle-orm/pg-core";
+import type { PgRemoteDatabase } from "drizzle-orm/pg-proxy";
 import { identifier } from "../values/quote.ts";
 
 /** A Drizzle database or transaction on any Postgres driver, or a hook's `db`. */
-export type AnyDatabase =
-  & Pick<
-    PgDatabase<PgQueryResultHKT, Schema, TablesRelationalConfig>,
-    "execute" | "select"
-  >
-  & { transaction(run: never): unknown };
+export interface AnyDatabase extends Pick<PgRemoteDatabase, "select"> {
+  execute<_TRow extends Record<string, unknown>>(query: SQLWrapper | string): Promise<unknown>;
+  transaction(run: never): unknown;
+}
 
 /** The table as a `regclass` value. */
 export function regclass(table: PgTable): SQL {

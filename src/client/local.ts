@@ -1,7 +1,7 @@
 /** Runs a model's hooks in the application's own process, on a row that it has in hand. */
 
 import { is, SQL, sql } from "drizzle-orm";
-import type { CasingCache } from "drizzle-orm/casing";
+import type { PgDialect } from "drizzle-orm/pg-core";
 import { Change, type RawChange } from "../engine/change.ts";
 import {
   assignResults,
@@ -19,6 +19,7 @@ import type { Emission } from "../model/named_event.ts";
 import { type Plan, type PlannedEvent, planOf } from "../model/plan.ts";
 import { keyColumns } from "../triggers/expressions.ts";
 import { type Column, encode } from "../values/column.ts";
+import { dialectOf } from "../values/drizzle.ts";
 import { formatRecord, parseRecord, type Text, toText } from "../values/text.ts";
 import { type AnyDatabase, regclass, selectOne } from "./connection.ts";
 import { publish } from "./emit.ts";
@@ -35,11 +36,8 @@ export class LocalEvent {
 
   constructor(db: AnyDatabase, declaration: Declaration, name: string) {
     this.#db = db;
-    // The database knows its `casing`, though Drizzle's types do not say so.
-    const { dialect } = db as unknown as {
-      dialect: { casing: CasingCache; [PLAN_FILTER]?: PlanFilter };
-    };
-    const plan = planOf(declaration, dialect.casing);
+    const dialect: PgDialect & { [PLAN_FILTER]?: PlanFilter } = dialectOf(db);
+    const plan = planOf(declaration, dialect);
     this.#plan = dialect[PLAN_FILTER]?.(plan) ?? plan;
     const event = this.#plan.events.find((event) => event.name === name);
     if (!event) {

@@ -1,11 +1,12 @@
 /** Runs one hook: builds its context and reads its verdict. */
 
-import { getTableColumns, type SQL, sql } from "drizzle-orm";
+import { type SQL, sql } from "drizzle-orm";
 import { STOP, UsageError } from "../errors.ts";
 import type { AnyRow, BaseContext, BatchWriter, Context, VetoOptions } from "../model/context.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import { type Emission, emission } from "../model/named_event.ts";
 import type { PlannedEvent } from "../model/plan.ts";
+import { sqlTypeOf } from "../values/drizzle.ts";
 import { storable, type Text } from "../values/text.ts";
 import type { Change } from "./change.ts";
 
@@ -80,9 +81,8 @@ function accepts(when: (context: Context<AnyRow>) => unknown, context: RowContex
 
 /** A query whose one row has the values of the `sql` expressions that a hook assigned. */
 export function selectExpressions(change: Change, expressions: Map<number, SQL>): SQL {
-  const columns = getTableColumns(change.plan.table);
   const list = [...expressions].map(([index, expression]) => {
-    const type = columns[change.plan.columns[index].key].getSQLType();
+    const type = sqlTypeOf(change.plan.columns[index].drizzle);
     // Converted as the column would: `now()` to a date, or `n * 1.2` to an integer.
     return /^(date|time|smallint|integer|bigint|numeric)/.test(type)
       ? sql`cast((${expression}) as ${sql.raw(type)})`

@@ -3,8 +3,9 @@
 import type { SQL } from "drizzle-orm";
 import type { PgTable } from "drizzle-orm/pg-core";
 import type { PgRemoteDatabase } from "drizzle-orm/pg-proxy";
+import type { Queried } from "../values/drizzle.ts";
 
-/** A Drizzle schema: the exports of the module that declares tables and relations. */
+/** A Drizzle schema: the exports of the module that declares tables, or 1.0's relations. */
 export type Schema = Record<string, unknown>;
 
 /** The schema of a model that was given none. */
@@ -13,7 +14,7 @@ export type NoSchema = Record<never, never>;
 /** Drizzle, inside the hook's transaction. `query` has the tables of the `schema` option. */
 export type Database<TSchema extends Schema = NoSchema> =
   & PgRemoteDatabase
-  & { query: PgRemoteDatabase<TSchema>["query"] };
+  & { query: PgRemoteDatabase<Queried<TSchema>>["query"] };
 
 /** Who made the write. */
 export interface Actor {

@@ -3,6 +3,7 @@
 import { getTableColumns, is } from "drizzle-orm";
 import { getTableConfig, type PgColumn, PgTable } from "drizzle-orm/pg-core";
 import { isComparable } from "../values/comparison.ts";
+import { dataTypeOf, enumOf } from "../values/drizzle.ts";
 import type { AnyRow, Context, ModelInfo, Schema, TransactionContext } from "./context.ts";
 import { BY_HAND, type EventRule, standardEvents, WRITE_EVENTS } from "./events.ts";
 import {
@@ -22,6 +23,7 @@ import { applies, byListener, type Hook, type Part, partsOf, step } from "./step
 /** `model()`'s options, without their types. */
 export interface DeclarationOptions {
   schema?: Schema;
+  relations?: Schema;
   softDeletes?: string | { column: string; exempt?: readonly string[] };
   hidden?: readonly string[];
   events?: readonly string[];
@@ -80,7 +82,14 @@ export class Declaration {
       hidden: options.hidden ?? [],
     };
     const what = `the model of ${this.info.name}`;
-    checkKnown(what, options, ["schema", "softDeletes", "hidden", "events", "onUnreachable"]);
+    checkKnown(what, options, [
+      "schema",
+      "relations",
+      "softDeletes",
+      "hidden",
+      "events",
+      "onUnreachable",
+    ]);
     if (![undefined, "fail", "allow"].includes(options.onUnreachable)) {
       refuse(what, `"onUnreachable" is "fail" or "allow", not "${options.onUnreachable}"`);
     }
@@ -176,12 +185,12 @@ export class Declaration {
     this.#checkOpen(what);
     checkKnown(what, options, ["values", "prefix", "transitions"]);
     const column = this.#visible(what, key);
-    const values = options.values ?? column.enumValues;
-    if (column.dataType !== "string" || !values?.length) {
+    const values = options.values ?? enumOf(column);
+    if (dataTypeOf(column) !== "string" || !values?.length) {
       refuse(what, `"${key}" must be an enum, or a text column whose "values" you list`);
     }
     const transitions = options.transitions && new Map(Object.entries(options.transitions));
-    const allowed = column.enumValues?.length ? column.enumValues : values;
+    const allowed = enumOf(column) ?? values;
     for (const value of [...values, ...[...transitions ?? []].flat(2)]) {
       if (!allowed.includes(value!)) refuse(what, `"${value}" is none of ${allowed.join(", ")}`);
     }

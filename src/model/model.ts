@@ -1,5 +1,6 @@
 /** What users declare for a table. */
 
+import type { InferSelectModel } from "drizzle-orm";
 import type { PgTable } from "drizzle-orm/pg-core";
 import type { BaseContext, Emittable, NoSchema, Schema } from "./context.ts";
 import { type Bracket, Declaration, type RegistrationOptions } from "./declaration.ts";
@@ -66,17 +67,19 @@ export interface Model<S extends Shape> extends AnyModel {
   ): Model<WithStatusEvents<S, S["row"][K], StatusEvents<TPrefix, TValue>>>;
 }
 
-type Key<TTable extends PgTable> = keyof TTable["$inferSelect"] & string;
+type Key<TTable extends PgTable> = keyof InferSelectModel<TTable> & string;
 
 type OwnKey<TColumns> = {
   [K in keyof TColumns & string]: TColumns[K] extends
-    { _: { isPrimaryKey: true } | { generated: object } | { identity: string } } ? K
+    { _: { isPrimaryKey: true } | { generated: object | true } | { identity: string } } ? K
     : never;
 }[keyof TColumns & string];
 
 export interface ModelOptions<TKey, TSchema, TSoft, THidden, TCustom> {
   /** The Drizzle schema, for relational queries through `db.query`. */
   schema?: TSchema;
+  /** With Drizzle 1.0, what `defineRelations` gave, in place of `schema`. */
+  relations?: TSchema;
   /** The column that marks a row as deleted, and the columns that may change along with it. */
   softDeletes?: TSoft | { column: TSoft; exempt?: readonly TKey[] };
   /** Columns whose values never leave the database. */
@@ -108,7 +111,8 @@ export function model<
   options?: ModelOptions<Key<TTable>, TSchema, TSoft, THidden, TCustom>,
 ): Model<{
   name: TTable["_"]["name"];
-  row: [THidden] extends [never] ? TTable["$inferSelect"] : Omit<TTable["$inferSelect"], THidden>;
+  row: [THidden] extends [never] ? InferSelectModel<TTable>
+    : Omit<InferSelectModel<TTable>, THidden>;
   column: Key<TTable>;
   key: OwnKey<TTable["_"]["columns"]>;
   schema: TSchema;

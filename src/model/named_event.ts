@@ -49,11 +49,12 @@ export interface NamedEvent<TPayload, TSchema extends Schema = NoSchema>
  */
 export function event<TPayload = null, TSchema extends Schema = NoSchema>(
   name: string,
-  options: { schema?: TSchema } = {},
+  options: { schema?: TSchema; relations?: TSchema } = {},
 ): NamedEvent<TPayload, TSchema> {
   checkEventName("an event", name);
-  checkKnown(`the event ${name}`, options, ["schema"]);
-  const declaration: EventDeclaration = { name, schema: options.schema, hooks: [], sealed: false };
+  checkKnown(`the event ${name}`, options, ["schema", "relations"]);
+  const schema = options.relations ?? options.schema;
+  const declaration: EventDeclaration = { name, schema, hooks: [], sealed: false };
   return {
     name,
     [DECLARATION]: declaration,

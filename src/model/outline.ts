@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { is, SQL } from "drizzle-orm";
+import { sqlTypeOf } from "../values/drizzle.ts";
 import type { DeclaredHook } from "./declaration.ts";
 import { checksInBatches, inlineHooks, type Plan } from "./plan.ts";
 
@@ -12,7 +13,7 @@ export function outlineOf(plan: Plan): string {
   const outline = [
     plan.columns.map((
       { name, hidden, drizzle },
-    ) => [name, hidden, drizzle.getSQLType(), !drizzle.generated]),
+    ) => [name, hidden, sqlTypeOf(drizzle), !drizzle.generated]),
     [plan.key, plan.exempt, plan.failOpen, inlineHooks(plan).map((hook) => hook.fills)],
     (["insert", "update", "delete"] as const).map((operation) => checksInBatches(plan, operation)),
     plan.events.filter(({ rule, hooks, listeners }) =>

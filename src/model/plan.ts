@@ -1,11 +1,11 @@
 /** A model as the triggers and the runtime use it: names resolved, hooks in running order. */
 
-import type { CasingCache } from "drizzle-orm/casing";
 import { getTableConfig, type PgDialect } from "drizzle-orm/pg-core";
 import { UsageError } from "../errors.ts";
 import type { Column } from "../values/column.ts";
+import { columnName } from "../values/drizzle.ts";
 import type { Database, ModelInfo } from "./context.ts";
-import { databaseFactory, dialectOf, type Executor } from "./database.ts";
+import { databaseFactory, type Executor } from "./database.ts";
 import type { Declaration, DeclaredHook } from "./declaration.ts";
 import type { EventRule, Operation } from "./events.ts";
 
@@ -41,16 +41,15 @@ export interface Plan extends ModelInfo {
 // Postgres cuts longer names, in DDL and in queries alike.
 const NAME_BYTES = 63;
 
-export function planOf(declaration: Declaration, names: CasingCache): Plan {
+export function planOf(declaration: Declaration, dialect: PgDialect): Plan {
   const { info, options } = declaration;
   const config = getTableConfig(info.table);
   const columns = [...declaration.columns].map(([key, drizzle]) => ({
     key,
-    name: truncate(names.getColumnCasing(drizzle)),
+    name: truncate(columnName(dialect, drizzle)),
     drizzle,
     hidden: info.hidden.includes(key),
   }));
-  const dialect = dialectOf(names);
   const ordered = declaration.hooks.toSorted((a, b) => a.bracket - b.bracket);
   return {
     ...info,
@@ -69,7 +68,7 @@ export function planOf(declaration: Declaration, names: CasingCache): Plan {
       hooks: ordered.filter((hook) => hook.event === name && !hook.queued),
       listeners: ordered.filter((hook) => hook.event === name && hook.queued),
     })),
-    database: databaseFactory(options.schema, dialect),
+    database: databaseFactory(options.relations ?? options.schema, dialect),
     dialect,
   };
 }

@@ -1,9 +1,9 @@
 /** All models, events and listeners of an application, checked against each other. */
 
-import { CasingCache } from "drizzle-orm/casing";
 import { UsageError } from "../errors.ts";
+import { createDialect, ignoresCasing } from "../values/drizzle.ts";
 import type { Database } from "./context.ts";
-import { type Casing, databaseFactory, dialectOf, type Executor } from "./database.ts";
+import { type Casing, databaseFactory, type Executor } from "./database.ts";
 import type { DeclaredHook } from "./declaration.ts";
 import { type AnyModel, DECLARATION } from "./model.ts";
 import type { AnyEvent } from "./named_event.ts";
@@ -13,7 +13,7 @@ import { type Plan, planOf } from "./plan.ts";
 export interface Definitions {
   models?: readonly AnyModel[];
   events?: readonly AnyEvent[];
-  /** The `casing` that you give Drizzle, if any. */
+  /** The `casing` that you give Drizzle before 1.0, if any. */
   casing?: Casing;
 }
 
@@ -44,13 +44,21 @@ export function createRegistry({ models = [], events = [], casing }: Definitions
     const unlisted = [...emits].find((name) => !named.some((event) => event.name === name));
     if (unlisted) refuse(`${info.name} dispatches ${unlisted}; add that to "events"`);
   }
-  const names = new CasingCache(casing);
+  for (const { info, columns } of declarations) {
+    const missed = [...columns.values()].find((column) => casing && ignoresCasing(column, casing));
+    if (!missed) continue;
+    refuse(
+      `Drizzle 1.0 has no "casing" option, so ${info.name}.${missed.name} keeps its name; ` +
+        `declare the table with ${casing === "camelCase" ? casing : "snakeCase"}.table()`,
+    );
+  }
+  const dialect = createDialect(casing);
   const registry = registryOf(
-    declarations.map((declaration) => planOf(declaration, names)),
+    declarations.map((declaration) => planOf(declaration, dialect)),
     named.map(({ name, schema, hooks }) => ({
       name,
       listeners: hooks,
-      database: databaseFactory(schema, dialectOf(names)),
+      database: databaseFactory(schema, dialect),
     })),
   );
   for (const declaration of [...declarations, ...named]) declaration.sealed = true;

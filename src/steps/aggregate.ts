@@ -2,6 +2,7 @@
 
 import { sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
+import { dataTypeOf, sqlTypeOf, tableOf, toDriver } from "../values/drizzle.ts";
 import { type Database, type ObserverFactory, step, type TransactionContext } from "../mod.ts";
 import { type ColumnOf, Definition, type Key, type KeyOf, type Row } from "./support/definition.ts";
 import { columnAt, nameOf, primaryKeyOf, tableName } from "./support/sql.ts";
@@ -45,14 +46,16 @@ export function aggregate(options: AggregateOptions<Record<string, number>>): Ob
   check.options(options, ["into", "by", "references", "sum", "where"]);
   const { by, sum, where } = options;
   const into = check.foreign("into", options.into);
-  const parents = into.table;
+  const parents = tableOf(into);
   const key = options.references ?? columnAt(parents, primaryKeyOf(parents) ?? "");
-  if (key?.table !== parents) {
+  if (!key || tableOf(key) !== parents) {
     check.refuse(`the table of "into" needs a primary key of one column, or "references" in it`);
   }
   const checkNumeric = (column: PgColumn): void => {
-    const type = column.getSQLType();
-    if (["number", "bigint", "custom"].includes(column.dataType) || /^numeric[^[]*$/.test(type)) {
+    const type = sqlTypeOf(column);
+    if (
+      ["number", "bigint", "custom"].includes(dataTypeOf(column)) || /^numeric[^[]*$/.test(type)
+    ) {
       return;
     }
     check.refuse(`"${column.name}" is of type ${type}, and must hold a number`);
@@ -69,9 +72,7 @@ export function aggregate(options: AggregateOptions<Record<string, number>>): Ob
       const list = (part: keyof Share): unknown => sql.param(shares.map((share) => share[part]));
       // Joined to an empty array of the key's type, the list takes that type.
       const keys = (part: "parent" | "left"): unknown => {
-        const values = shares.map(({ [part]: it }) =>
-          it === null ? null : reference.mapToDriverValue(it)
-        );
+        const values = shares.map(({ [part]: it }) => toDriver(reference, it));
         return sql`array(select ${sql.identifier(id)} from ${parents} limit 0) || ${
           sql.param(values)
         }`;

@@ -2,6 +2,7 @@
 
 import { and, eq, isNull, type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
+import { tableOf } from "../values/drizzle.ts";
 import { type Context, type ObserverFactory, step } from "../mod.ts";
 import { Definition, type Key, type Row } from "./support/definition.ts";
 import { nameOf, tableName } from "./support/sql.ts";
@@ -29,9 +30,9 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
   const check: Definition = new Definition("cascade");
   check.options(options, ["children", "references", "softDeletes"]);
   const children = check.foreign("children", options.children);
-  const { table } = children;
+  const table = tableOf(children);
   const { softDeletes } = options;
-  if (softDeletes && check.foreign("softDeletes", softDeletes).table !== table) {
+  if (softDeletes && tableOf(check.foreign("softDeletes", softDeletes)) !== table) {
     check.refuse(`"softDeletes" must be a column of the same table as "children"`);
   }
 

@@ -1,6 +1,7 @@
 /** Values for the columns that a writer left null. */
 
 import { type SQL, sql } from "drizzle-orm";
+import { dataTypeOf, sqlTypeOf } from "../values/drizzle.ts";
 import { type BeforeContext, type Hook, pipeline, step } from "../mod.ts";
 import { Definition, type Row, SAVING } from "./support/definition.ts";
 import { columnAt } from "./support/sql.ts";
@@ -75,13 +76,13 @@ function valueOf(context: BeforeContext<Row>, key: string, value: unknown): unkn
   if (!(value instanceof Generated)) return isData(value) ? structuredClone(value) : value;
   const text = value.compute(context);
   const column = columnAt(context.model.table, key);
-  const { dataType } = column;
+  const dataType = dataTypeOf(column);
   if (text === null || dataType === "string") return text;
   if (dataType === "number" && /^-?\d{1,15}$/.test(text)) return Number(text);
   if (dataType === "bigint" && /^-?\d+$/.test(text)) return BigInt(text);
   if (dataType === "boolean" && /^(true|false)$/.test(text)) return text === "true";
   // Postgres reads anything else as it would in the trigger.
-  const type = column.getSQLType().replace(/serial$/, "int");
+  const type = sqlTypeOf(column).replace(/serial$/, "int");
   return dataType === "custom" ? sql`${text}::text` : sql`${text}::${sql.raw(type)}`;
 }
 

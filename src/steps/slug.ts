@@ -1,8 +1,9 @@
 /** Unique slugs, and the way from an old slug to its row. */
 
-import { and, eq, exists, isNull, type SQL, sql } from "drizzle-orm";
+import { and, eq, exists, type InferSelectModel, isNull, type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
 import { type BeforeContext, type Database, type Hook, step } from "../mod.ts";
+import { tableOf } from "../values/drizzle.ts";
 import {
   type ColumnOf,
   Definition,
@@ -100,7 +101,7 @@ export function slug(options: SlugOptions<Record<string, string>>): Hook<BeforeC
       for (const key of [...sources ?? [], ...scope]) check.column(model, key);
       if (!history) return;
       check.foreign("history.slug", history.slug);
-      if (check.foreign("history.owner", history.owner).table !== history.slug.table) {
+      if (tableOf(check.foreign("history.owner", history.owner)) !== tableOf(history.slug)) {
         check.refuse(`the two columns of "history" must be of one table`);
       }
       if (model.key.length !== 1) check.refuse(`"history" needs a primary key of one column`);
@@ -129,7 +130,7 @@ function describe({ db, model, original }: BeforeContext<Row>, history: SlugHist
   const key = columnAt(model.table, model.key[0]);
   const names = [history.slug, history.owner, key].map((column) => nameOf(db, column));
   const own = sql.param(original?.[model.key[0]] ?? null, key);
-  return sql`${sql.param([tableName(history.slug.table), ...names])}::text[] || ${own}::text`;
+  return sql`${sql.param([tableName(tableOf(history.slug)), ...names])}::text[] || ${own}::text`;
 }
 
 /** Makes this row the one that an old slug leads to. */
@@ -143,10 +144,10 @@ async function remember(
   const values = Object.fromEntries(scope.map((column) => [column, original![column]]));
   const inScope = db.select({ key }).from(model.table)
     .where(and(eq(key, owner), ...matching(model.table, values)));
-  await db.delete(slug.table).where(and(eq(slug, old), exists(inScope)));
+  await db.delete(tableOf(slug)).where(and(eq(slug, old), exists(inScope)));
   const [slugName, ownerName] = [slug, owner].map((column) => sql.identifier(nameOf(db, column)));
   await db.execute(
-    sql`insert into ${slug.table} (${slugName}, ${ownerName})
+    sql`insert into ${tableOf(slug)} (${slugName}, ${ownerName})
       values (${old}, ${sql.param(original![model.key[0]], key)}) on conflict do nothing`,
   );
 }
@@ -170,20 +171,20 @@ export async function findBySlug<TTable extends PgTable>(
   table: TTable,
   value: string,
   { column, history, scope = {} }: {
-    column: KeyOf<TTable["$inferSelect"], string>;
+    column: KeyOf<InferSelectModel<TTable>, string>;
     history: SlugHistory;
     /** The values of the slug's `scope` columns. */
-    scope?: Partial<TTable["$inferSelect"]>;
+    scope?: Partial<InferSelectModel<TTable>>;
   },
-): Promise<TTable["$inferSelect"] | undefined> {
+): Promise<InferSelectModel<TTable> | undefined> {
   const key = primaryKeyOf(table);
   if (!key) throw new TypeError("Cannot find by slug: the table needs a primary key of one column");
   // It comes from a URL, and Postgres would answer this character with an error.
   if (value.includes("\0")) return undefined;
-  const find = async (condition: SQL): Promise<Row | undefined> =>
+  const find = async (condition: SQL): Promise<InferSelectModel<TTable> | undefined> =>
     (await db.select().from(table as PgTable).where(and(condition, ...matching(table, scope)))
-      .limit(1))[0];
-  const owners = db.select({ owner: history.owner }).from(history.slug.table)
+      .limit(1))[0] as InferSelectModel<TTable> | undefined;
+  const owners = db.select({ owner: history.owner }).from(tableOf(history.slug))
     .where(eq(history.slug, value));
   return await find(eq(columnAt(table, column), value)) ??
     await find(sql`${columnAt(table, key)} in ${owners}`);

@@ -6,6 +6,7 @@ import type postgres from "postgres";
 import { PLAN_FILTER } from "../client/local.ts";
 import type { Schema } from "../model/context.ts";
 import { codeOf, openClient, type Queryable, type Sql } from "../postgres/client.ts";
+import { adoptCasing, dialectOf, type Queried, relationalConfig } from "../values/drizzle.ts";
 import { literal } from "../values/quote.ts";
 import type { Entry } from "./journal.ts";
 import type { TestRuntime } from "./runtime.ts";
@@ -39,27 +40,28 @@ export class Connections {
   }
 
   /** Drizzle, with the application's `casing`, on as much of a client as Drizzle uses. */
-  database(writer?: Writer): PostgresJsDatabase<Schema> {
+  database(writer?: Writer): PostgresJsDatabase<Queried<Schema>> {
     const unsafe = (text: string, params: never[], options: postgres.UnsafeQueryOptions) => {
-      const run = (asArrays: boolean): Promise<unknown> => {
+      const run = (form?: "values" | "raw"): Promise<unknown> => {
         const query = async (sql: Queryable): Promise<unknown> => {
           const pending = sql.unsafe(text, params, options);
-          return await (asArrays ? pending.values() : pending);
+          return await (form ? pending[form]() : pending);
         };
         return writer || this.#dry ? this.#transaction(writer, query) : this.#sure(query(this.sql));
       };
       return {
-        values: () => run(true),
-        then: (...handlers: Parameters<Promise<unknown>["then"]>) => run(false).then(...handlers),
+        values: () => run("values"),
+        raw: () => run("raw"),
+        then: (...handlers: Parameters<Promise<unknown>["then"]>) => run().then(...handlers),
       };
     };
     const begin = (run: (tx: Transaction) => Promise<unknown>) => this.#transaction(writer, run);
-    const client = { options: this.sql.options, unsafe, begin } as unknown as Sql;
-    const db = drizzle({ client, schema: this.#schema });
+    const { options, json, typed } = this.sql;
+    const client = { options, json, typed, unsafe, begin } as unknown as Sql;
+    const db = drizzle({ client, ...relationalConfig(this.#schema) });
     const [plan] = this.#runtime.source.models.values();
-    const { dialect } = db as unknown as { dialect: object };
-    const { casing } = (plan?.dialect ?? dialect) as unknown as { casing: unknown };
-    Object.assign(dialect, { casing, [PLAN_FILTER]: this.#runtime.filter });
+    if (plan) adoptCasing(db, plan.dialect);
+    Object.assign(dialectOf(db), { [PLAN_FILTER]: this.#runtime.filter });
     return db;
   }
 

@@ -1,13 +1,12 @@
 /** Runs one hook, step or observer on plain objects, with no database. */
 
 import { is, SQL } from "drizzle-orm";
-import { CasingCache } from "drizzle-orm/casing";
 import { rowText } from "../client/local.ts";
 import { Change } from "../engine/change.ts";
 import { invoke, invokeNamed, type Veto } from "../engine/invoke.ts";
 import { matches } from "../engine/order.ts";
 import type { AnyRow, EventContext, Schema } from "../model/context.ts";
-import { type Casing, databaseFactory, dialectOf } from "../model/database.ts";
+import { type Casing, databaseFactory } from "../model/database.ts";
 import { Declaration } from "../model/declaration.ts";
 import { type AnyModel, DECLARATION, type Model } from "../model/model.ts";
 import { event as namedEvent, type NamedEvent } from "../model/named_event.ts";
@@ -24,6 +23,7 @@ import type {
   TransactionObserverOf,
 } from "../model/shape.ts";
 import type { Hook } from "../model/step.ts";
+import { createDialect } from "../values/drizzle.ts";
 import { copy } from "../values/portable.ts";
 import { checkOptions, findHooks, isModel, unknown } from "./names.ts";
 import { type Effects, PlainScope, type Statement, type Surroundings } from "./plain_scope.ts";
@@ -153,7 +153,7 @@ async function runListener(
   const chosen = typeof hook === "string"
     ? findHooks([{ model: null, event: name, hooks }], hook)
     : namedEvent(name).on(hook as Hook<unknown>)[DECLARATION].hooks;
-  const dialect = dialectOf(new CasingCache(input.casing));
+  const dialect = createDialect(input.casing);
   const scope = new PlainScope(databaseFactory(schema, dialect), input);
   for (const each of chosen) {
     const [listener, own] = scope.for(each);
@@ -168,7 +168,7 @@ async function run(
   input: Input,
 ): Promise<HookResult<AnyRow>> {
   checkOptions("runHook", input, ["row", "original", ...SURROUNDINGS]);
-  const plan = planOf(declaration, new CasingCache(input.casing));
+  const plan = planOf(declaration, createDialect(input.casing));
   const event = plan.events.find((it) => it.name === name)!;
   const { rule } = event;
   const row = complete(plan, { ...input.original, ...input.row });

@@ -14,6 +14,7 @@ import type { Hook } from "../model/step.ts";
 import { Worker } from "../outbox/worker.ts";
 import type { Sql } from "../postgres/client.ts";
 import { storeEndpoint } from "../postgres/endpoint.ts";
+import type { Queried } from "../values/drizzle.ts";
 import { Assertions } from "./assertions.ts";
 import { Connections, type Writer } from "./connections.ts";
 import { createDatabase, type SchemaOptions } from "./database.ts";
@@ -28,6 +29,8 @@ import { TestRuntime } from "./runtime.ts";
 export interface TestOptions<TSchema extends Schema = NoSchema> extends SchemaOptions {
   /** Your Drizzle schema, for `t.db.query`. */
   schema?: TSchema;
+  /** With Drizzle 1.0, what `defineRelations` gave, in place of `schema`. */
+  relations?: TSchema;
 }
 
 /** An attempt of a listener that threw or timed out. */
@@ -60,7 +63,7 @@ export async function testHooks<TSchema extends Schema = NoSchema>(
   options: TestOptions<TSchema>,
 ): Promise<TestHooks<TSchema>> {
   if (!hooks?.[RUNTIME]) throw new TypeError("Cannot start the test: pass what defineHooks() gave");
-  checkOptions("testHooks", options, ["setup", "migrations", "schema", "supabase"]);
+  checkOptions("testHooks", options, ["setup", "migrations", "schema", "relations", "supabase"]);
   const runtime = new TestRuntime(hooks[RUNTIME].registry);
   const { url, drop } = await createDatabase(runtime.source, options);
   const cleanups = [drop];
@@ -71,7 +74,7 @@ export async function testHooks<TSchema extends Schema = NoSchema>(
     const secret = newSecret();
     const link = await listenLink(runtime, { keys: parseSecrets(secret), port: 0 });
     cleanups.push(link.close);
-    const connections = new Connections(url, runtime, options.schema);
+    const connections = new Connections(url, runtime, options.relations ?? options.schema);
     cleanups.push(() => connections.sql.end({ timeout: 0 }));
     await storeEndpoint(connections.sql, {
       transport: "link",
@@ -89,7 +92,7 @@ export async function testHooks<TSchema extends Schema = NoSchema>(
 export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
   implements AsyncDisposable {
   /** Drizzle, as the owner of the tables. */
-  readonly db: PostgresJsDatabase<TSchema> & { $client: Sql };
+  readonly db: PostgresJsDatabase<Queried<TSchema>> & { $client: Sql };
   readonly #runtime: TestRuntime;
   readonly #connections: Connections;
   readonly #close: () => Promise<void>;
@@ -112,7 +115,7 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
   }
 
   /** Drizzle, as someone else. Their grants and row-level security apply. */
-  as(writer: Writer): PostgresJsDatabase<TSchema> {
+  as(writer: Writer): PostgresJsDatabase<Queried<TSchema>> {
     checkOptions("as", writer, ["role", "claims", "context"]);
     if (typeof writer.role !== "string" || writer.role === "") {
       throw new TypeError(
@@ -238,7 +241,7 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
   }
 
   /** Runs `run` with its synchronous hooks, captures what it saves, and rolls all of it back. */
-  async dryRun(run: (db: PostgresJsDatabase<TSchema>) => unknown): Promise<DryRun> {
+  async dryRun(run: (db: PostgresJsDatabase<Queried<TSchema>>) => unknown): Promise<DryRun> {
     const runtime = this.#runtime;
     const entries = await this.#inTurn("start a dry run", async () => {
       runtime.dry = true;

@@ -5,6 +5,7 @@
 
 import { Buffer } from "node:buffer";
 import type { PgColumn } from "drizzle-orm/pg-core";
+import { itemOf, sqlTypeOf } from "../values/drizzle.ts";
 import type { Text } from "../values/text.ts";
 import { digitsOf, Malformed } from "./body.ts";
 
@@ -54,13 +55,12 @@ export interface ColumnReader {
 
 /** `samples` are the column's values in this change. They decide for a type that is not known. */
 export function readerOf(column: PgColumn, samples: readonly unknown[]): ColumnReader {
-  const declared = column.getSQLType().toLowerCase();
+  const declared = sqlTypeOf(column).toLowerCase();
   const dimensions = declared.match(/\[\d*\]/g)?.length ?? 0;
   const type = declared.replace(/\s*\(.*?\)|\[\d*\]/g, "").trim();
-  let base = column;
-  while ("baseColumn" in base) base = base.baseColumn as PgColumn;
+  const base = itemOf(column);
   // An enum may have the name of a type.
-  const scalar = base.enumValues?.length ? TEXT : SCALARS.find(([name]) => name.test(type))?.[1] ??
+  const scalar = base.values ? TEXT : SCALARS.find(([name]) => name.test(type))?.[1] ??
     (base.dataType === "custom" ? guess(dimensions ? samples.flat(Infinity) : samples) : TEXT);
 
   const item = (value: unknown, field: string): string =>

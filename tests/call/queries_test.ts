@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { count, eq, relations, sql } from "drizzle-orm";
+import * as orm from "drizzle-orm";
+import { count, eq, sql } from "drizzle-orm";
 import { bigint, boolean, integer, jsonb, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { model, pipeline } from "rowhook";
 import { defaults } from "rowhook/steps";
@@ -13,14 +14,24 @@ const parts = pgTable("parts", {
   at: timestamp({ withTimezone: true }),
   tags: text().array(),
 });
-const schema = {
-  notes,
-  parts,
-  noteRelations: relations(notes, ({ many }) => ({ parts: many(parts) })),
-  partRelations: relations(parts, ({ one }) => ({
-    note: one(notes, { fields: [parts.noteId], references: [notes.id] }),
-  })),
-};
+// This file also runs on other lines of Drizzle, from tests/package.
+const related = orm.defineRelations
+  ? {
+    relations: orm.defineRelations({ notes, parts }, (r) => ({
+      notes: { parts: r.many.parts({ from: r.notes.id, to: r.parts.noteId }) },
+    })),
+  }
+  : {
+    schema: {
+      notes,
+      parts,
+      noteRelations: orm.relations(notes, ({ many }) => ({ parts: many(parts) })),
+      partRelations: orm.relations(parts, ({ one }) => ({
+        note: one(notes, { fields: [parts.noteId], references: [notes.id] }),
+      })),
+    },
+  };
+const orderBy = ({ id }, { asc }) => asc(id);
 const PARTS = `${NOTES}
   create table parts (id int primary key, note_id bigint, ok boolean, data jsonb, at timestamptz, tags text[]);`;
 
@@ -29,7 +40,7 @@ for (const transport of TRANSPORTS) {
     const ask = async (db) => [
       await db.select().from(parts).orderBy(parts.id),
       await db.select().from(notes).leftJoin(parts, eq(parts.noteId, notes.id)).orderBy(parts.id),
-      await db.query.notes.findMany({ with: { parts: { orderBy: parts.id } }, orderBy: notes.id }),
+      await db.query.notes.findMany({ with: { parts: { orderBy } }, orderBy }),
       await db.select({ n: count() }).from(parts).where(eq(parts.ok, true)).limit(5),
       await db.update(parts).set({ ok: true }).where(eq(parts.id, 1)).returning(),
       [
@@ -41,7 +52,7 @@ for (const transport of TRANSPORTS) {
       await db.select().from(parts).where(sql`false`),
     ];
     let inHook;
-    const Log = model(log, { schema }).on(
+    const Log = model(log, related).on(
       "creating",
       async ({ db }) => void (inHook = await ask(db)),
     );
@@ -52,7 +63,7 @@ for (const transport of TRANSPORTS) {
       '{a,"b c",NULL,"NULL"}'), (2, 1, null, null, null, null)`;
     await s.sql`insert into log default values`;
     const { drizzle } = await import("drizzle-orm/postgres-js");
-    assert.deepEqual(inHook, await ask(drizzle(s.client(), { schema })));
+    assert.deepEqual(inHook, await ask(drizzle({ client: s.client(), ...related })));
     assert.equal(inHook[2][0].parts.length, 2);
   });
 

@@ -31,7 +31,7 @@ Deno.test("package.json names exactly the packages that the shipped code imports
 Deno.test("every list of packages has the versions of deno.json", () => {
   const scaffold = JSON.parse(functionFiles("functions/app", SOURCE)["deno.json"]);
   const listed = [
-    ...Object.entries(needed).map(([name, range]) => [name, `npm:${name}@${range}`]),
+    ...Object.entries(npm.dependencies).map(([name, range]) => [name, `npm:${name}@${range}`]),
     ...[example, scaffold].flatMap(({ imports }) => Object.entries(imports)),
   ];
   for (const [name, specifier] of listed.filter(([name]) => !name.startsWith("rowhook"))) {

@@ -73,7 +73,7 @@ export async function startStack(
       activity,
       hooks: undefined,
       runtime: undefined,
-      db: drizzle(client(), { casing: definitions.casing }),
+      db: drizzle({ client: client(), casing: definitions.casing }),
       client,
       /** One session, for transactions and settings. */
       session: (options = {}) => client({ max: 1, ...options }),

@@ -2,9 +2,15 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { eq, getTableColumns, sql } from "drizzle-orm";
 import * as pg from "drizzle-orm/pg-core";
+import { npmVersion } from "drizzle-orm/version";
 import * as fc from "fast-check";
 import { model } from "rowhook";
+import { DRIZZLE_1, sqlTypeOf } from "../../src/values/drizzle.ts";
 import { failure, log, NOTES, startStack, TRANSPORTS } from "../support/stack.ts";
+
+// tests/package runs this on other lines of Drizzle too. The oldest has no modes for `numeric`,
+// and reads a NULL among timestamps as 1970.
+const OLDEST = npmVersion.startsWith("0.36.");
 
 const custom = (type, mappers = {}) => pg.customType({ dataType: () => type, ...mappers })();
 class Money {
@@ -71,7 +77,10 @@ const KINDS = {
   bigBig: [pg.bigint({ mode: "bigint" }), int(64n)],
   numeric: [pg.numeric(), decimal],
   numericNumber: [pg.numeric({ mode: "number" }), decimal],
-  numericBig: [pg.numeric({ mode: "bigint" }), int(90n)],
+  numericBig: [
+    OLDEST ? custom("numeric", { fromDriver: BigInt }) : pg.numeric({ mode: "bigint" }),
+    int(90n),
+  ],
   real: [pg.real(), float(fc.float())],
   double: [pg.doublePrecision(), float(fc.double())],
   boolean: [pg.boolean(), from("t", "f")],
@@ -118,12 +127,15 @@ const KINDS = {
   ],
   texts: [pg.text().array(), list(text)],
   integers: [pg.integer().array(), list(int(32n))],
-  grid: [pg.integer().array().array(), from("{{1,2},{3,4}}", "{}")],
+  grid: [pg.integer().array().array(DRIZZLE_1 ? "[][]" : undefined), from("{{1,2},{3,4}}", "{}")],
   booleans: [pg.boolean().array(), list(from("t", "f"))],
   doubles: [pg.doublePrecision().array(), list(float(fc.double()))],
   moods: [mood().array(), list(from("sad", "so, so"))],
   jsonbs: [pg.jsonb().array(), list(json)],
-  stamps: [pg.timestamp({ withTimezone: true }).array(), list(moment, false)],
+  stamps: [
+    pg.timestamp({ withTimezone: true }).array(),
+    list(moment, false).filter((it) => !OLDEST || !it.includes("NULL")),
+  ],
   byteas: [custom("bytea").array(), list(bytes)],
   scores: [custom("score").array(), list(int(16n))],
 };
@@ -139,7 +151,7 @@ const SETUP = `${NOTES}
   create extension seg;
   do $$ begin create extension vector; exception when others then create domain vector as text; end $$;
   create table things (id int primary key, tag text,
-    ${KEYS.map((key) => `"${key}" ${KINDS[key][2] ?? columns[key].getSQLType()}`)});
+    ${KEYS.map((key) => `"${key}" ${KINDS[key][2] ?? sqlTypeOf(columns[key])}`)});
   create table twins (like things)`;
 const HOSTILE =
   `set DateStyle = 'SQL, DMY'; set TimeZone = 'Asia/Kathmandu'; set bytea_output = 'escape';

@@ -6,6 +6,7 @@ import * as fc from "fast-check";
 import postgres from "postgres";
 import { defineHooks, model } from "rowhook";
 import { RUNTIME } from "../../src/edge/hooks.ts";
+import { DRIZZLE_1, sqlTypeOf } from "../../src/values/drizzle.ts";
 import { createDatabase } from "../support/database.ts";
 import { TOKEN, webhook } from "../support/edge.ts";
 
@@ -110,7 +111,10 @@ const COLUMNS = {
   domainInteger: [custom("amount"), fc.integer()],
   domainBoolean: [custom("flag"), fc.boolean()],
   integers: [pg.integer().array(), list(fc.integer().map(String))],
-  integerGrid: [pg.integer().array(2).array(2), grid(fc.integer().map(String))],
+  integerGrid: [
+    pg.integer().array(2).array(DRIZZLE_1 ? "[][]" : 2),
+    grid(fc.integer().map(String)),
+  ],
   bigints: [pg.bigint({ mode: "bigint" }).array(), int8.map((n) => `{${n},1}`)],
   numerics: [pg.numeric().array(), list(fc.oneof(decimal, special))],
   doubles: [pg.doublePrecision().array(), list(float(fc.double()))],
@@ -119,7 +123,7 @@ const COLUMNS = {
   moods: [mood().array(), list(one(...mood.enumValues))],
   uuids: [pg.uuid().array(), list(fc.uuid())],
   jsonbs: [pg.jsonb().array(), list(json)],
-  jsonbGrid: [pg.jsonb().array().array(), grid(json)],
+  jsonbGrid: [pg.jsonb().array().array(DRIZZLE_1 ? "[][]" : undefined), grid(json)],
   dates: [pg.date().array(), list(date)],
   timestamps: [pg.timestamp().array(), list(moment)],
   timestamptzs: [pg.timestamp({ ...zoned, mode: "string" }).array(), list(moment)],
@@ -136,7 +140,7 @@ function compare(database, table) {
   const hooks = defineHooks({ models: [model(table).on("created", (c) => void (heard = c.row))] });
   hooks[RUNTIME].report = () => {};
   const reader = postgres(database.url, { max: 1, connection: { TimeZone: "UTC" } });
-  const db = drizzle(reader);
+  const db = drizzle({ client: reader });
   return {
     async rows(writerSettings = "") {
       const [{ body }] = await database.sql.begin(async (tx) => {
@@ -157,7 +161,7 @@ Deno.test("every column type and mode arrives as a select gives it", async () =>
   const { sql } = database;
   const entries = Object.entries(COLUMNS);
   const table = pg.pgTable("t", Object.fromEntries(entries.map(([key, [it]]) => [key, it])));
-  const types = entries.map(([key, [, , type]]) => type ?? table[key].getSQLType());
+  const types = entries.map(([key, [, , type]]) => type ?? sqlTypeOf(table[key]));
   await sql.unsafe(`
     create type mood as enum ('calm', 'a, b', 'NULL');
     create domain amount as int;

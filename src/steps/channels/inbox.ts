@@ -1,6 +1,6 @@
 /** Notifications as rows of a table. */
 
-import { is } from "drizzle-orm";
+import { type InferInsertModel, is } from "drizzle-orm";
 import { PgTable } from "drizzle-orm/pg-core";
 import type { BaseContext } from "../../mod.ts";
 import type { Channel, Recipient, Recipients } from "../notify.ts";
@@ -14,7 +14,7 @@ export interface InboxOptions<TContext, TTable extends PgTable, TRecipient> {
   values: (
     context: TContext,
     to: TRecipient,
-  ) => NoInfer<TTable["$inferInsert"] | PromiseLike<TTable["$inferInsert"]>>;
+  ) => NoInfer<InferInsertModel<TTable> | PromiseLike<InferInsertModel<TTable>>>;
 }
 
 /** A channel that inserts a row for each recipient, exactly once. */

@@ -3,6 +3,7 @@
 import { getTableColumns, is } from "drizzle-orm";
 import { PgColumn } from "drizzle-orm/pg-core";
 import type { ModelInfo } from "../../mod.ts";
+import { dataTypeOf, sqlTypeOf } from "../../values/drizzle.ts";
 
 export type Row = Record<string, unknown>;
 
@@ -56,9 +57,9 @@ export class Definition {
   writable(model: ModelInfo, key: string, types?: readonly string[]): PgColumn {
     const column = this.column(model, key);
     if (column.generated) this.refuse(`"${key}" is a generated column`);
-    if (types && ![...types, "custom"].includes(column.dataType)) {
+    if (types && ![...types, "custom"].includes(dataTypeOf(column))) {
       this.refuse(
-        `"${key}" is of type ${column.getSQLType()}, and must hold a ${types.join(" or ")}`,
+        `"${key}" is of type ${sqlTypeOf(column)}, and must hold a ${types.join(" or ")}`,
       );
     }
     return column;

@@ -3,17 +3,12 @@
 import { getTableColumns, type SQL, sql } from "drizzle-orm";
 import { getTableConfig, type PgColumn, type PgTable } from "drizzle-orm/pg-core";
 import type { Context, Database } from "../../mod.ts";
+import { columnName, dialectOf } from "../../values/drizzle.ts";
 import type { Row } from "./definition.ts";
-
-const names = new WeakMap<PgColumn, string>();
 
 /** A column's name in Postgres. Only a database knows it, because of Drizzle's `casing`. */
 export function nameOf(db: Database, column: PgColumn): string {
-  if (!names.has(column)) {
-    const query = db.select({ column }).from(column.table).toSQL().sql;
-    names.set(column, /^select "((?:[^"]|"")*)"/.exec(query)![1].replaceAll('""', '"'));
-  }
-  return names.get(column)!;
+  return columnName(dialectOf(db), column);
 }
 
 const tables = new WeakMap<PgTable, string>();
