@@ -3,17 +3,29 @@ export class PermanentError extends Error {
   override name = "PermanentError";
 }
 
-/** Thrown by a listener to choose the time of its next attempt. It uses up an attempt. */
+/** Thrown by a listener to choose the time of its next attempt. */
 export class RetryLaterError extends Error {
   override name = "RetryLaterError";
   readonly at: Date;
+  /**
+   * Says that a service asked for a pause, as with status 429, which uses up no attempt. Either
+   * the whole `listener` waits until `at`, or this `change` alone.
+   */
+  readonly throttle?: "listener" | "change";
 
-  constructor(message: string, options: ErrorOptions & { at: Date }) {
+  constructor(
+    message: string,
+    options: ErrorOptions & { at: Date; throttle?: "listener" | "change" },
+  ) {
     super(message, options);
     if (!(options.at instanceof Date) || Number.isNaN(options.at.getTime())) {
       throw new TypeError(`Cannot retry at ${options.at}: "at" must be a valid Date`);
     }
+    if (![undefined, "listener", "change"].includes(options.throttle)) {
+      throw new TypeError(`Cannot throttle "${options.throttle}": use "listener" or "change"`);
+    }
     this.at = options.at;
+    this.throttle = options.throttle;
   }
 }
 

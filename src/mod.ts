@@ -15,6 +15,7 @@ export { defineHooks, type Hooks } from "./edge/hooks.ts";
 export type {
   Actor,
   BaseContext,
+  BatchContext,
   BatchWriter,
   BeforeContext,
   Context,

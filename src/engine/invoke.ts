@@ -72,6 +72,26 @@ export async function invoke(
   return verdict;
 }
 
+/** One item of a batch: a row's change, or a named event's payload. */
+export type BatchItem =
+  & { readonly hook: DeclaredHook; readonly scope: Scope }
+  & ({ readonly event: PlannedEvent; readonly change: Change } | { readonly payload: unknown });
+
+/** Calls a batch listener with the items that its `when` accepts, if there are any. */
+export async function invokeBatch(items: readonly BatchItem[], scope: Scope): Promise<void> {
+  const batch = items.flatMap((item) => {
+    if ("payload" in item) {
+      const { payload } = item;
+      return Object.assign(new ScopedContext(item.hook.event, item.scope), { payload });
+    }
+    const context = new RowContext(item.event, item.change, item.scope);
+    return !item.hook.when || accepts(item.hook.when, context) ? context : [];
+  }) as ScopedContext[];
+  if (batch.length === 0) return;
+  const [{ hook }] = items;
+  await hook.run(Object.assign(new ScopedContext(hook.event, scope), { batch }) as never);
+}
+
 function accepts(when: (context: Context<AnyRow>) => unknown, context: RowContext): boolean {
   const result = when(context as never);
   if (!(result instanceof Promise)) return Boolean(result);

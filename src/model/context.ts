@@ -113,6 +113,15 @@ export interface Context<TRow, TOriginal = TRow | null, TSchema extends Schema =
   changed(this: void, ...columns: (keyof TRow & string)[]): boolean;
 }
 
+/** What a listener with the `batch` option gets. */
+export interface BatchContext<TItem extends Pick<BaseContext, "db">>
+  extends Pick<BaseContext, "signal" | "emit"> {
+  /** For each change, in order, what a listener without `batch` would get. */
+  readonly batch: readonly TItem[];
+  /** One transaction, which commits together with the record that the whole batch is done. */
+  readonly db: TItem["db"];
+}
+
 /** Writes the items that many rows handed to `gather`. It must not read. */
 export type BatchWriter<TItem> = (items: TItem[], db: Database) => unknown;
 

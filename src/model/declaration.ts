@@ -12,10 +12,11 @@ import {
   checkName,
   type Condition,
   DELIVERY_OPTIONS,
-  type DeliveryOptions,
   deliveryOptions,
   HOOK_OPTIONS,
   type HookOptions,
+  type ListenerOptions,
+  RETRY_OPTIONS,
 } from "./options.ts";
 import { defaultPrefix, pascal, type StatusOptions } from "./status.ts";
 import { applies, byListener, type Hook, type Part, partsOf, step } from "./step.ts";
@@ -30,7 +31,7 @@ export interface DeclarationOptions {
   onUnreachable?: "fail" | "allow";
 }
 
-export type RegistrationOptions = HookOptions & DeliveryOptions & { inTransaction?: boolean };
+export type RegistrationOptions = HookOptions & ListenerOptions & { inTransaction?: boolean };
 
 /** `.before`, `.on`, `.after` and Rowhook's own last word, as a sort key. */
 export type Bracket = -1 | 0 | 1 | 2;
@@ -44,7 +45,12 @@ export interface DeclaredHook {
   readonly conditions: readonly Condition[];
   readonly when?: (context: Context<AnyRow>) => boolean;
   /** Set on an after-commit listener. Hooks of one `owner` may share a name. */
-  readonly queued?: { readonly owner: object; readonly options: DeliveryOptions };
+  readonly queued?: {
+    readonly owner: object;
+    readonly options: ListenerOptions;
+    /** The function that was given, if it is one. Events that share it can share a batch. */
+    readonly source?: Hook<never>;
+  };
   readonly vetoOnly?: boolean;
   readonly fills?: Readonly<AnyRow>;
 }
@@ -164,11 +170,18 @@ export class Declaration {
     for (const [name, own] of byListener(shared, queued)) {
       const delivery = [...own.map((part) => part.options), options]
         .map((each) => deliveryOptions(what, each));
+      const merged: ListenerOptions = Object.assign({}, ...delivery);
+      if (merged.batch && own.length > 1 && own.some((part) => part.options.changed)) {
+        refuse(
+          what,
+          `the steps of a batch listener get the same batch; put "changed" on the listener`,
+        );
+      }
       this.hooks.push({
         ...common,
         name,
         conditions: conditions(own.length === 1 ? own[0].options : {}),
-        queued: { owner, options: Object.assign({}, ...delivery) },
+        queued: { owner, options: merged, source: own.length === 1 ? own[0].run : undefined },
         run: async (context) => {
           // A lone part's condition was tested when the change was queued.
           for (const part of own) {
@@ -215,7 +228,7 @@ export class Declaration {
 
   #addEvent(what: string, event: string, rule: EventRule): void {
     checkEventName(what, event);
-    const options: readonly string[] = [...HOOK_OPTIONS, ...DELIVERY_OPTIONS];
+    const options: readonly string[] = [...HOOK_OPTIONS, ...RETRY_OPTIONS];
     if (this.events.has(event) || event in WRITE_EVENTS || options.includes(event)) {
       refuse(what, `the event name "${event}" is taken; choose another`);
     }

@@ -2,10 +2,18 @@
 
 import { UsageError } from "../errors.ts";
 import { serialize } from "../values/portable.ts";
-import type { EmitArguments, Emittable, EventContext, NoSchema, Schema } from "./context.ts";
+import type {
+  BatchContext,
+  EmitArguments,
+  Emittable,
+  EventContext,
+  NoSchema,
+  Schema,
+} from "./context.ts";
 import type { DeclaredHook } from "./declaration.ts";
 import { DECLARATION } from "./model.ts";
 import {
+  type BatchOption,
   checkEventName,
   checkKnown,
   checkName,
@@ -29,12 +37,16 @@ export interface AnyEvent {
   readonly [DECLARATION]: EventDeclaration;
 }
 
-type ListenerOptions = DeliveryOptions & { name?: string };
+type ListenerOptions = Omit<DeliveryOptions, "debounce"> & { name?: string };
 
 export interface NamedEvent<TPayload, TSchema extends Schema = NoSchema>
   extends AnyEvent, Emittable<TPayload> {
   /** Adds a listener, which is queued and retried. Its name defaults to the event's. */
   on(...hooks: Hook<EventContext<TPayload, TSchema>>[]): this;
+  on(
+    options: ListenerOptions & BatchOption,
+    ...hooks: Hook<BatchContext<EventContext<TPayload, TSchema>>>[]
+  ): this;
   on(options: ListenerOptions, ...hooks: Hook<EventContext<TPayload, TSchema>>[]): this;
 }
 
@@ -71,6 +83,11 @@ export function event<TPayload = null, TSchema extends Schema = NoSchema>(
       for (const [listener, parts] of byListener(options.name ?? name, partsOf(hooks))) {
         const delivery = [...parts.map((part) => part.options), options]
           .map((each) => deliveryOptions(what, each));
+        if (delivery.some(({ debounce }) => debounce)) {
+          throw new TypeError(
+            `Cannot define ${what}: "debounce" merges a row's changes, and a named event has no row`,
+          );
+        }
         declaration.hooks.push({
           name: listener,
           event: name,

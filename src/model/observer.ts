@@ -4,8 +4,8 @@ import { isPlainObject } from "../values/portable.ts";
 import type { AnyRow } from "./context.ts";
 import type { Declaration, RegistrationOptions } from "./declaration.ts";
 import { WRITE_EVENTS } from "./events.ts";
-import { DELIVERY_OPTIONS } from "./options.ts";
-import { partsOf, step } from "./step.ts";
+import { PACING_OPTIONS, RETRY_OPTIONS } from "./options.ts";
+import { type Hook, partsOf, step } from "./step.ts";
 
 /** Adds each method of `source` that is named after an event. A function makes the observer. */
 export function addObserver(declaration: Declaration, source: unknown): void {
@@ -28,13 +28,19 @@ export function addObserver(declaration: Declaration, source: unknown): void {
     const known = [...declaration.events.keys()].join(", ");
     throw new TypeError(`${what}: unknown event "${stray}"; use ${known}`);
   }
+  const pacing = PACING_OPTIONS.filter((key) =>
+    key === "rateLimit" ? isPlainObject(observer[key]) : typeof observer[key] === "number"
+  );
+  const bound = new Map<Hook<never>, Hook<never>>();
+  const bind = (run: Hook<never>): Hook<never> =>
+    bound.get(run) ?? bound.set(run, (context: never) => run.call(observer, context)).get(run)!;
   for (const [event, rule] of events) {
     const keys = rule.phase === "before"
       ? ["name"]
-      : ["name", "inTransaction", ...observer.inTransaction ? [] : DELIVERY_OPTIONS];
+      : ["name", "inTransaction", ...observer.inTransaction ? [] : [...RETRY_OPTIONS, ...pacing]];
     const options: RegistrationOptions = Object.fromEntries(keys.map((k) => [k, observer[k]]));
     const hooks = partsOf([observer[event] as () => unknown]).map((part) =>
-      step(part.options, (context: never) => part.run.call(observer, context))
+      step(part.options, bind(part.run))
     );
     declaration.add(event, 0, options, hooks, source as object);
   }

@@ -37,9 +37,25 @@ export interface DeliveryOptions {
   timeout?: number;
   /** The most runs at once, over all workers. */
   concurrency?: number;
+  /** At most `count` runs start within any `per` milliseconds, over all workers. */
+  rateLimit?: { count: number; per: number };
+  /** Merges a row's changes until it has rested for this many milliseconds. */
+  debounce?: number;
 }
 
-export const DELIVERY_OPTIONS = ["attempts", "backoff", "timeout", "concurrency"] as const;
+/** Apart from the other options, since it changes the listener's context. */
+export interface BatchOption {
+  /** The listener gets up to this many changes in one call, as `batch`. */
+  batch: number;
+}
+
+export type ListenerOptions = DeliveryOptions & Partial<BatchOption>;
+
+/** An observer may use these names for members of its own, and a model for events. */
+export const PACING_OPTIONS = ["rateLimit", "debounce", "batch"] as const;
+export const RETRY_OPTIONS = ["attempts", "backoff", "timeout", "concurrency"] as const;
+export const DELIVERY_OPTIONS = [...RETRY_OPTIONS, ...PACING_OPTIONS] as const;
+const MAX_BATCH = 10_000;
 export const HOOK_OPTIONS = ["name", "changed", "from", "to", "when", "inTransaction"] as const;
 
 /** Throws if `options` has a member that is not `known`. */
@@ -67,17 +83,24 @@ export function checkEventName(what: string, name: unknown): void {
 }
 
 /** Picks the delivery options out of `options`, checking each. */
-export function deliveryOptions(what: string, options: DeliveryOptions): DeliveryOptions {
-  const picked: DeliveryOptions = {};
-  for (const key of ["attempts", "timeout", "concurrency"] as const) {
-    const value = options[key];
-    if (value === undefined) continue;
-    if (!Number.isInteger(value) || value < 1 || value >= 2 ** 31) {
-      throw new RangeError(
-        `Cannot define ${what}: "${key}" must be a whole number from 1 to 2147483647, not ${value}`,
-      );
-    }
-    picked[key] = value;
+export function deliveryOptions(what: string, options: ListenerOptions): ListenerOptions {
+  const whole = (key: string, value: number, most = 2 ** 31 - 1): number => {
+    if (Number.isInteger(value) && value >= 1 && value <= most) return value;
+    throw new RangeError(
+      `Cannot define ${what}: "${key}" must be a whole number from 1 to ${most}, not ${value}`,
+    );
+  };
+  const picked: ListenerOptions = {};
+  for (const key of ["attempts", "timeout", "concurrency", "debounce"] as const) {
+    if (options[key] !== undefined) picked[key] = whole(key, options[key]);
+  }
+  if (options.batch !== undefined) picked.batch = whole("batch", options.batch, MAX_BATCH);
+  if (options.rateLimit !== undefined) {
+    picked.rateLimit = {
+      count: whole("rateLimit.count", options.rateLimit?.count),
+      per: whole("rateLimit.per", options.rateLimit.per),
+    };
+    checkKnown(`the rateLimit of ${what}`, options.rateLimit, ["count", "per"]);
   }
   if (options.backoff !== undefined) {
     if (typeof options.backoff !== "function") {

@@ -7,7 +7,7 @@ import { type Casing, databaseFactory, type Executor } from "./database.ts";
 import type { DeclaredHook } from "./declaration.ts";
 import { type AnyModel, DECLARATION } from "./model.ts";
 import type { AnyEvent } from "./named_event.ts";
-import type { DeliveryOptions } from "./options.ts";
+import type { ListenerOptions } from "./options.ts";
 import { type Plan, planOf } from "./plan.ts";
 
 export interface Definitions {
@@ -27,7 +27,7 @@ export interface Registry {
   readonly models: ReadonlyMap<string, Plan>;
   readonly events: ReadonlyMap<string, EventPlan>;
   /** The options of each after-commit listener, by name. */
-  readonly listeners: ReadonlyMap<string, DeliveryOptions>;
+  readonly listeners: ReadonlyMap<string, ListenerOptions>;
 }
 
 export function createRegistry({ models = [], events = [], casing }: Definitions): Registry {
@@ -67,7 +67,7 @@ export function createRegistry({ models = [], events = [], casing }: Definitions
 
 /** Indexes plans by name, and refuses names that clash. */
 export function registryOf(models: readonly Plan[], events: readonly EventPlan[]): Registry {
-  const listeners = new Map<string, DeliveryOptions>();
+  const listeners = new Map<string, ListenerOptions>();
   const owners = new Map<string, object>();
   const groups = [...models.flatMap((plan) => plan.events), ...events];
   for (const group of groups) {
@@ -75,6 +75,9 @@ export function registryOf(models: readonly Plan[], events: readonly EventPlan[]
       const repeated = group.listeners.findIndex((hook) => hook.name === name) < index;
       if (repeated || (owners.get(name) ?? queued!.owner) !== queued!.owner) {
         refuse(`two listeners are named "${name}"; give each its own "name"`);
+      }
+      if (listeners.has(name) && !listeners.get(name)!.batch !== !queued!.options.batch) {
+        refuse(`the listener "${name}" takes batches for some of its events; use "batch" for all`);
       }
       owners.set(name, queued!.owner);
       listeners.set(name, { ...listeners.get(name), ...queued!.options });
