@@ -84,24 +84,28 @@ export type ConditionsOf<S extends Shape, E> =
       | S["custom"] ? { changed?: never; from?: never; to?: never }
     : unknown);
 
-export type OptionsOf<S extends Shape, E> =
-  & ConditionsOf<S, E>
-  & (E extends AfterEvent<S> ? DeliveryOptions & { inTransaction?: false } : unknown);
+/** A union that an error message lists, where it would otherwise give only its name. */
+type Listed<T> = T extends infer TEach ? TEach : never;
 
-/** The signature of `.on`, `.before` and `.after`. */
-export interface Register<S extends Shape, TModel> {
-  <E extends EventOf<S>>(event: E, ...hooks: Hook<ContextOf<S, E>>[]): TModel;
-  <E extends AfterEvent<S>>(
-    event: E,
-    options: ConditionsOf<S, E> & { inTransaction: true; call?: never },
-    ...hooks: Hook<TransactionContextOf<S, E>>[]
-  ): TModel;
-  <E extends EventOf<S>>(
-    event: E,
-    options: OptionsOf<S, E> & { call?: never },
-    ...hooks: Hook<ContextOf<S, E>>[]
-  ): TModel;
-}
+/** Tested both ways, since a flag that is not given is `never` while a step's row is inferred. */
+type IfTrue<TFlag, TThen, TElse> = [TFlag, true] extends [true, TFlag] ? TThen : TElse;
+
+/** What `.on` takes before its hooks. A function has `call`, so none is mistaken for options. */
+type OptionsOf<S extends Shape, E, TInTransaction> =
+  & ConditionsOf<S, E>
+  & { inTransaction?: TInTransaction; call?: never }
+  & (E extends AfterEvent<S> ? IfTrue<TInTransaction, unknown, DeliveryOptions>
+    : { inTransaction?: never });
+
+/** The signature of `.on`, `.before` and `.after`. Overloads would bury a mistake in their errors. */
+export type Register<S extends Shape, TModel> = <
+  E extends Listed<EventOf<S>>,
+  TInTransaction extends boolean = false,
+>(
+  event: E,
+  optionsOrHook?: OptionsOf<S, E, TInTransaction> | Hook<ContextOf<S, E>>,
+  ...hooks: Hook<IfTrue<TInTransaction, TransactionContextOf<S, E>, ContextOf<S, E>>>[]
+) => TModel;
 
 /** A `set` that takes nothing lets a class declare its `deleting` with a `BeforeContext`. */
 type BeforeMethods<S extends Shape> = {
