@@ -2,7 +2,7 @@
 
 import type { Runtime } from "../engine/runtime.ts";
 import { messageOf, stackOf } from "../errors.ts";
-import { outlineOf } from "../model/outline.ts";
+import { modelUnit } from "../triggers/units.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { storable } from "../values/text.ts";
 import { type Call, HOOK_FAILED, OUT_OF_STEP, PROTOCOL_VERSION, type Reply } from "./protocol.ts";
@@ -22,7 +22,7 @@ export interface Pong {
   readonly version: number;
   /** Its clock, in epoch milliseconds. */
   readonly now: number;
-  /** For each model, how the digest of the triggers that it expects begins. */
+  /** For each model, the digest of the triggers that it expects. */
   readonly models: Record<string, string>;
   readonly listeners: string[];
 }
@@ -84,7 +84,7 @@ async function answer(runtime: Runtime, body: Uint8Array): Promise<Reply | Pong>
 }
 
 function pong({ registry }: Runtime): Pong {
-  const models = [...registry.models].map(([name, plan]) => [name, outlineOf(plan)]);
+  const models = [...registry.models].map(([name, plan]) => [name, modelUnit(plan).digest]);
   return {
     version: SCHEMA_VERSION,
     now: Date.now(),

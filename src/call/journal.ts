@@ -6,7 +6,7 @@
 import { createHash } from "node:crypto";
 import { UsageError } from "../errors.ts";
 import type { Executor, Query } from "../model/database.ts";
-import { inline } from "../values/quote.ts";
+import { inline, NO_RESULT } from "../values/quote.ts";
 import { fromText, parseRecord, toText } from "../values/text.ts";
 import type { Result, Statement } from "./protocol.ts";
 
@@ -137,7 +137,7 @@ export class Journal implements Executor {
 
 function isPlainWrite(sql: string): boolean {
   return /^\s*(insert|update|delete|merge)\b/i.test(sql) && !/\breturning\b/i.test(sql) ||
-    /^select rowhook\.(publish|quiet|unquiet|add_shares)\(/.test(sql);
+    /^select rowhook\.(publish|quiet|unquiet)\(/.test(sql) || sql.startsWith(NO_RESULT);
 }
 
 function hash(sql: string): string {

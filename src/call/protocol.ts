@@ -1,5 +1,6 @@
 /** The messages between `rowhook.call` in Postgres and the runtime. */
 
+import type { Proposal } from "../engine/upsert.ts";
 import type { Text } from "../values/text.ts";
 
 /** The most that a call's body may hold. `rowhook.send` has the same figure. */
@@ -14,6 +15,8 @@ export const PROTOCOL_VERSION = 12;
 export interface Call {
   /** The protocol's version. */
   readonly version: number;
+  /** The schema's version. That of 12 does not say. */
+  readonly schema?: number;
   /** The same in every round trip for these rows. */
   readonly id: string;
   readonly model: string;
@@ -26,11 +29,25 @@ export interface Call {
   readonly trace: boolean;
   /** How many rows earlier round trips finished. */
   readonly offset: number;
-  readonly rows: readonly (readonly [old: Text, fresh: Text, unseen: boolean])[];
+  readonly rows: readonly CallRow[];
+  /** The ids of the hooks that the trigger has run for all rows. */
+  readonly ran?: readonly string[];
   /** What the last reply asked to have back. It is about the first of `rows`. */
   readonly memo: unknown;
   /** The results that the last reply wanted, in order. */
   readonly results: readonly Result[];
+}
+
+/** `unseen` says that a column changed which the Drizzle table does not declare. */
+export type CallRow = readonly [old: Text, fresh: Text, unseen: boolean, notes?: RowNotes];
+
+export interface RowNotes {
+  /** The ids of the hooks that the trigger has run or passed over for this row. */
+  readonly passed?: readonly string[] | null;
+  /** In the UPDATE of an upsert, what `saving` did to the row that was proposed. */
+  readonly proposal?: Proposal | null;
+  /** Whether a foreign key is giving the row its parent's new key. */
+  readonly follows?: boolean;
 }
 
 export interface Result {
@@ -66,6 +83,8 @@ export interface Trace {
   readonly set: Record<string, Text>;
   readonly queries: readonly string[];
   readonly ms: number;
+  /** Set by the trigger, for a step that it ran itself. */
+  readonly inTrigger?: true;
 }
 
 export interface Reply {
@@ -78,6 +97,14 @@ export interface Reply {
   set?: Record<number, Text>;
   /** The columns of `set` that go back to their old value. */
   restored?: string[];
+  /** In an INSERT, what `saving` replaced. */
+  unedited?: Proposal["unedited"];
+  /** Asks that the statement's other rows be checked before they are stored, not in a batch. */
+  perRow?: true;
+  /** The time zone for `run`, if not UTC. */
+  timeZone?: string;
+  /** The runtime's version of the schema. That of 12 does not say. */
+  schema?: number;
   skip?: true;
   error?: Refusal;
   trace?: Trace[];

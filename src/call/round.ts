@@ -4,7 +4,6 @@ import { Change } from "../engine/change.ts";
 import {
   assignResults,
   invoke,
-  labelOf,
   selectExpressions,
   type Verdict,
   type Veto,
@@ -13,17 +12,21 @@ import { parseLayout } from "../engine/layout.ts";
 import type { Memory } from "../engine/once.ts";
 import { advance, type Cursor } from "../engine/order.ts";
 import type { Runtime } from "../engine/runtime.ts";
+import { keepUnassigned, type Proposal, uneditedOf, withoutEdits } from "../engine/upsert.ts";
 import { messageOf, stackOf, UsageError } from "../errors.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
-import { checkExpression, type Plan, type PlannedEvent } from "../model/plan.ts";
+import { checkExpression, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
+import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { deserialize, serialize } from "../values/portable.ts";
 import { inline } from "../values/quote.ts";
 import { parseRecord, storable, type Text, toText } from "../values/text.ts";
+import { checkBatchedQueries, needsEachRow } from "./checks.ts";
 import { GatheredWrites } from "./gathered_writes.ts";
 import { CallScope, HookScope } from "./hook_scope.ts";
 import { type Entry, Journal } from "./journal.ts";
 import {
   type Call,
+  type CallRow,
   HOOK_FAILED,
   type Refusal,
   type Reply,
@@ -39,13 +42,18 @@ interface Memo {
   readonly edits: [key: string, text: Text, value: string | null][];
   readonly entries: Entry[];
   readonly memory: Memory;
+  /** What `saving` replaced, once that event is over. */
+  readonly unedited?: Proposal["unedited"];
 }
 
 const BLOCKED = Symbol("blocked");
 const LATE = Symbol("late");
+const REPLACED = "the hooks were replaced during the write. Try it again";
+/** The events up to the end of `saving`. */
+const SAVING = ["restoring", "saving"];
 
 export class Round {
-  readonly #reply: Reply = { done: 0 };
+  readonly #reply: Reply = { done: 0, schema: SCHEMA_VERSION };
   readonly #started = performance.now();
   #gathered?: GatheredWrites;
   readonly #shared: CallScope;
@@ -57,21 +65,19 @@ export class Round {
   }
 
   async run(): Promise<Reply> {
-    const { call, plan } = this;
+    const { call } = this;
     const reply = this.#reply;
     let timer: ReturnType<typeof setTimeout> | undefined;
     this.#late = new Promise((resolve) => timer = setTimeout(resolve, call.timeout * 0.9, LATE));
     try {
-      const layout = parseLayout(plan, call.layout);
-      const stage = call.phase === "before" ? "editable" : "stored";
-      for (const [old, fresh, unseen] of call.rows) {
-        const change = new Change(plan, layout, { old, new: fresh, unseen }, stage);
-        if (!await this.#runRow(change)) break;
+      for (const row of call.rows) {
+        if (!await this.#runRow(row)) break;
         reply.done++;
         // The rest of a slow batch gets a call, and so a timeout, of its own.
         if (performance.now() - this.#started > call.timeout / 4) break;
       }
       if (this.#gathered && !reply.error) await this.#writeGathered();
+      if (reply.run) reply.timeZone = this.plan.timeZone;
       return reply;
     } finally {
       clearTimeout(timer);
@@ -79,25 +85,51 @@ export class Round {
   }
 
   /** Whether the row is finished. */
-  async #runRow(change: Change): Promise<boolean> {
+  async #runRow([old, sent, unseen, notes = {}]: CallRow): Promise<boolean> {
+    const { call, plan } = this;
     const reply = this.#reply;
+    const upsert = notes.proposal && withoutEdits(sent!, notes.proposal);
+    const raw = { old, new: upsert?.row ?? sent, unseen };
+    const stage = call.phase === "before" ? "editable" : "stored";
+    const change = new Change(plan, parseLayout(plan, call.layout), raw, stage);
+    change.origin = { schema: call.schema ?? 12, follows: notes.follows };
+    const passed = [...call.ran ?? [], ...notes.passed ?? []];
+
     let memo = reply.done === 0 ? this.#resume(change) : undefined;
     const cursor = memo?.cursor ?? { events: [], index: 0 };
-    const phase = this.call.phase === "after" ? "after" : "before";
-    for (let next; (next = advance(change, phase, cursor)); cursor.index++, memo = undefined) {
-      const [event, hook] = next;
-      if (this.call.phase === "check" && !hook.vetoOnly) continue;
-      // Taken first, because the hook may edit these values in place before it is stopped.
-      memo ??= { cursor, edits: saveEdits(change), entries: [], memory: {} };
-      const outcome = await this.#runHook(change, event, hook, memo);
-      if (outcome === "skip") reply.skip = true;
-      if (outcome !== "done") return outcome === "skip";
+    const phase = call.phase === "after" ? "after" : "before";
+    let { unedited } = memo ?? {};
+    const saving = phase === "before" && cursor.events.every((it) => SAVING.includes(it));
+    for (const only of saving ? [SAVING, undefined] : [undefined]) {
+      for (
+        let next;
+        (next = advance(change, phase, cursor, only));
+        cursor.index++, memo = undefined
+      ) {
+        const [event, hook] = next;
+        if (passed.length > 0 && passed.includes(idOf(plan, hook))) continue;
+        if (call.phase === "check" && !hook.vetoOnly) {
+          // Version 12 does not say which hooks its trigger has run.
+          if (call.schema === undefined) continue;
+          throw new UsageError(REPLACED);
+        }
+        // Taken first, because the hook may edit these values in place before it is stopped.
+        memo ??= { cursor, edits: saveEdits(change), entries: [], memory: {}, unedited };
+        const outcome = await this.#runHook(change, event, hook, memo);
+        if (outcome === "skip") reply.skip = true;
+        if (outcome !== "done") return outcome === "skip";
+      }
+      if (!only || stage !== "editable") continue;
+      if (upsert) keepUnassigned(change, upsert.replaced);
+      if (!old && change.edits.size > 0) unedited = uneditedOf(change, change.edits.keys());
     }
-    if (memo) throw new UsageError("the hooks were replaced during the write. Try it again");
+    if (memo) throw new UsageError(REPLACED);
     for (const [index, { text }] of change.edits) {
       (reply.set ??= {})[change.layout[index]!.position] = text;
     }
     if (reply.set && change.operation === "update") reply.restored = change.restored;
+    reply.unedited = unedited;
+    if (call.phase === "before" && (call.memo || needsEachRow(change, passed))) reply.perRow = true;
     return true;
   }
 
@@ -120,7 +152,7 @@ export class Round {
   ): Promise<Trace["outcome"]> {
     const reply = this.#reply;
     const started = performance.now();
-    const label = labelOf(change, hook);
+    const label = labelOf(this.plan, hook);
     const journal = new Journal(label, memo.entries);
     const row = this.call.offset + reply.done;
     const place = [row, this.plan.events.indexOf(event), memo.cursor.index];
@@ -131,7 +163,7 @@ export class Round {
     let error: string | undefined;
     try {
       if ((memo.label ?? label) !== label) {
-        throw new UsageError("the hooks were replaced during the write. Try it again");
+        throw new UsageError(REPLACED);
       }
       const result = await Promise.race([
         finish(change, journal, invoke(event, hook, change, scope)),
@@ -148,6 +180,9 @@ export class Round {
       } else {
         journal.close();
         let { statements } = journal;
+        if (this.call.phase === "check" && this.call.schema) {
+          checkBatchedQueries(this.plan, statements);
+        }
         if (result === BLOCKED) {
           reply.memo = JSON.stringify({ ...memo, label, entries: journal.entries });
         } else {

@@ -2,9 +2,12 @@
 
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Fact, Operation } from "../model/events.ts";
-import type { Condition } from "../model/options.ts";
-import { checksInBatches, eventsOf, inlineHooks, type Plan } from "../model/plan.ts";
+import { COMPARISONS, type Filter, foldFilter } from "../model/filter.ts";
+import type { FullCondition } from "../model/options.ts";
+import { eventsOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
+import { turnsAfter } from "../triggers/after.ts";
+import { turnsBefore } from "../triggers/before.ts";
 
 /** Ahead of the write, behind it in the same transaction, after commit, or in application code. */
 export type Stage = "before" | "transaction" | "commit" | "application";
@@ -80,17 +83,20 @@ function modelPipeline(plan: Plan): Pipeline {
 }
 
 function stepsOf(plan: Plan, operation: Operation, facts?: Fact[]): Step[] {
-  const [before, after] = (["before", "after"] as const).map((phase) =>
-    eventsOf(plan, phase, operation).filter(({ rule }) => facts?.includes(rule.update!) ?? true)
-  );
-  const inline = operation === "insert" ? inlineHooks(plan) : [];
-  const called = checksInBatches(plan, operation) ? "batch" : "row";
-  return [
-    ...before.flatMap(({ hooks }) => hooks)
-      .map((hook) => stepOf(hook, "before", inline.includes(hook) ? "none" : called)),
-    ...after.flatMap(({ hooks }) => hooks).map((hook) => stepOf(hook, "transaction", "batch")),
-    ...after.flatMap(({ listeners }) => listeners).map((hook) => stepOf(hook, "commit", "queued")),
-  ];
+  const fires = ({ event }: { event: PlannedEvent }): boolean =>
+    facts?.includes(event.rule.update!) ?? true;
+  // Once a hook needs the runtime for every row, those behind it run there too.
+  let called: Step["cost"] | undefined;
+  const before = turnsBefore(plan, operation).filter(fires).map(({ hook, step, batched }) => {
+    const cost = called ?? (step ? "none" : batched ? "batch" : "row");
+    if (cost !== "none" && hook.conditions.length === 0) called = cost;
+    return stepOf(hook, "before", cost);
+  });
+  const after = turnsAfter(plan)[operation].filter(fires)
+    .map(({ hook, called }) => stepOf(hook, "transaction", called ? "batch" : "none"));
+  const listeners = eventsOf(plan, "after", operation).filter((event) => fires({ event }))
+    .flatMap((event) => event.listeners.map((hook) => stepOf(hook, "commit", "queued")));
+  return [...before, ...after, ...listeners];
 }
 
 function stepOf(hook: DeclaredHook, stage: Stage, cost: Step["cost"]): Step {
@@ -98,16 +104,29 @@ function stepOf(hook: DeclaredHook, stage: Stage, cost: Step["cost"]): Step {
   return { event: hook.event, hook: hook.name, stage, cost, conditions };
 }
 
-function describe({ changed, from, to }: Condition): string[] {
+function describe({ changed, orWhere, from, to, where }: FullCondition): string[] {
   const show = (value: unknown): string =>
-    typeof value === "string" ? JSON.stringify(value) : String(value);
+    typeof value === "string" || value instanceof Date ? JSON.stringify(value) : String(value);
   const values = (verb: string, wanted: object = {}): string[] =>
     Object.entries(wanted).map(([key, it]) =>
       `${key} ${verb} ${[it].flat().map(show).join(" or ")}`
     );
+  const join = (word: string) => (terms: string[]): string =>
+    terms.length === 1 ? terms[0] : `(${terms.join(` ${word} `)})`;
+  const filter = (given: Filter): string =>
+    foldFilter<string>(given, {
+      and: join("and"),
+      or: join("or"),
+      not: (term) => `not ${term}`,
+      isNull: (key) => `${key} is null`,
+      compare: (key, comparison, value) => `${key} ${COMPARISONS[comparison]} ${show(value)}`,
+    });
   return [
-    ...changed ? [`${changed.join(" or ")} changed`] : [],
+    ...changed
+      ? [`${changed.join(" or ")} changed${orWhere ? `, or ${filter(orWhere)}` : ""}`]
+      : [],
     ...values("was", from),
     ...values("becomes", to),
+    ...where ? [filter(where)] : [],
   ];
 }

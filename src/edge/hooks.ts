@@ -1,6 +1,7 @@
 /** An application: its definitions, and the handlers that serve them. */
 
 import type { Activity, Runtime } from "../engine/runtime.ts";
+import { reportStraysTo } from "../engine/strays.ts";
 import { checkKnown } from "../model/options.ts";
 import { createRegistry, type Definitions } from "../model/registry.ts";
 import { createLog } from "../telemetry/log.ts";
@@ -34,7 +35,7 @@ export interface Hooks {
  * ```
  */
 export function defineHooks(definitions: Definitions): Hooks {
-  checkKnown("hooks", definitions, ["models", "events", "casing"]);
+  checkKnown("hooks", definitions, ["models", "events", "casing", "timeZone"]);
   const registry = createRegistry(definitions);
   const meter = new Meter(registry.models.keys(), registry.listeners.keys());
   const log = (bindings?: unknown) => runtime.log ??= createLog(bindings);
@@ -45,6 +46,7 @@ export function defineHooks(definitions: Definitions): Hooks {
       log()(activity);
     },
   };
+  reportStraysTo((error) => runtime.report({ type: "problem", error }));
   const drains = new Drains(runtime);
   const app = createApp(runtime, drains, meter);
   return {

@@ -4,13 +4,16 @@ import type { SQL } from "drizzle-orm";
 import { messageOf, UsageError } from "../errors.ts";
 import type { AnyRow } from "../model/context.ts";
 import type { EventRule, Fact, Operation } from "../model/events.ts";
-import type { Condition } from "../model/options.ts";
+import type { Filter } from "../model/filter.ts";
+import type { FullCondition } from "../model/options.ts";
 import type { Plan } from "../model/plan.ts";
 import { type Column, decode, encode } from "../values/column.ts";
 import { isAmong } from "../values/comparison.ts";
 import { copy } from "../values/portable.ts";
 import { parseRecord, type Text } from "../values/text.ts";
+import { satisfies } from "./filter.ts";
 import type { Layout } from "./layout.ts";
+import type { Origin } from "./origin.ts";
 
 /** A change as it travels: the rows are in Postgres's text form. */
 export interface RawChange {
@@ -23,6 +26,8 @@ export interface RawChange {
 /** `editable`: before the write. `stored`: in its transaction. `queued`: after commit. */
 export type Stage = "editable" | "stored" | "queued";
 
+export type Version = "row" | "original";
+
 /** A value that a hook assigned, with the text that stores it. */
 export interface Edit {
   readonly text: Text;
@@ -33,6 +38,7 @@ const UNENCODABLE = Symbol("unencodable");
 
 export class Change {
   readonly operation: Operation;
+  origin: Origin = {};
   /** What hooks have assigned, by column index. No other column is written back. */
   readonly edits: Map<number, Edit> = new Map();
   readonly #unseen: boolean;
@@ -105,14 +111,31 @@ export class Change {
   }
 
   /** Whether this change, as it now stands, meets a hook's condition. */
-  meets({ changed, from, to }: Condition): boolean {
+  meets({ changed, orWhere, from, to, where }: FullCondition): boolean {
     const matches = (row: AnyRow | null, values: AnyRow): boolean =>
       Object.entries(values).every(([key, wanted]) =>
         row !== null && this.changed([key]) &&
         isAmong(this.plan.columns[this.indexOf(key)].drizzle, row[key], [wanted].flat())
       );
-    return (!changed || this.changed(changed)) &&
-      (!from || matches(this.original, from)) && (!to || matches(this.row, to));
+    return (!changed || this.changed(changed) || !!orWhere && this.satisfies(orWhere, "row")) &&
+      (!from || matches(this.original, from)) && (!to || matches(this.row, to)) &&
+      (!where || this.satisfies(where, "row"));
+  }
+
+  satisfies(filter: Filter, version: Version): boolean {
+    return satisfies(filter, (key) => ({
+      column: this.plan.columns[this.indexOf(key)],
+      text: this.textOf(key, version),
+      value: () => this[version]![key],
+    }));
+  }
+
+  /** A column's exact text. One that holds an `sql` expression has none yet. */
+  textOf(key: string, version: Version): Text {
+    const index = this.indexOf(key);
+    if (!this.layout[index] && this.stage !== "queued") throw this.#missing(index);
+    const text = version === "row" ? this.#current(index) : this.#old![index];
+    return typeof text === "string" ? text : null;
   }
 
   /**

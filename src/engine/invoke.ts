@@ -5,10 +5,12 @@ import { STOP, UsageError } from "../errors.ts";
 import type { AnyRow, BaseContext, BatchWriter, Context, VetoOptions } from "../model/context.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import { type Emission, emission } from "../model/named_event.ts";
-import type { PlannedEvent } from "../model/plan.ts";
+import { labelOf, type PlannedEvent } from "../model/plan.ts";
 import { sqlTypeOf } from "../values/drizzle.ts";
 import { storable, type Text } from "../values/text.ts";
 import type { Change } from "./change.ts";
+import { CHANGE } from "./origin.ts";
+import { asHook } from "./strays.ts";
 
 /** The part of a context that depends on where the hook runs. Members are read only on demand. */
 export interface Scope
@@ -26,18 +28,13 @@ export interface Veto extends VetoOptions {
 /** How a hook ended, unless it simply returned. */
 export type Verdict = { veto: Veto; skip?: never } | { skip: true; veto?: never };
 
-/** The name of a synchronous hook in errors and logs. */
-export function labelOf(change: Change, hook: DeclaredHook): string {
-  return `${change.plan.name}.${hook.event}:${hook.name}`;
-}
-
 /** Runs a listener of a named event. */
 export async function invokeNamed(
   hook: DeclaredHook,
   payload: unknown,
   scope: Scope,
 ): Promise<void> {
-  await hook.run(Object.assign(new ScopedContext(hook.event, scope), { payload }) as never);
+  await run(hook, Object.assign(new ScopedContext(hook.event, scope), { payload }));
 }
 
 /** Runs a hook of a model, unless its `when` declines. */
@@ -63,8 +60,8 @@ export async function invoke(
   }
   try {
     if (hook.when && !accepts(hook.when, context)) return undefined;
-    if (await hook.run(context as never) === false && change.stage !== "queued") {
-      verdict ??= { veto: vetoOf(`The write was refused by ${labelOf(change, hook)}`) };
+    if (await run(hook, context) === false && change.stage !== "queued") {
+      verdict ??= { veto: vetoOf(`The write was refused by ${labelOf(change.plan, hook)}`) };
     }
   } catch (error) {
     if (!verdict) throw error;
@@ -89,7 +86,11 @@ export async function invokeBatch(items: readonly BatchItem[], scope: Scope): Pr
   }) as ScopedContext[];
   if (batch.length === 0) return;
   const [{ hook }] = items;
-  await hook.run(Object.assign(new ScopedContext(hook.event, scope), { batch }) as never);
+  await run(hook, Object.assign(new ScopedContext(hook.event, scope), { batch }));
+}
+
+function run(hook: DeclaredHook, context: object): unknown {
+  return asHook(`${hook.event}:${hook.name}`, () => hook.run(context as never));
 }
 
 function accepts(when: (context: Context<AnyRow>) => unknown, context: RowContext): boolean {
@@ -171,6 +172,9 @@ class RowContext extends ScopedContext {
     if (status) {
       Object.assign(this, { from: this.original?.[status] ?? null, to: this.row[status] });
     }
+  }
+  get [CHANGE](): Change {
+    return this.#change;
   }
   get row(): AnyRow {
     return this.#change.row;

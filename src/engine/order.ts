@@ -15,12 +15,14 @@ export interface Cursor {
 
 /**
  * Moves `cursor` to the next synchronous hook that applies. Events and conditions are tested only
- * when their turn comes, so what one hook assigns decides which others run.
+ * when their turn comes, so what one hook assigns decides which others run. With `only`, no
+ * other event is begun.
  */
 export function advance(
   change: Change,
   phase: EventRule["phase"],
   cursor: Cursor,
+  only?: readonly string[],
 ): [PlannedEvent, DeclaredHook] | undefined {
   const { events } = change.plan;
   let event = events.find(({ name }) => name === cursor.events.at(-1));
@@ -31,7 +33,7 @@ export function advance(
     }
     event = events.find(({ name, rule, hooks }) =>
       hooks.length > 0 && rule.phase === phase && !cursor.events.includes(name) &&
-      change.fires(rule)
+      (only?.includes(name) ?? true) && change.fires(rule)
     );
     if (!event) return undefined;
     cursor.events.push(event.name);
@@ -39,7 +41,7 @@ export function advance(
   }
 }
 
-/** Whether a change meets a hook's `changed`, `from` and `to`. */
+/** Whether a change meets a hook's conditions. */
 export function matches(change: Change, hook: DeclaredHook): boolean {
   return hook.conditions.every((condition) => change.meets(condition));
 }

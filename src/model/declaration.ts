@@ -2,24 +2,26 @@
 
 import { getTableColumns, is } from "drizzle-orm";
 import { getTableConfig, type PgColumn, PgTable } from "drizzle-orm/pg-core";
-import { isComparable } from "../values/comparison.ts";
 import { dataTypeOf, enumOf } from "../values/drizzle.ts";
-import type { AnyRow, Context, ModelInfo, Schema, TransactionContext } from "./context.ts";
+import { checkCondition } from "./condition.ts";
+import type { AnyRow, Context, ModelInfo, Schema } from "./context.ts";
 import { BY_HAND, type EventRule, standardEvents, WRITE_EVENTS } from "./events.ts";
+import type { InTrigger } from "./in_trigger.ts";
 import {
   checkEventName,
   checkKnown,
   checkName,
-  type Condition,
   DELIVERY_OPTIONS,
   deliveryOptions,
+  type FullCondition,
   HOOK_OPTIONS,
   type HookOptions,
   type ListenerOptions,
   RETRY_OPTIONS,
 } from "./options.ts";
 import { defaultPrefix, pascal, type StatusOptions } from "./status.ts";
-import { applies, byListener, type Hook, type Part, partsOf, step } from "./step.ts";
+import { applies, byListener, type Hook, type Part, partsOf } from "./step.ts";
+import { transitionGuard } from "./transitions.ts";
 
 /** `model()`'s options, without their types. */
 export interface DeclarationOptions {
@@ -42,7 +44,7 @@ export interface DeclaredHook {
   readonly bracket: Bracket;
   readonly run: Hook<never>;
   /** All must hold. */
-  readonly conditions: readonly Condition[];
+  readonly conditions: readonly FullCondition[];
   readonly when?: (context: Context<AnyRow>) => boolean;
   /** Set on an after-commit listener. Hooks of one `owner` may share a name. */
   readonly queued?: {
@@ -53,6 +55,7 @@ export interface DeclaredHook {
   };
   readonly vetoOnly?: boolean;
   readonly fills?: Readonly<AnyRow>;
+  readonly inTrigger?: InTrigger<AnyRow>;
 }
 
 export class Declaration {
@@ -149,22 +152,27 @@ export class Declaration {
 
     const status = this.statuses.get(event);
     const common = { event, bracket, when: options.when };
-    const conditions = (...more: Condition[]): Condition[] =>
+    const check = (condition: FullCondition): FullCondition =>
+      checkCondition(condition, rule, {
+        column: (key) => this.#column(what, key),
+        visible: (key) => this.#visible(what, key),
+        refuse: (reason) => refuse(what, reason),
+      });
+    const conditions = (...more: FullCondition[]): FullCondition[] =>
       [options, ...more, status ? { to: { [status.column]: status.value } as never } : {}]
-        .map((condition) => this.#condition(what, rule, condition))
-        .filter((condition) => condition.changed || condition.from || condition.to);
+        .map(check).filter(({ changed, from, to, where }) => changed || from || to || where);
 
     for (const part of parts.filter((part) => !isQueued(part))) {
       const number = this.hooks.filter((hook) => hook.event === event && !hook.queued).length + 1;
       const names = [options.name, part.options.name].filter(Boolean).join("/");
-      const { vetoOnly, fills } = part.options;
+      const { vetoOnly, fills, inTrigger } = part.options;
       for (const key of Object.keys(fills ?? {})) this.#visible(what, key);
       const name = names || part.run.name || `#${number}`;
-      const own = { name, run: part.run, conditions: conditions(part.options), vetoOnly, fills };
-      this.hooks.push({ ...common, ...own });
+      const own = { name, run: part.run, conditions: conditions(part.options) };
+      this.hooks.push({ ...common, ...own, vetoOnly, fills, inTrigger });
     }
     if (queued.length === 0) return;
-    for (const part of queued) this.#condition(what, rule, part.options);
+    for (const part of queued) check(part.options);
     const bracketed = ["before-", "", "after-"][bracket + 1];
     const shared = options.name ?? `${this.info.name}.${bracketed}${event}`;
     for (const [name, own] of byListener(shared, queued)) {
@@ -214,21 +222,19 @@ export class Declaration {
       this.statuses.set(event, { column: key, value });
     }
     if (!transitions) return;
-    const guard = ({ row, original, veto }: TransactionContext<AnyRow, AnyRow>): void => {
-      const [from, to] = [original[key], row[key]] as [string | null, string];
-      if (from === null || transitions.get(from)?.includes(to)) return;
-      veto(`Cannot change ${key} from ${from} to ${to}`, { field: key });
-    };
     // An event of its own, the last of any UPDATE, so that no hook can slip a change past it.
     this.events.set("transitioning", { phase: "before", update: "touches" });
     this.add("transitioning", 2, { name: "transitions", changed: [key] }, [
-      step({ vetoOnly: true }, guard),
+      transitionGuard(key, transitions),
     ]);
   }
 
   #addEvent(what: string, event: string, rule: EventRule): void {
     checkEventName(what, event);
-    const options: readonly string[] = [...HOOK_OPTIONS, ...RETRY_OPTIONS];
+    const options: readonly string[] = [
+      ...HOOK_OPTIONS.filter((it) => it !== "where"),
+      ...RETRY_OPTIONS,
+    ];
     if (this.events.has(event) || event in WRITE_EVENTS || options.includes(event)) {
       refuse(what, `the event name "${event}" is taken; choose another`);
     }
@@ -245,41 +251,6 @@ export class Declaration {
     if (rule) return rule;
     if (Object.hasOwn(WRITE_EVENTS, event)) refuse(what, `the event needs "softDeletes"`);
     refuse(what, `unknown event "${event}"; use ${[...this.events.keys()].join(", ")}`);
-  }
-
-  #condition(what: string, rule: EventRule, { changed, from, to }: Condition): Condition {
-    if (changed !== undefined && (!Array.isArray(changed) || changed.length === 0)) {
-      refuse(what, `"changed" must list at least one column`);
-    }
-    if ((changed || from || to) && !rule.insert && !rule.update) {
-      refuse(what, `no column changes in this event, so it takes no "changed", "from" or "to"`);
-    }
-    if (from && !rule.update) refuse(what, `a new row has no earlier value for "from" to match`);
-    for (const values of [from, to]) {
-      if (values === undefined) continue;
-      if (typeof values !== "object" || Object.keys(values ?? {}).length === 0) {
-        refuse(what, `"from" and "to" take columns and values, as in { status: "draft" }`);
-      }
-      for (const [key, wanted] of Object.entries(values)) {
-        const column = this.#visible(what, key);
-        const list: unknown[] = [wanted].flat();
-        const wrong = list.findIndex((value) => !isComparable(column, value));
-        if (list.length === 0 || wrong >= 0) {
-          refuse(
-            what,
-            `"${key}" cannot be compared with ${
-              String(list[wrong] ?? wanted)
-            }; use "changed" and "when"`,
-          );
-        }
-      }
-    }
-    for (const key of [...changed ?? [], ...Object.keys({ ...from, ...to })]) {
-      if (this.#column(what, key).generated && rule.phase === "before") {
-        refuse(what, `"${key}" is generated after before-hooks; watch the columns it is made of`);
-      }
-    }
-    return { changed, from, to };
   }
 
   #column(what: string, key: string): PgColumn {

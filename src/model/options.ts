@@ -1,6 +1,7 @@
 /** The options of a hook, and their checks. */
 
 import type { AnyRow, Context } from "./context.ts";
+import type { Filter } from "./filter.ts";
 
 /** For each column a value, or a list of values of which one must match. */
 export type Values<TRow> = {
@@ -16,6 +17,14 @@ export interface Condition<TRow = AnyRow, TKey extends string = keyof TRow & str
   from?: Values<TRow>;
   /** Each of these columns changed, and has the given value. */
   to?: Values<TRow>;
+  /** The row has these values, changed or not. In a DELETE, it had them. */
+  where?: Filter<TRow>;
+}
+
+/** A condition as a built-in step may have it. */
+export interface FullCondition extends Condition {
+  /** A row that meets this counts as if a column of `changed` had changed. */
+  orWhere?: Filter;
 }
 
 /** Options of any hook of a model. */
@@ -56,7 +65,15 @@ export const PACING_OPTIONS = ["rateLimit", "debounce", "batch"] as const;
 export const RETRY_OPTIONS = ["attempts", "backoff", "timeout", "concurrency"] as const;
 export const DELIVERY_OPTIONS = [...RETRY_OPTIONS, ...PACING_OPTIONS] as const;
 const MAX_BATCH = 10_000;
-export const HOOK_OPTIONS = ["name", "changed", "from", "to", "when", "inTransaction"] as const;
+export const HOOK_OPTIONS = [
+  "name",
+  "changed",
+  "from",
+  "to",
+  "where",
+  "when",
+  "inTransaction",
+] as const;
 
 /** Throws if `options` has a member that is not `known`. */
 export function checkKnown(what: string, options: object, known: readonly string[]): void {

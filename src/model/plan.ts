@@ -36,12 +36,14 @@ export interface Plan extends ModelInfo {
   readonly database: (executor: Executor) => Database;
   /** Renders `sql` expressions with the application's `casing`. */
   readonly dialect: PgDialect;
+  /** The time zone of its hooks' SQL, if not UTC. */
+  readonly timeZone?: string;
 }
 
 // Postgres cuts longer names, in DDL and in queries alike.
 const NAME_BYTES = 63;
 
-export function planOf(declaration: Declaration, dialect: PgDialect): Plan {
+export function planOf(declaration: Declaration, dialect: PgDialect, timeZone?: string): Plan {
   const { info, options } = declaration;
   const config = getTableConfig(info.table);
   const columns = [...declaration.columns].map(([key, drizzle]) => ({
@@ -70,6 +72,7 @@ export function planOf(declaration: Declaration, dialect: PgDialect): Plan {
     })),
     database: databaseFactory(options.relations ?? options.schema, dialect),
     dialect,
+    timeZone,
   };
 }
 
@@ -96,16 +99,15 @@ export function eventsOf(
   return plan.events.filter(({ rule }) => rule.phase === phase && rule[operation]);
 }
 
-/** The leading hooks of an INSERT that only fill gaps, which the trigger does without a call. */
-export function inlineHooks(plan: Plan): DeclaredHook[] {
-  const hooks = eventsOf(plan, "before", "insert").flatMap((event) => event.hooks);
-  const end = hooks.findIndex((hook) => !hook.fills || hook.when || hook.conditions.length > 0);
-  return end < 0 ? hooks : hooks.slice(0, end);
+/** The name of a synchronous hook in errors and logs. */
+export function labelOf(plan: Plan, hook: DeclaredHook): string {
+  return `${plan.name}.${hook.event}:${hook.name}`;
 }
 
-/** Whether the before-hooks that need a call only veto, so that they can go out in batches. */
-export function checksInBatches(plan: Plan, operation: Operation): boolean {
-  const hooks = eventsOf(plan, "before", operation).flatMap((event) => event.hooks)
-    .slice(operation === "insert" ? inlineHooks(plan).length : 0);
-  return hooks.length > 0 && hooks.every((hook) => hook.vetoOnly);
+/** Its label, with a number if an earlier hook has that too. The trigger tells the runtime these. */
+export function idOf(plan: Plan, hook: DeclaredHook): string {
+  const namesakes = plan.events.find(({ name }) => name === hook.event)!.hooks
+    .filter(({ name }) => name === hook.name);
+  const index = namesakes.indexOf(hook);
+  return labelOf(plan, hook) + (index > 0 ? ` (${index + 1})` : "");
 }

@@ -15,6 +15,8 @@ export interface Definitions {
   events?: readonly AnyEvent[];
   /** The `casing` that you give Drizzle before 1.0, if any. */
   casing?: Casing;
+  /** The time zone in which the SQL of hooks and listeners runs. Defaults to UTC. */
+  timeZone?: string;
 }
 
 export interface EventPlan {
@@ -28,9 +30,15 @@ export interface Registry {
   readonly events: ReadonlyMap<string, EventPlan>;
   /** The options of each after-commit listener, by name. */
   readonly listeners: ReadonlyMap<string, ListenerOptions>;
+  readonly timeZone?: string;
 }
 
-export function createRegistry({ models = [], events = [], casing }: Definitions): Registry {
+export function createRegistry(
+  { models = [], events = [], casing, timeZone }: Definitions,
+): Registry {
+  if (timeZone !== undefined && !isTimeZone(timeZone)) {
+    refuse(`"timeZone" is a name such as Europe/Berlin, not "${timeZone}"`);
+  }
   if (![undefined, "snake_case", "camelCase"].includes(casing)) {
     refuse(`"casing" is "snake_case" or "camelCase", not "${casing}"`);
   }
@@ -54,7 +62,7 @@ export function createRegistry({ models = [], events = [], casing }: Definitions
   }
   const dialect = createDialect(casing);
   const registry = registryOf(
-    declarations.map((declaration) => planOf(declaration, dialect)),
+    declarations.map((declaration) => planOf(declaration, dialect, timeZone)),
     named.map(({ name, schema, hooks }) => ({
       name,
       listeners: hooks,
@@ -62,7 +70,7 @@ export function createRegistry({ models = [], events = [], casing }: Definitions
     })),
   );
   for (const declaration of [...declarations, ...named]) declaration.sealed = true;
-  return registry;
+  return { ...registry, timeZone };
 }
 
 /** Indexes plans by name, and refuses names that clash. */
@@ -102,6 +110,14 @@ export function listenersOf(registry: Registry, event: string): string[] {
   const plan = registry.events.get(event);
   if (plan) return plan.listeners.map(({ name }) => name);
   throw new UsageError(`Cannot emit ${event}: add it to "events" in defineHooks()`);
+}
+
+function isTimeZone(name: string): boolean {
+  try {
+    return /^[A-Za-z][\w/+-]*$/.test(name) && !!new Intl.DateTimeFormat("en", { timeZone: name });
+  } catch {
+    return false;
+  }
 }
 
 function byName<T extends { name: string }>(kind: string, items: readonly T[]): Map<string, T> {

@@ -1,12 +1,14 @@
 /** Reusable hooks, and their composition. */
 
 import type { AnyRow, ModelInfo } from "./context.ts";
+import type { InTrigger } from "./in_trigger.ts";
 import {
   checkKnown,
   checkName,
   type Condition,
   DELIVERY_OPTIONS,
   type DeliveryOptions,
+  type FullCondition,
 } from "./options.ts";
 
 /** A function of one context. `false` vetoes where a veto is possible; other results are ignored. */
@@ -28,6 +30,8 @@ export interface StepOptions extends DeliveryOptions, Pick<Condition, "changed">
    * constants or `sql` expressions. The trigger then does that itself where the order allows.
    */
   fills?: Readonly<AnyRow>;
+  /** PL/pgSQL that does what the hook does, for the trigger to run in its place. */
+  inTrigger?: InTrigger<AnyRow>;
   /** After commit, makes the step a listener of its own, with this added to the name. */
   listener?: string;
   /** Called when the step is added to a model, so that it can refuse a wrong definition. */
@@ -37,12 +41,21 @@ export interface StepOptions extends DeliveryOptions, Pick<Condition, "changed">
 /** One function of a pipeline. */
 export interface Part {
   readonly run: Hook<never>;
-  readonly options: StepOptions;
+  readonly options: StepOptions & Pick<FullCondition, "orWhere">;
 }
 
 // A registered symbol, so that steps built on another copy of the package are understood.
 const PARTS = Symbol.for("rowhook.parts");
-const STEP_OPTIONS = ["name", "changed", "inTransaction", "vetoOnly", "fills", "listener", "setup"];
+const STEP_OPTIONS = [
+  "name",
+  "changed",
+  "inTransaction",
+  "vetoOnly",
+  "fills",
+  "inTrigger",
+  "listener",
+  "setup",
+];
 
 /**
  * Makes a reusable hook that carries its own options.
@@ -58,9 +71,21 @@ export function step<TContext>(options: StepOptions, hook: Hook<TContext>): Hook
   checkKnown("a step", options, [...STEP_OPTIONS, ...DELIVERY_OPTIONS]);
   if (options.name !== undefined) checkName("a step", options.name);
   if (options.listener !== undefined) checkName("a step's listener", options.listener);
+  if (options.inTrigger !== undefined && typeof options.inTrigger !== "function") {
+    throw new TypeError(`Cannot define a step: "inTrigger" must be a function that gives sql`);
+  }
+  return builtInStep(options, hook);
+}
+
+/** Like `step`, with the options that are no promise to users. */
+export function builtInStep<TContext>(
+  options: Part["options"],
+  hook: Hook<TContext>,
+): Hook<TContext> {
   const parts = partsOf([hook]);
-  if (options.fills && parts.length > 1) {
-    throw new TypeError(`Cannot define a step: "fills" describes one function, not a pipeline`);
+  const single = (["fills", "inTrigger"] as const).find((key) => options[key]);
+  if (single && parts.length > 1) {
+    throw new TypeError(`Cannot define a step: "${single}" describes one function, not a pipeline`);
   }
   return compose(parts.map((part) => ({ ...part, options: { ...options, ...part.options } })));
 }
@@ -116,5 +141,6 @@ function compose<TContext>(parts: Part[]): Hook<TContext> {
 /** Whether the part's own `changed` option lets it run. */
 export function applies({ options }: Part, context: unknown): boolean {
   const { changed } = context as { changed?: (...columns: string[]) => boolean };
-  return !options.changed || !changed || changed(...options.changed);
+  return !options.changed || !changed || options.orWhere !== undefined ||
+    changed(...options.changed);
 }

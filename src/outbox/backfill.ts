@@ -4,14 +4,8 @@ import type { DeclaredHook } from "../model/declaration.ts";
 import type { Plan, PlannedEvent } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import { codeOf, type Queryable, type Sql } from "../postgres/client.ts";
-import {
-  columnsOf,
-  field,
-  isNull,
-  keyColumns,
-  layoutArguments,
-  RowExpressions,
-} from "../triggers/expressions.ts";
+import { columnsOf, field, isNull, keyColumns, RowExpressions } from "../triggers/expressions.ts";
+import { layoutArguments } from "../triggers/names.ts";
 import { identifier, literal } from "../values/quote.ts";
 
 export interface BackfillOptions {
@@ -116,6 +110,7 @@ async function queueBatch(
   await tx.unsafe(
     `set local lock_timeout = '300ms'; set local DateStyle = 'ISO'; set local extra_float_digits = 3`,
   );
+  await tx.unsafe(`select rowhook.check_visible(${literal(table)}, 'select', 'update')`);
   const [result] = await tx.unsafe(
     `with batch as materialized (
        select * from ${table}

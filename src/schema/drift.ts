@@ -2,13 +2,14 @@
 
 import type { Registry } from "../model/registry.ts";
 import { codeOf, type Queryable } from "../postgres/client.ts";
+import { FIRST_VERSION, SCHEMA_VERSION } from "../postgres/version.ts";
 import { eventsUnit, modelUnit, type Unit } from "../triggers/units.ts";
 
 /** One way in which the database differs from the definitions. */
 export interface Drift {
   /** The model, or `events` for the named events. */
   readonly name: string;
-  /** `altered`: a trigger was disabled, edited or dropped, or a column changed under it. */
+  /** `altered`: a trigger was disabled, edited or dropped, or the table changed under it. */
   readonly state: "missing" | "outdated" | "altered" | "orphaned";
   readonly unit?: Unit;
 }
@@ -21,16 +22,18 @@ interface InstalledUnit {
   readonly intact: boolean;
 }
 
-export async function findDrift(sql: Queryable, registry: Registry): Promise<Drift[]> {
-  const installed = await sql.unsafe<InstalledUnit[]>(
-    `select handler, model, digest, intact from rowhook.models() union all
+/** `version` is the schema's, for those who know that it is an earlier one. */
+export async function findDrift(
+  sql: Queryable,
+  registry: Registry,
+  version: number = SCHEMA_VERSION,
+): Promise<Drift[]> {
+  const intact = version > FIRST_VERSION ? "intact and fitted and new_partitions = '{}'" : "intact";
+  const installed = version === 0 ? [] : await sql.unsafe<InstalledUnit[]>(
+    `select handler, model, digest, ${intact} as intact from rowhook.models() union all
      select proname, 'events', obj_description(oid, 'pg_proc'), true
      from pg_proc where pronamespace = 'rowhook'::regnamespace and proname = 'listeners'`,
   );
-  return driftFrom(installed, registry);
-}
-
-export function driftFrom(installed: readonly InstalledUnit[], registry: Registry): Drift[] {
   const wanted: [string, Unit][] = [...registry.models].map(([name, p]) => [name, modelUnit(p)]);
   wanted.push(["events", eventsUnit(registry)]);
   const drift: Drift[] = [];
@@ -58,4 +61,12 @@ export async function checkTables(sql: Queryable, registry: Registry): Promise<v
       throw new Error(`There is no table ${name}: apply your migrations first`, { cause });
     });
   }
+}
+
+/** What the installed models' steps and tables give cause to warn of. */
+export async function findAdvice(sql: Queryable): Promise<string[]> {
+  const rows = await sql.unsafe(
+    "select distinct unnest(rowhook.advice(model)) as text from rowhook.models() where fitted order by 1",
+  );
+  return rows.map(({ text }) => text);
 }

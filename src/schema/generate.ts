@@ -70,7 +70,7 @@ export async function generateMigration(
       ...functions.stale.map(({ name }) => `update the function rowhook.${name}`),
       ...functions.gone.map((name) => `remove the function rowhook.${name}`),
     ],
-    ...orphans.map((handler) => `remove the triggers of rowhook.${handler}`),
+    ...orphans.map((handler) => `remove the triggers of ${handler}`),
     ...stale.map(([name, { handler }]) => `${installed.has(handler) ? "update" : "add"} ${name}`),
   ];
   if (changes.length === 0) return undefined;
@@ -89,6 +89,7 @@ export async function generateMigration(
     ]),
   };
   const parts = upgradeSql(sources, schema, { units: stale.map(([, unit]) => unit), kept });
+  parts.push("select rowhook.repair_rights();");
   const sql = `${MARK}${JSON.stringify(header)}
 -- Written by "rowhook generate", which reads the line above. Change the hooks, not this file.
 ${oneStatement(parts)}`;

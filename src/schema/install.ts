@@ -4,7 +4,7 @@ import type { Registry } from "../model/registry.ts";
 import { codeOf, type Queryable, type Sql } from "../postgres/client.ts";
 import { FIRST_VERSION, installedVersion, SCHEMA_VERSION } from "../postgres/version.ts";
 import { modelUnit } from "../triggers/units.ts";
-import { type Drift, driftFrom, findDrift } from "./drift.ts";
+import { type Drift, findDrift } from "./drift.ts";
 import { readSources } from "./sources.ts";
 import { TAKE_TURNS, upgradeSql } from "./upgrade.ts";
 
@@ -20,7 +20,7 @@ export async function install(sql: Sql, registry: Registry): Promise<Drift[]> {
       );
     }
     const functions = version > FIRST_VERSION ? await functionDigests(tx) : new Map();
-    const drift = version > 0 ? await findDrift(tx, registry) : driftFrom([], registry);
+    const drift = await findDrift(tx, registry, version);
     const statements = upgradeSql(sources, { version, functions }, {
       units: drift.flatMap(({ unit }) => unit ?? []),
       kept: drift.some(({ state }) => state === "orphaned")
@@ -28,7 +28,10 @@ export async function install(sql: Sql, registry: Registry): Promise<Drift[]> {
         : undefined,
     });
     if (statements.length > 0) await tx.unsafe(statements.join("\n"));
-    return drift;
+    const [{ repaired }] = await tx.unsafe("select rowhook.repair_rights() as repaired");
+    // An upgrade leaves that to be done in any case.
+    const lost = repaired > 0 && statements.length === 0;
+    return lost ? [...drift, { name: "rights", state: "altered" }] : drift;
   });
 }
 

@@ -47,6 +47,6 @@ export async function uninstall(sql: Sql, { force = false } = {}): Promise<void>
     const [{ id }] = await tx.unsafe("select (select vault_id from rowhook.settings) as id");
     if (id) await tx.unsafe("delete from vault.secrets where id = $1", [id]);
     await unscheduleSweep(tx);
-    await tx.unsafe("drop schema rowhook cascade");
+    await tx.unsafe("drop schema if exists rowhook_triggers, rowhook cascade");
   });
 }

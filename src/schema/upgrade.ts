@@ -80,9 +80,7 @@ begin
       pg_catalog.current_setting('server_encoding');
   end if;
 end $$;
-create schema if not exists rowhook;
--- Only so that anyone can call set_context. Every object here starts with no grants.
-grant usage on schema rowhook to public;`;
+create schema if not exists rowhook;`;
 
 function defineSql({ name, digest, sql }: SqlFunction): string {
   const definition = dollarQuote(`\n${sql}\n`, "function");

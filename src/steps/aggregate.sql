@@ -1,70 +1,123 @@
--- Keeps a parent's total in step with its children.
+-- Keeps a parent's total equal to the sum of its children.
 
--- For a child whose parent is missing. One that 'joins' it would never be counted. One that 'leaves'
--- it may be following its new key, and so may one that 'goes' in a move between partitions; the
--- total then has the child already, and would get it again.
-create function rowhook.check_parent(
-  model text, child regclass, child_column text, parents regclass, missing text, act text
-) returns void
+-- A `parent_link` with what a total adds to it. `summed` is null for a count. `counts` is the
+-- condition that the child `c` counts, or null if only the runtime can tell.
+--
+-- `rounds` says that the total's column cannot hold every sum, so that adding differences would
+-- let it drift. It is immutable as `fit` is.
+create function rowhook.total(link jsonb, child regclass, summed text, parent regclass, total text, counts text)
+returns jsonb
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  with columns as (
+    select attrelid = parent and attname = total as is_total, attrelid = child and attname = summed as is_summed,
+      format_type(atttypid, atttypmod) as type, base in ('real', 'double precision') as floats,
+      case when base in ('smallint', 'integer', 'bigint') then 0
+        when base = 'numeric' and modifier >= 0 then (((modifier - 4) & 2047) # 1024) - 1024 end as scale
+    from pg_attribute join pg_type t on t.oid = atttypid,
+      lateral (values (coalesce(nullif(typbasetype, 0), atttypid)::regtype::text, greatest(atttypmod, typtypmod))) as actual (base, modifier)
+    where (attrelid, attname) in ((parent, total), (child, summed))
+  )
+  select link || jsonb_build_object('into', total, 'type', t.type, 'counts', counts, 'floats', t.floats,
+    'amount', case when summed is null then '1' when s.floats then format('c.%I::text::numeric', summed) else format('c.%I', summed) end,
+    'rounds', summed is not null and (t.floats or t.scale is not null and coalesce(s.scale > t.scale, true)))
+  from columns t left join columns s on s.is_summed where t.is_total
+$$;
+
+-- What the total of the parent `p` should be.
+create function rowhook.recount_sql(total jsonb) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('(select coalesce(sum(%s), 0) from %s c where %s and %s)::%s',
+    total ->> 'amount', total ->> 'child', rowhook.belongs_sql(total, 'c', 'p'), total ->> 'counts', total ->> 'type')
+$$;
+
+-- Locks the parents of all these shares in the order of their keys, so that writers which touch the
+-- same parents in any order take turns, and do not deadlock.
+create function rowhook.lock_parents(totals jsonb[], shares jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  remedy text;
+  query text;
 begin
-  if act = 'joins' then
-    remedy := 'Store the parent before its children.';
-  elsif act = 'leaves' and not rowhook.cascades(child, child_column, 'update') and exists (
-    select from pg_constraint join pg_attribute on attrelid = conrelid and attnum = any (conkey)
-    where conrelid = child and attname = child_column and confdeltype <> 'd' and confrelid = parents
-  ) then
-    remedy := 'Move children before their parent goes, and change its key with "on update cascade".';
-  elsif act = 'goes' and rowhook.statements(model) like '%UPDATE:%' and rowhook.by_row(child)
-    and rowhook.cascades(child, child_column, 'update')
-  then
-    remedy := 'Its children are partitioned by its key, so add a new parent and move them to that.';
-  else
-    return;
-  end if;
-  raise 'Cannot keep the total of % right: % has no row %', model, parents, missing
-    using errcode = '38R01', hint = remedy;
+  perform set_config('search_path', rowhook.hook_path(), true), set_config('rowhook.holds_locks', 'on', true);
+  for query in
+    select format('select from %s p where (%s) in (%s) order by %2$s for no key update', parent, key,
+      string_agg(format('select k.* from unnest($1) as item, %s where item -> ''total'' = ''%s''', rowhook.key_sql(total), number), ' union all '))
+    from unnest(totals) with ordinality as listed (total, number),
+      lateral (values (total ->> 'parent', rowhook.link_sql(total, 'p.%2$I'))) as parents (parent, key)
+    group by parent, key order by parent, key
+  loop
+    execute query using shares;
+  end loop;
 end $$;
 
--- Adds what children bring to their parents' totals. `lefts` has the parent that each had before,
--- if another. The search path is that of hooks, for keys of types like citext.
-create function rowhook.add_shares(
-  model text, child regclass, child_column text, parents regclass, key_column text, total_column text,
-  keys anyarray, lefts anyarray, amounts numeric[], signs integer[], acts text[]
-) returns void
-language plpgsql set search_path = public, extensions, pg_temp as $$
+-- Applies what a statement's children bring to their parents. A share names its `total` by number
+-- and has the child's `key`. Its `amount` is null where the parent is only to be locked. `act` is
+-- 'joins' or 'leaves' if the child comes to the parent or moves to another.
+create function rowhook.add_to_totals(totals jsonb[], shares jsonb[]) returns void
+language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
-  orphan record;
+  earlier text[] := rowhook.apply_settings(rowhook.write_settings());
+  own jsonb[];
 begin
-  for orphan in execute pg_catalog.format(
-    'select min(s.parent::text) as parent, s.act from unnest($1, $2) as s (parent, act)
-    where (select true from %s p where p.%I = s.parent limit 1) is null group by s.act', parents, key_column
-  ) using keys, acts loop
-    perform rowhook.check_parent(model, child, child_column, parents, orphan.parent, orphan.act);
+  for number in 1..cardinality(totals) loop
+    perform rowhook.check_visible((totals[number] ->> 'parent')::regclass, 'select', 'update');
   end loop;
+  perform rowhook.lock_parents(totals, shares);
+  for number in 1..cardinality(totals) loop
+    own := array(select share from unnest(shares) as share where share -> 'total' = to_jsonb(number) and share ->> 'amount' is not null);
+    if own <> '{}' then
+      perform rowhook.check_keys(totals[number], 'by', own[1]);
+      perform rowhook.add_to_total(totals[number], own);
+    end if;
+  end loop;
+  perform rowhook.apply_settings(earlier);
+end $$;
 
-  -- Parents are locked in the order of their keys, so that opposite transfers do not deadlock.
-  -- A child that only follows its parent's new key brings nothing that the total lacks.
-  execute pg_catalog.format($query$
-    select array_agg(parent), array_agg(amount) from (
-      select p.%2$I as parent, net.amount from (
-        select s.parent, sum(s.amount * s.sign) as amount
-        from unnest($1, $2, $3, $4) as s (parent, previous, amount, sign)
-        where s.previous is null or (select true from %1$s p where p.%2$I = s.previous limit 1)
-          or not rowhook.cascades($5, $6, 'update')
-        group by s.parent
-      ) as net join %1$s p on p.%2$I = net.parent
-      where net.amount <> 0 and not rowhook.is_doomed($7, p.ctid, p.tableoid)
-      order by p.%2$I for no key update of p
-    ) as locked$query$, parents, key_column)
-  into keys, amounts using keys, lefts, amounts, signs, child, child_column, parents;
+create function rowhook.add_to_total(total jsonb, shares jsonb[]) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  parent regclass := total ->> 'parent';
+  -- One row for each key, and the condition that `p` is its parent.
+  nets text := format(
+    '(select %1$s, sum((item ->> ''amount'')::numeric) as "rowhook net", bool_or(item ->> ''act'' = ''joins'') as "rowhook joins",
+      bool_or(item ->> ''act'' = ''leaves'') as "rowhook leaves"
+    from unnest($1) as item, %2$s where %3$s group by %1$s) as s',
+    rowhook.link_sql(total, 'k.%1$I'), rowhook.key_sql(total), rowhook.link_sql(total, 'k.%1$I is not null', ' and '));
+  belongs text := rowhook.belongs_sql(total, 's', 'p');
+  found_out record;
+  recounts boolean;
+begin
+  perform set_config('search_path', rowhook.hook_path(), true);
+  execute format(
+    'select min(concat_ws('', '', %s)) filter (where parents = 0 and "rowhook joins") as orphan,
+      bool_or(parents = 0 and "rowhook leaves") as rekeyed, bool_or(parents > 1) as several,
+      bool_or(parents = 1 and "rowhook net" <> %s) as inexact
+    from %s, lateral (select count(*) from %s p where %s) as counted (parents)',
+    rowhook.link_sql(total, 's.%1$I'),
+    case when total -> 'rounds' = 'true' and total -> 'floats' = 'false' and total ->> 'counts' is null
+      then '"rowhook net"::' || (total ->> 'type') else '"rowhook net"' end,
+    nets, parent, belongs
+  ) into found_out using shares;
 
-  -- With the older snapshot of the statement above, this would reach a row through its old version,
-  -- and could queue there behind a writer that waits for us.
-  execute pg_catalog.format(
-    'update %s p set %3$I = coalesce(p.%3$I, 0) + s.amount
-    from unnest($1, $2) as s (parent, amount) where p.%2$I = s.parent', parents, key_column, total_column
-  ) using keys, amounts;
+  -- A child that leaves a missing parent may be following it by hand, and is then in its total already.
+  recounts := total ->> 'counts' is not null and (total -> 'rounds' = 'true' or found_out.rekeyed is true);
+  perform rowhook.check_one_parent(total, found_out.several);
+  if found_out.orphan is not null then
+    raise 'Cannot keep the total of % right: % has no row %', (total ->> 'child')::regclass, total ->> 'parent', found_out.orphan
+      using errcode = '38R01', hint = 'Store the parent before its children.';
+  elsif not recounts and (found_out.inexact or found_out.rekeyed and total ->> 'onDelete' <> 'd') then
+    raise 'Cannot keep %.% right: %', total ->> 'parent', total ->> 'into', case
+      when found_out.inexact then 'it would have to round what a child brings'
+      else 'a child leaves a parent whose key has changed' end
+      using errcode = '38R01',
+        hint = 'Write the "where" of aggregate() as a filter, not a function, so that the children can be counted again.';
+  elsif recounts then
+    perform rowhook.check_visible((total ->> 'child')::regclass);
+  end if;
+
+  -- A statement of its own, whose snapshot has what the locks' last holders committed.
+  execute format('update %s p set %I = %s from %s where %s and %s and not rowhook.is_doomed(%L, p.ctid, p.tableoid)',
+    parent, total ->> 'into',
+    case when recounts then rowhook.recount_sql(total) else format('coalesce(p.%I, 0) + "rowhook net"', total ->> 'into') end,
+    nets, belongs, case when found_out.rekeyed and recounts then 'true' else '"rowhook net" <> 0' end, parent::oid
+  ) using shares;
 end $$;

@@ -1,39 +1,34 @@
 /** A parent's sum or count of its children. */
 
-import { sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
-import { dataTypeOf, sqlTypeOf, tableOf, toDriver } from "../values/drizzle.ts";
-import { type Database, type ObserverFactory, step, type TransactionContext } from "../mod.ts";
+import { type Hook, type ObserverFactory, step, type TransactionContext } from "../mod.ts";
+import { checkFilter, type Filter, FilterError } from "../model/filter.ts";
+import { dataTypeOf, sqlTypeOf, tableOf } from "../values/drizzle.ts";
+import { inRuntime } from "./aggregate_runtime.ts";
+import { inTrigger } from "./aggregate_trigger.ts";
 import { type ColumnOf, Definition, type Key, type KeyOf, type Row } from "./support/definition.ts";
-import { columnAt, nameOf, primaryKeyOf, tableName } from "./support/sql.ts";
+import { columnAt, listOf, primaryKeyOf } from "./support/sql.ts";
+import { builtIn } from "./support/trigger.ts";
+import { type Event, type Total, totalsOf } from "./total.ts";
 
 export interface AggregateOptions<TRow> {
   /** The parent's column that holds the total. */
   into: ColumnOf<number | bigint | string>;
-  /** The child's column that refers to its parent. */
-  by: Key<TRow>;
-  /** The parent's column that `by` refers to. Defaults to its primary key. */
-  references?: PgColumn;
+  /** The child's columns that refer to its parent. A foreign key that has more of them decides. */
+  by: Key<TRow> | readonly Key<TRow>[];
+  /** The parent's columns that `by` refers to. Defaults to the foreign key's, or the primary key. */
+  references?: PgColumn | readonly PgColumn[];
   /** The child's column to add up. Without it, children are counted. */
   sum?: KeyOf<TRow, number | bigint | string>;
-  /** Which children count. It must depend on the row alone. Soft-deleted ones never do. */
-  where?: (row: Readonly<TRow>) => boolean;
-}
-
-/** What a child does to its parent, for `rowhook.check_parent`. */
-type Act = "joins" | "leaves" | "stays" | "goes";
-
-/** What a child adds to a parent. `left` is the parent that it had before, if another. */
-interface Share {
-  readonly parent: unknown;
-  readonly amount: string;
-  readonly sign: 1 | -1;
-  readonly left: unknown;
-  readonly act: Act;
+  /**
+   * Which children count: a filter, or at the price of a call a function of the row alone.
+   * Soft-deleted ones never do.
+   */
+  where?: Filter<TRow> | ((row: Readonly<TRow>) => boolean);
 }
 
 /**
- * Keeps a total on the parent in step with this model's rows, in the writer's transaction.
+ * Keeps a total on the parent equal to that of this model's rows, in the writer's transaction.
  *
  * @example
  * ```ts
@@ -44,86 +39,63 @@ export function aggregate<TRow>(options: AggregateOptions<NoInfer<TRow>>): Obser
 export function aggregate(options: AggregateOptions<Record<string, number>>): ObserverFactory<Row> {
   const check: Definition = new Definition("aggregate");
   check.options(options, ["into", "by", "references", "sum", "where"]);
-  const { by, sum, where } = options;
+  const { sum, where } = options;
+  const by = listOf(options.by);
   const into = check.foreign("into", options.into);
   const parents = tableOf(into);
-  const key = options.references ?? columnAt(parents, primaryKeyOf(parents) ?? "");
-  if (!key || tableOf(key) !== parents) {
-    check.refuse(`the table of "into" needs a primary key of one column, or "references" in it`);
+  const named = options.references !== undefined;
+  const references = named
+    ? listOf(options.references).map((it) => check.foreign("references", it))
+    : primaryKeyOf(parents).map((key) => columnAt(parents, key));
+  if (references.length !== by.length || references.some((it) => tableOf(it) !== parents)) {
+    check.refuse(
+      `"by" must name a column for each of the primary key of the table of "into", ` +
+        `or for each of "references" in it`,
+    );
   }
   const checkNumeric = (column: PgColumn): void => {
     const type = sqlTypeOf(column);
-    if (
-      ["number", "bigint", "custom"].includes(dataTypeOf(column)) || /^numeric[^[]*$/.test(type)
-    ) {
-      return;
-    }
+    const numeric = ["number", "bigint", "custom"].includes(dataTypeOf(column));
+    if (numeric || /^numeric[^[]*$/.test(type)) return;
     check.refuse(`"${column.name}" is of type ${type}, and must hold a number`);
   };
   checkNumeric(into);
 
   return (model) => {
-    const reference = check.column(model, by);
     if (sum !== undefined) checkNumeric(check.column(model, sum));
-    const marker = model.softDeletes;
-
-    async function write(shares: Share[], db: Database): Promise<void> {
-      const [id, total] = [key, into].map((column) => nameOf(db, column));
-      const list = (part: keyof Share): unknown => sql.param(shares.map((share) => share[part]));
-      // Joined to an empty array of the key's type, the list takes that type.
-      const keys = (part: "parent" | "left"): unknown => {
-        const values = shares.map(({ [part]: it }) => toDriver(reference, it));
-        return sql`array(select ${sql.identifier(id)} from ${parents} limit 0) || ${
-          sql.param(values)
-        }`;
-      };
-      await db.execute(
-        sql`select rowhook.add_shares(${model.name}, ${tableName(model.table)},
-          ${nameOf(db, reference)}, ${tableName(parents)}, ${id}, ${total},
-          ${keys("parent")}, ${keys("left")}, ${list("amount")}, ${list("sign")}, ${list("act")})`,
-      );
-    }
-
-    const counts = (row: Row): boolean =>
-      row[by] !== null && !(marker && row[marker] !== null) &&
-      (!where || where(row as Record<string, number>));
-
-    function add(
-      context: TransactionContext<Row>,
-      sign: 1 | -1,
-      act: Act,
-      left: unknown = null,
-    ): void {
-      const row = sign > 0 ? context.row : context.original!;
-      if (!counts(row)) return;
-      const amount = String(sum === undefined ? 1 : row[sum] ?? 0);
-      // One such value would spoil the total for good, even after its row is deleted.
-      if (/^(NaN|-?Infinity)$/.test(amount)) {
-        if (sign < 0) return;
-        context.veto(`${sum} must be a finite number, not ${amount}`, { field: sum });
+    const filters: Filter[] = model.softDeletes ? [{ [model.softDeletes]: null }] : [];
+    try {
+      if (where && typeof where !== "function") {
+        checkFilter(where, (key) => check.column(model, key));
       }
-      context.gather(write, { parent: row[by], amount, sign, left, act });
+    } catch (error) {
+      if (error instanceof FilterError) check.refuse(error.message);
+      throw error;
     }
+    if (where && typeof where !== "function") filters.push(where);
+    const total: Total = {
+      model,
+      by: by.map((key) => check.column(model, key)),
+      references,
+      named,
+      into,
+      sum,
+      filter: filters.length ? { AND: filters } : undefined,
+      test: typeof where === "function" ? where as Total["test"] : undefined,
+    };
+    totalsOf(model).push(total);
 
-    const changed = where ? undefined : [by, sum, marker].filter((key) => key !== undefined);
+    const hook = (event: Event): Hook<TransactionContext<Row>> =>
+      step(
+        { inTrigger: builtIn((trigger) => inTrigger(trigger, total, event)) },
+        (context: TransactionContext<Row>) => inRuntime(context, total, event),
+      );
     return {
       name: "aggregate",
       inTransaction: true,
-      created: (context) => add(context, 1, "joins"),
-      updated: step({ changed }, (context: TransactionContext<Row>) => {
-        const { row, original } = context;
-        // A soft delete that also edits the row fires `deleted` as well.
-        if (marker && row[marker] !== null) return;
-        const [counted, moved] = [counts(original!), context.changed(by)];
-        add(context, -1, moved && row[by] !== null ? "leaves" : "stays");
-        add(
-          context,
-          1,
-          counted && !moved ? "stays" : "joins",
-          counted && moved ? original![by] : null,
-        );
-      }),
-      deleted: (context) => add(context, -1, "goes"),
+      created: hook("created"),
+      updated: hook("updated"),
+      deleted: hook("deleted"),
     };
   };
 }

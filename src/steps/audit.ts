@@ -2,13 +2,17 @@
 
 import { getTableColumns, is, sql } from "drizzle-orm";
 import { PgTable } from "drizzle-orm/pg-core";
-import type { Database, ObserverFactory, TransactionContext } from "../mod.ts";
+import {
+  type Database,
+  type Hook,
+  type ObserverFactory,
+  step,
+  type TransactionContext,
+} from "../mod.ts";
+import { auditInTrigger, COLUMNS, type Event, REDACTED } from "./audit_trigger.ts";
 import { Definition, type Key, type Row } from "./support/definition.ts";
 import { toJson } from "./support/json.ts";
 import { columnAt, nameOf } from "./support/sql.ts";
-
-const COLUMNS = ["model", "event", "key", "oldValues", "newValues", "actor"] as const;
-const REDACTED = "[redacted]";
 
 export interface AuditOptions<TRow> {
   /** A table with text columns `model` and `event`, and JSON columns for the rest. */
@@ -35,6 +39,8 @@ export function audit(options: AuditOptions<Row>): ObserverFactory<Row> {
   if (!is(into, PgTable) || !COLUMNS.every((key) => columnAt(into, key))) {
     check.refuse(`"into" must be a Drizzle table with the columns ${COLUMNS.join(", ")}`);
   }
+
+  // The trigger logs each row itself. What follows is for `fire`, fakes and triggers of version 12.
 
   // One parameter for the whole batch, which Postgres takes apart by the table's own types.
   async function write(entries: unknown[][], db: Database): Promise<void> {
@@ -75,16 +81,21 @@ export function audit(options: AuditOptions<Row>): ObserverFactory<Row> {
       return row[marker] === null ? "restored" : "trashed";
     }
 
+    const hook = (
+      event: Event,
+      run: Hook<TransactionContext<Row>>,
+    ): Hook<TransactionContext<Row>> =>
+      step({ inTrigger: auditInTrigger({ into, logged, secret }, event) }, run);
     return {
       name: "audit",
       inTransaction: true,
-      created: (context) => log(context, "created"),
-      updated(context) {
+      created: hook("created", (context) => log(context, "created")),
+      updated: hook("updated", (context) => {
         const event = softEvent(context) ?? "updated";
         // A soft delete that also edits the row is logged once, below.
         if (event !== "trashed") log(context, event);
-      },
-      deleted: (context) => log(context, softEvent(context) ?? "deleted"),
+      }),
+      deleted: hook("deleted", (context) => log(context, softEvent(context) ?? "deleted")),
     };
   };
 }

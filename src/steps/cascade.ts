@@ -1,17 +1,36 @@
 /** Children that are deleted, soft-deleted and restored with their parent. */
 
-import { and, eq, isNull, type SQL, sql } from "drizzle-orm";
+import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
-import { tableOf } from "../values/drizzle.ts";
+import { changeOf } from "../engine/origin.ts";
 import { type Context, type ObserverFactory, step } from "../mod.ts";
+import type { BuiltInTrigger, InTrigger } from "../model/in_trigger.ts";
+import { tableOf } from "../values/drizzle.ts";
+import { NO_RESULT } from "../values/quote.ts";
 import { Definition, type Key, type Row } from "./support/definition.ts";
-import { nameOf, tableName } from "./support/sql.ts";
+import { keyInRuntime, keyInTrigger, type Link, linkSql } from "./support/link.ts";
+import { listOf, primaryKeyOf } from "./support/sql.ts";
+import {
+  asWriter,
+  builtIn,
+  joined,
+  nameIn,
+  quotedName,
+  regclass,
+  relation,
+  text,
+  textOf,
+} from "./support/trigger.ts";
+import * as version12 from "./version12.ts";
 
 export interface CascadeOptions<TRow> {
-  /** The children's column that refers to this model, as in `comments.postId`. */
-  children: PgColumn;
-  /** The column that it refers to. Defaults to the primary key. */
-  references?: Key<TRow>;
+  /**
+   * The children's columns that refer to this model, as in `comments.postId`. A foreign key that has
+   * more of them decides.
+   */
+  children: PgColumn | readonly PgColumn[];
+  /** The columns that they refer to. Defaults to the foreign key's, or the primary key. */
+  references?: Key<TRow> | readonly Key<TRow>[];
   /** The children's soft-delete column. Without it, they stay until the parent is really deleted. */
   softDeletes?: PgColumn;
 }
@@ -29,75 +48,121 @@ export function cascade<TRow>(options: CascadeOptions<NoInfer<TRow>>): ObserverF
 export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
   const check: Definition = new Definition("cascade");
   check.options(options, ["children", "references", "softDeletes"]);
-  const children = check.foreign("children", options.children);
-  const table = tableOf(children);
+  const by = [options.children].flat().map((it) => check.foreign("children", it));
+  const table = tableOf(by[0] ?? check.refuse(`"children" must name a column`));
   const { softDeletes } = options;
+  if (by.some((it) => tableOf(it) !== table)) {
+    check.refuse(`"children" must be columns of one table`);
+  }
   if (softDeletes && tableOf(check.foreign("softDeletes", softDeletes)) !== table) {
     check.refuse(`"softDeletes" must be a column of the same table as "children"`);
   }
 
   return (model) => {
-    const key = options.references ?? (model.key.length === 1 ? model.key[0] : undefined);
-    if (!key) check.refuse(`${model.name} has no primary key of one column, so give "references"`);
-    const parent = check.column(model, key);
+    const named = options.references !== undefined;
+    const keys = named ? listOf(options.references) : primaryKeyOf(model.table);
+    if (keys.length !== by.length) {
+      check.refuse(
+        `"children" must name a column for each of the primary key of ${model.name}, ` +
+          `or for each of "references"`,
+      );
+    }
+    const link: Link = { by, references: keys.map((key) => check.column(model, key)), named };
     const marker = model.softDeletes;
     if (softDeletes && !marker) check.refuse(`the model of ${model.name} has no "softDeletes"`);
-    const isChild = (row: Row): SQL => eq(children, sql.param(row[key], parent));
 
-    // Before the parent goes, since a foreign key would refuse that or cut the children loose.
-    async function remove(context: Context<Row>): Promise<void> {
-      const { db, row } = context;
-      // Not on `forceDeleting`, which comes before the `deleting` hooks that may skip the row.
-      if (marker && context.changed(marker)) return;
-      // A row is named by its place, which stays put while it is locked and left alone.
-      const place = sql`ctid::text || tableoid`;
-      const target = sql`${tableName(model.table)}::regclass`;
-      const self = sql`from ${model.table} where ${eq(parent, row[key!])}`;
-      const ours = and(
-        isChild(row),
-        sql`not rowhook.cascades(${tableName(table)}, ${nameOf(db, children)}, 'delete')`,
-      );
-      await db.execute(
-        sql`insert into rowhook.doomed select ${target}, ${place} ${self}
-          and rowhook.check_move(${model.name},
-            rowhook.may_move(${model.name}, tableoid) and exists (select from ${table} where ${ours}))
-          on conflict do nothing`,
-      );
-      await db.delete(table).where(and(
-        ours,
-        // In a tree, a row may be its own ancestor.
-        table === model.table ? sql`not rowhook.is_doomed(${target}, ctid, tableoid)` : undefined,
-      ));
-      await db.execute(
-        sql`delete from rowhook.doomed where target = ${target} and key in (select ${place} ${self})`,
-      );
-    }
-
-    /** Children share the parent's mark, which tells them from those deleted on their own. */
-    async function follow({ db, row, original }: Context<Row>): Promise<void> {
-      const [was, now] = [original!, row].map((version) =>
-        sql.param(version[marker!], check.column(model, marker!))
-      );
-      const name = nameOf(db, softDeletes!);
-      const column = sql.identifier(name);
-      // The mark as the children's column stored it, which may have rounded it.
-      const stored =
-        sql`(json_populate_record(${table}.*, json_build_object(${name}::text, ${was}::text))).${column}`;
-      await db.execute(
-        sql`update ${table} set ${column} = ${now} where ${
-          and(isChild(row), was.value === null ? isNull(softDeletes!) : eq(softDeletes!, stored))
-        }`,
-      );
-    }
-
-    const common = { name: "cascade", inTransaction: true, deleting: remove };
+    // Before the parent goes, since a foreign key would refuse that or cut the children loose. Not
+    // on `forceDeleting`, which comes before the `deleting` hooks that may skip the row.
+    const deleting = step(
+      { inTrigger: builtIn((trigger) => deleteInTrigger(trigger, link)) },
+      (context: Context<Row>) => deleteInRuntime(context, link),
+    );
+    const common = { name: "cascade", inTransaction: true, deleting };
     if (!softDeletes || !marker) return common;
+
+    const follow = (when: (trigger: BuiltInTrigger) => SQL): InTrigger<Row> =>
+      builtIn((trigger) => followInTrigger(trigger, link, softDeletes, when(trigger)));
     return {
       ...common,
-      trashed: follow,
-      updated: step({ changed: [marker] }, async (context: Context<Row>) => {
-        if (context.original![marker] !== null) await follow(context);
-      }),
+      trashed: step(
+        { inTrigger: follow(() => sql`true`) },
+        (context: Context<Row>) => followInRuntime(context, link, softDeletes),
+      ),
+      updated: step(
+        {
+          changed: [marker],
+          inTrigger: follow(({ original }) => sql`${original![marker]} is not null`),
+        },
+        async (context: Context<Row>) => {
+          if (context.original![marker] !== null) await followInRuntime(context, link, softDeletes);
+        },
+      ),
     };
   };
+}
+
+function deleteInTrigger(trigger: BuiltInTrigger, given: Link): SQL {
+  if (trigger.operation !== "delete") return sql``;
+  const link = linkSql(trigger.plan, given);
+  const secured = [given.by, given.references]
+    .map(([column]) => sql`row_security_active(${regclass(tableOf(column))})`);
+  const statements = trigger.ifStillSo(
+    sql`rowhook.cascade_code(${link})`,
+    (code) => asWriter(trigger, code),
+    sql`perform rowhook.delete_children(${link}, OLD.ctid, OLD.tableoid);`,
+  );
+  const advice = [sql`rowhook.link_advice(${link})`, sql`rowhook.cascade_advice(${link})`];
+  return sql`${joined(advice.map(trigger.advise), "")}if not ${trigger.moving} then
+    if ${joined(secured, " or ")} then
+      perform rowhook.check_cascade(${link}, 'delete');
+    end if;
+    ${statements}
+  end if;`;
+}
+
+async function deleteInRuntime(context: Context<Row>, link: Link): Promise<void> {
+  const { db, model } = context;
+  const change = changeOf(context);
+  const { plan } = change;
+  if (model.softDeletes && context.changed(model.softDeletes)) return;
+  if (version12.isVersion12(context)) return await version12.deleteChildren(context, link);
+  const identifying = plan.columns.filter(({ key, drizzle, hidden }) =>
+    !hidden && (plan.key.includes(key) || link.references.includes(drizzle))
+  );
+  const same = identifying.map(({ key }) =>
+    sql`${quotedName(plan, key)} = ${change.textOf(key, "row")}`
+  );
+  await db.execute(
+    sql`${sql.raw(NO_RESULT)}select rowhook.delete_children(${linkSql(plan, link)}, ctid, tableoid)
+      from ${relation(plan.table)} where ${joined(same, " and ")}
+        and not rowhook.may_move(${plan.name}, ${regclass(plan.table)})`,
+  );
+}
+
+function followInTrigger(trigger: BuiltInTrigger, given: Link, mark: PgColumn, when: SQL): SQL {
+  const { plan, row, original } = trigger;
+  if (trigger.behind) return trigger.call();
+  const link = linkSql(plan, given);
+  const [was, now] = [original!, row].map((version) => textOf(version[plan.softDeletes!]));
+  const gather = trigger.gather(
+    (items) => sql`perform rowhook.follow_parents(${link}, ${text(nameIn(plan, mark))}, ${items});`,
+    sql`jsonb_build_object('key', ${
+      keyInTrigger(trigger, link, "NEW", "parent")
+    },\n'was', ${was}, 'now', ${now})`,
+  );
+  return sql`if ${when} then\n${gather}\nend if;`;
+}
+
+async function followInRuntime(context: Context<Row>, link: Link, mark: PgColumn): Promise<void> {
+  if (version12.isVersion12(context)) return await version12.followParent(context, link, mark);
+  const change = changeOf(context);
+  const { plan } = change;
+  const [was, now] = (["original", "row"] as const).map((it) =>
+    change.textOf(plan.softDeletes!, it)
+  );
+  const item = JSON.stringify({ key: keyInRuntime(change, "row"), was, now });
+  await context.db.execute(
+    sql`${sql.raw(NO_RESULT)}select rowhook.follow_parents(${linkSql(plan, link)},
+      ${nameIn(plan, mark)}, array[${item}::jsonb])`,
+  );
 }

@@ -1,10 +1,12 @@
 /** Values for the columns that a writer left null. */
 
-import { type SQL, sql } from "drizzle-orm";
+import { is, SQL, sql } from "drizzle-orm";
+import type { BuiltInTrigger, InTrigger } from "../model/in_trigger.ts";
 import { dataTypeOf, sqlTypeOf } from "../values/drizzle.ts";
 import { type BeforeContext, type Hook, pipeline, step } from "../mod.ts";
 import { Definition, type Row, SAVING } from "./support/definition.ts";
 import { columnAt } from "./support/sql.ts";
+import { builtIn, lines, number, text, texts } from "./support/trigger.ts";
 
 /** A default that the trigger can work out as well as a hook can. */
 class Generated<TValue> {
@@ -13,7 +15,7 @@ class Generated<TValue> {
 
   /** Both must give the same text. */
   constructor(
-    readonly expression: SQL,
+    readonly expression: (actor: SQL) => SQL,
     readonly compute: (context: BeforeContext<Row>) => string | null,
   ) {}
 }
@@ -44,11 +46,28 @@ export function defaults(values: Row): Hook<BeforeContext<Row>> {
   if (entries.length === 0) check.refuse(`pass columns and values, as in { status: "open" }`);
   const fixed = entries.filter(([, value]) => typeof value !== "function");
   const computed = entries.filter(([, value]) => typeof value === "function");
-  const fills = Object.fromEntries(
-    fixed.map(([key, value]) => [key, value instanceof Generated ? value.expression : value]),
-  );
 
-  const fill = (own: typeof entries, options: { fills?: Row }): Hook<BeforeContext<Row>> =>
+  function inTrigger(trigger: BuiltInTrigger): SQL {
+    const statements = lines(
+      fixed.map(([key, value]) =>
+        sql`if ${trigger.row[key]} is not distinct from null then
+        ${
+          trigger.set({
+            [key]: value instanceof Generated ? value.expression(trigger.actor) : value,
+          })
+        }
+      end if;`
+      ),
+    );
+    return fixed.some(([, value]) => is(value, SQL))
+      ? trigger.inHookSettings(statements)
+      : statements;
+  }
+
+  const fill = (
+    own: typeof entries,
+    options: { inTrigger?: InTrigger<Row> },
+  ): Hook<BeforeContext<Row>> =>
     step({
       ...options,
       name: "defaults",
@@ -65,7 +84,7 @@ export function defaults(values: Row): Hook<BeforeContext<Row>> {
       }
     });
   return pipeline(
-    ...fixed.length ? [fill(fixed, { fills })] : [],
+    ...fixed.length ? [fill(fixed, { inTrigger: builtIn(inTrigger) })] : [],
     ...computed.length ? [fill(computed, {})] : [],
   );
 }
@@ -74,16 +93,16 @@ function valueOf(context: BeforeContext<Row>, key: string, value: unknown): unkn
   if (typeof value === "function") return value(context);
   // A later hook may edit the value in place, which must not change the default.
   if (!(value instanceof Generated)) return isData(value) ? structuredClone(value) : value;
-  const text = value.compute(context);
+  const given = value.compute(context);
   const column = columnAt(context.model.table, key);
   const dataType = dataTypeOf(column);
-  if (text === null || dataType === "string") return text;
-  if (dataType === "number" && /^-?\d{1,15}$/.test(text)) return Number(text);
-  if (dataType === "bigint" && /^-?\d+$/.test(text)) return BigInt(text);
-  if (dataType === "boolean" && /^(true|false)$/.test(text)) return text === "true";
+  if (given === null || dataType === "string") return given;
+  if (dataType === "number" && /^-?\d{1,15}$/.test(given)) return Number(given);
+  if (dataType === "bigint" && /^-?\d+$/.test(given)) return BigInt(given);
+  if (dataType === "boolean" && /^(true|false)$/.test(given)) return given === "true";
   // Postgres reads anything else as it would in the trigger.
   const type = sqlTypeOf(column).replace(/serial$/, "int");
-  return dataType === "custom" ? sql`${text}::text` : sql`${text}::${sql.raw(type)}`;
+  return dataType === "custom" ? sql`${given}::text` : sql`${given}::${sql.raw(type)}`;
 }
 
 function isData(value: unknown): boolean {
@@ -105,7 +124,7 @@ export function randomCode(
   }
   // The last, incomplete run of the alphabet would favour its first letters.
   const limit = 256 - 256 % letters.length;
-  return new Generated(sql`rowhook.random_code(${length}, ${alphabet})`, () => {
+  return new Generated(() => sql`rowhook.random_code(${number(length)}, ${text(alphabet)})`, () => {
     const code: string[] = [];
     while (code.length < length) {
       for (const byte of crypto.getRandomValues(new Uint8Array(length - code.length))) {
@@ -118,7 +137,7 @@ export function randomCode(
 
 /** A random UUID, of version 4. */
 export function randomUuid(): Generated<string> {
-  return new Generated(sql`pg_catalog.gen_random_uuid()`, () => crypto.randomUUID());
+  return new Generated(() => sql`pg_catalog.gen_random_uuid()`, () => crypto.randomUUID());
 }
 
 /**
@@ -144,14 +163,17 @@ export function fromActor(
   if (position === 0 || (source === "role") !== (path.length === 0)) {
     new Definition("fromActor").refuse(`pass "role", or "claims" or "context" and then a key`);
   }
-  const whole = sql.raw(`(rowhook.actor())[${position}]`);
+  const whole = (actor: SQL): SQL => sql`(${actor})[${number(position)}]`;
   if (source === "role") return new Generated(whole, ({ actor }) => actor.role);
-  return new Generated(sql`rowhook.actor_value(${whole}, ${sql.param(path)})`, ({ actor }) => {
-    let value: unknown = actor[source];
-    for (const key of path) {
-      value = typeof value === "object" && !Array.isArray(value) ? (value as Row)?.[key] : null;
-    }
-    if (typeof value === "string") return value.replace(/[\0\p{Cs}]/gu, "");
-    return typeof value === "boolean" || Number.isSafeInteger(value) ? String(value) : null;
-  });
+  return new Generated(
+    (actor) => sql`rowhook.actor_value(${whole(actor)}, ${texts(path)})`,
+    ({ actor }) => {
+      let value: unknown = actor[source];
+      for (const key of path) {
+        value = typeof value === "object" && !Array.isArray(value) ? (value as Row)?.[key] : null;
+      }
+      if (typeof value === "string") return value.replace(/[\0\p{Cs}]/gu, "");
+      return typeof value === "boolean" || Number.isSafeInteger(value) ? String(value) : null;
+    },
+  );
 }

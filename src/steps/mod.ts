@@ -23,4 +23,5 @@ export { normalize } from "./normalize.ts";
 export { type Channel, type Notification, notify } from "./notify.ts";
 export { sequence, type SequenceOptions } from "./sequence.ts";
 export { findBySlug, slug, type SlugHistory, type SlugOptions } from "./slug.ts";
+export { touch } from "./touch.ts";
 export { validate } from "./validate.ts";

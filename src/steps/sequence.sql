@@ -1,38 +1,80 @@
 -- Hands out the numbers of a series.
 
+-- The SQL of a series' name. It has the table's name, since a restored table has another oid.
+create function rowhook.series_sql(target regclass, number_column text, scope jsonb, prefix text, suffix text)
+returns text
+language sql immutable set search_path = pg_catalog, pg_temp set quote_all_identifiers = off as $$
+  select format('jsonb_build_array(%L, %L, %s, %s, %s)::text', target, number_column,
+    rowhook.scope_key_sql(target, scope), prefix, suffix)
+$$;
+
+-- Counts a series on, and keeps other writers from it until commit. Null if there is no such series.
+create function rowhook.count_on(name text, first bigint) returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_sort = off
+set jit = off as $$
+declare
+  counted bigint;
+begin
+  perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
+  where series = name and number = -1 for update;
+  update rowhook.counters set number = greatest(number + 1, first)
+  where series = name and found
+    and number = (select number from rowhook.counters where series = name order by number desc limit 1)
+  returning number into counted;
+  return counted;
+end $$;
+
+create function rowhook.format_number(prefix text, number bigint, digits integer, suffix text) returns text
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  return prefix || repeat('0', digits - length(number::text)) || number::text || suffix;
+end $$;
+
+-- The statements that set the variable `_number` to the next of a series, if that has begun and no
+-- row has the number. It is the trigger's short cut through `next_number`.
+create function rowhook.next_number_sql(target regclass, number_column text, scope jsonb, digits integer, first bigint)
+returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('_number := rowhook.format_number(_prefix, rowhook.count_on(%s, %s), %s, _suffix); '
+    'if %s then _number := null; end if;',
+    rowhook.series_sql(target, number_column, scope, '_prefix', '_suffix'), first, digits,
+    rowhook.taken_sql(target, number_column, '_number', scope))
+$$;
+
 -- The next number of a series that no row has yet, between `prefix` and `suffix`.
 create function rowhook.next_number(
   target regclass, number_column text, scope jsonb, prefix text, suffix text, digits integer, first bigint
 ) returns text
-language plpgsql set search_path = public, extensions, pg_temp set row_security = off
-set enable_seqscan = off set enable_sort = off set jit = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
-  -- By name, since a restored table has another oid.
-  name text := pg_catalog.jsonb_build_array(
-    (pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, target, 0)).identity,
-    number_column, scope, prefix, suffix);
-  last bigint;
-  next bigint;
+  values_sql jsonb := rowhook.quote_scope(scope);
+  is_taken text := 'select ' || rowhook.taken_sql(target, number_column, '$1', values_sql);
+  -- Version 12 named a series by the scope's texts as they came.
+  former_name text := jsonb_build_array(target::text, number_column, scope, prefix, suffix);
+  name text;
+  highest bigint;
   result text;
   taken boolean := true;
 begin
-  perform from rowhook.counters where series = name and number = -1 for update;
-  if not found then
-    insert into rowhook.counters values (name, -1) on conflict do nothing;
-    if found then
-      insert into rowhook.counters values (name, 0);
-    end if;
-    perform from rowhook.counters where series = name and number = -1 for update;
+  perform rowhook.check_visible(target), set_config('search_path', rowhook.hook_path(), true);
+  execute 'select ' || rowhook.series_sql(target, number_column, values_sql, '$1', '$2') into name using prefix, suffix;
+
+  -- A series begins behind the numbers that the table has, so it is never restarted by accident.
+  insert into rowhook.counters values (name, -1) on conflict do nothing;
+  if found then
+    execute format($query$
+      select max(digits::bigint) from %s t, lateral (select t.%I::text collate "C") as stored (text),
+        substr(text, length($1) + 1, greatest(0, length(text) - length($1) - length($2))) as digits
+      where %s and text = $1 || digits || $2 and digits ~ '^[0-9]{1,18}$'$query$,
+      target, number_column, rowhook.in_scope_sql(target, values_sql)
+    ) into highest using prefix, suffix;
+    insert into rowhook.counters
+    select name, greatest(0, highest, max(number)) from rowhook.counters where series = former_name;
   end if;
-  perform pg_catalog.set_config('rowhook.counting', 'on', true);
-  select number into last from rowhook.counters where series = name order by number desc limit 1;
-  next := greatest(last, first - 1);
+
   while taken loop
-    next := next + 1;
-    result := prefix || pg_catalog.repeat('0', digits - pg_catalog.length(next::text)) || next || suffix;
-    execute pg_catalog.format('select exists (select from %s t where t.%I = %L and %s)',
-      target, number_column, result, rowhook.in_scope(scope)) into taken;
+    result := rowhook.format_number(prefix, rowhook.count_on(name, first), digits, suffix);
+    execute is_taken into taken using result;
   end loop;
-  update rowhook.counters set number = next where series = name and number = last;
   return result;
 end $$;

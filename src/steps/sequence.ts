@@ -1,9 +1,21 @@
 /** Consecutive, formatted numbers. */
 
-import { sql } from "drizzle-orm";
+import { type SQL, sql } from "drizzle-orm";
 import { type BeforeContext, type Hook, step } from "../mod.ts";
+import type { BuiltInTrigger } from "../model/in_trigger.ts";
+import { sqlTypeOf } from "../values/drizzle.ts";
 import { Definition, type Key, type KeyOf, type Row, SAVING } from "./support/definition.ts";
 import { columnAt, listOf, nameOf, scopeOf, tableName } from "./support/sql.ts";
+import {
+  builtIn,
+  byIndex,
+  joined,
+  nameIn,
+  number,
+  regclass,
+  scopeIn,
+  text,
+} from "./support/trigger.ts";
 
 export interface SequenceOptions<TRow> {
   to: KeyOf<TRow, string | number | bigint>;
@@ -18,8 +30,8 @@ export interface SequenceOptions<TRow> {
   scope?: Key<TRow> | readonly Key<TRow>[];
   /** The first number. Defaults to 1. */
   start?: number;
-  /** The date for the format. Defaults to the moment of the write. */
-  date?: (row: Readonly<TRow>) => Date | null;
+  /** The date for the format: a column or a function. Defaults to the moment of the write. */
+  date?: KeyOf<TRow, Date | string> | ((row: Readonly<TRow>) => Date | null);
   /** The IANA time zone of that date. Defaults to UTC. */
   timeZone?: string;
 }
@@ -58,11 +70,43 @@ export function sequence(
     check.refuse(`"${timeZone}" is no time zone; use a name such as Europe/Berlin`);
   }
 
-  function dated(text: string, date: Date): string {
-    const [month, day, year] = calendar?.format(date).split("/") ??
+  /** A `date` column has a day and no time, so no time zone may shift it. */
+  function dated(pattern: string, date: Date, isDay: boolean): string {
+    const [month, day, year] = (isDay ? undefined : calendar)?.format(date).split("/") ??
       [date.getUTCMonth() + 1, date.getUTCDate(), date.getUTCFullYear()].map(String);
     const parts: Record<string, string> = { YYYY: year, YY: year.slice(-2), MM: month, DD: day };
-    return text.replace(DATE_PART, (_, part: string) => parts[part].padStart(part.length, "0"));
+    return pattern.replace(DATE_PART, (_, part: string) => parts[part].padStart(part.length, "0"));
+  }
+
+  function inTrigger(trigger: BuiltInTrigger): SQL {
+    const { plan, row, set } = trigger;
+    const target = sql`${regclass(plan.table)}, ${text(nameIn(plan, to))}`;
+    const within = scopeIn(trigger, scope);
+    const counter = sql`${number(zeros.length)}, ${number(start)}`;
+    const day = dayOf(trigger, options.date as string | undefined, timeZone);
+    const datedSql = (part: string): SQL =>
+      joined(
+        part.split(DATE_PART).map((it, i) => i % 2 ? sql`to_char(_day, ${text(it)})` : text(it)),
+        " || ",
+      );
+    const shortCut = trigger.ifStillSo(
+      sql`rowhook.next_number_sql(${target}, ${within.sql}, ${counter})`,
+      (statements) => statements,
+    );
+    return sql`if ${row[to]} is null then
+      declare
+        _day timestamp := ${day};
+        _prefix text := ${datedSql(head)};
+        _suffix text := ${datedSql(tail)};
+        _number text;
+      begin
+        if ${within.complete} then
+          ${byIndex(trigger, shortCut)}
+        end if;
+        _number := coalesce(_number, rowhook.next_number(${target}, ${within.texts}, _prefix, _suffix, ${counter}));
+        ${set({ [to]: sql`_number` })}
+      end;
+    end if;`;
   }
 
   return step({
@@ -72,20 +116,65 @@ export function sequence(
       const plain = format === "{0}" && !options.prefix;
       check.writable(model, to, plain ? ["string", "number", "bigint"] : ["string"]);
       for (const key of scope) check.column(model, key);
+      if (typeof options.date !== "string") return;
+      const type = sqlTypeOf(check.column(model, options.date));
+      if (/^(timestamp|date)[^[]*$/.test(type)) return;
+      check.refuse(`"${options.date}" is of type ${type}, and must be a timestamp or a date`);
     },
+    inTrigger: options.prefix || typeof options.date === "function"
+      ? undefined
+      : builtIn(inTrigger),
   }, (context: BeforeContext<Row>) => {
     const { db, model, once } = context;
     const row = context.row as Record<string, string>;
     if (row[to] !== null) return;
     // Remembered, since the hook runs again with the number and midnight may have passed.
     const [before, after] = once(`sequence ${to}`, () => {
-      const date = options.date?.(row) ?? new Date();
+      const { date, isDay } = dateOf(context, options.date);
       if (Number.isNaN(date.getTime())) throw new RangeError(`Cannot number ${to}: invalid date`);
-      return [(options.prefix?.(row) ?? "") + dated(head, date), dated(tail, date)];
+      return [(options.prefix?.(row) ?? "") + dated(head, date, isDay), dated(tail, date, isDay)];
     });
     const column = columnAt(model.table, to);
     const next = sql`rowhook.next_number(${tableName(model.table)}, ${nameOf(db, column)},
       ${scopeOf(context, scope)}, ${before}, ${after}, ${zeros.length}, ${start})`;
     context.set({ [to]: next });
   });
+}
+
+type DateOption = SequenceOptions<Record<string, string>>["date"];
+
+/** The row's date, and whether it is the day of a `date` column. */
+function dateOf(
+  { row, model }: BeforeContext<Row>,
+  option: DateOption,
+): { date: Date; isDay: boolean } {
+  const typeOf = (key: string): string => sqlTypeOf(columnAt(model.table, key));
+  // As Drizzle does, this reads a time without a zone as UTC.
+  const read = (value: unknown): Date =>
+    value instanceof Date ? value : new Date(String(value).replace(/ ([\d:.]+)$/, "T$1Z"));
+  if (typeof option === "string" && row[option] !== null) {
+    return { date: read(row[option]), isDay: typeOf(option) === "date" };
+  }
+  const given = typeof option === "function" ? option(row as Record<string, string>) : null;
+  if (!given) return { date: new Date(), isDay: false };
+  // A function does not say where its date comes from, so that is told by the value.
+  const keys = Object.keys(row);
+  const source = keys.find((key) => row[key] === given) ??
+    keys.find((key) => typeOf(key) === "date" && +read(row[key]) === +given);
+  return { date: given, isDay: source !== undefined && typeOf(source) === "date" };
+}
+
+/** The same in SQL, as the time on the zone's clocks. */
+function dayOf({ plan, row }: BuiltInTrigger, key: string | undefined, timeZone: string): SQL {
+  // Postgres would read the sign of an offset the other way round.
+  const zone = /^[+-]/.test(timeZone)
+    ? sql`interval ${text(timeZone.replace(/^(.\d\d):?(\d\d)?$/, (_, h, m = "00") => `${h}:${m}`))}`
+    : text(timeZone);
+  const now = sql`clock_timestamp() at time zone ${zone}`;
+  if (key === undefined) return now;
+  const type = sqlTypeOf(columnAt(plan.table, key));
+  const moment = /with time zone/.test(type) ? row[key] : sql`(${row[key]} at time zone 'UTC')`;
+  return sql`coalesce(${
+    type === "date" ? sql`${row[key]}::timestamp` : sql`${moment} at time zone ${zone}`
+  }, ${now})`;
 }

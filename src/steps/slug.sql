@@ -1,9 +1,60 @@
 -- Finds a free slug, and keeps other writers from taking it.
 
--- Whether this transaction now holds the slug. If not, another has claimed it.
-create function rowhook.lock_slug(wanted bigint) returns boolean
-language plpgsql set search_path = pg_catalog, pg_temp as $$
+-- The slug of a text in ASCII or accented Latin, as `slugify.ts` makes it, or null for any other.
+-- `spellings` has pairs of a letter and its spelling, for those that dropping an accent gets wrong.
+create function rowhook.slugify(words text, separator text, spellings text[]) returns text
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+declare
+  spelled text collate "C" := words;
+  pair text[];
 begin
+  if octet_length(spelled) > length(spelled) then
+    if spellings is null or spelled ~ E'[^\\u0001-\\u007f\\u00a0\\u00c0-\\u00d6\\u00d8-\\u00f6\\u00f8-\\u017f\\u01a0\\u01a1\\u01af\\u01b0\\u01cd-\\u01dc\\u0218-\\u021b\\u1ea0-\\u1ef9\\u2013\\u2014\\u2018\\u2019\\u201c\\u201d\\u2026]' then
+      return null;
+    end if;
+    foreach pair slice 1 in array spellings loop
+      spelled := replace(spelled, pair[1], pair[2]);
+    end loop;
+    spelled := normalize(translate(spelled, E'\u2013\u2014\u00a0\u2026', '-- '), nfd);
+  end if;
+  spelled := translate(replace(lower(spelled), '@', ' at '),
+    E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
+  return array_to_string(array_remove(string_to_array(regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g'), ' '), ''), separator);
+end $$;
+
+-- The most characters that the column takes, or `max_length` if that is less. Immutable as `fit` is.
+create function rowhook.slug_width(target regclass, slug_column text, max_length integer) returns integer
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select least(max_length, nullif(greatest(atttypmod, typtypmod), -1) - 4)
+  from pg_attribute join pg_type t on t.oid = atttypid where attrelid = target and attname = slug_column
+$$;
+
+-- The SQL of a text that all writers share whose slugs could clash: it has only those columns of
+-- the scope that every unique index has as they are.
+create function rowhook.slug_series_sql(target regclass, slug_column text, scope jsonb) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('concat(%L::regclass::oid, %L, %s)', target, slug_column, rowhook.scope_key_sql(target, scope - array(
+    select name from jsonb_object_keys(scope) as name where exists (
+      select from rowhook.unique_parts(target, slug_column) group by index having not bool_or(part = quote_ident(name))
+    )
+  )))
+$$;
+
+-- The statements that set `_free` if `_slug` is free and now this transaction's. The second look is
+-- sure to see the rows of those that had claimed it before. It is the trigger's short cut through
+-- `unique_slug`, with plans that Postgres keeps.
+create function rowhook.free_slug_sql(target regclass, slug_column text, scope jsonb) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('_free := case when not %1$s then rowhook.claim_slug(%2$s, _slug) = ''mine'' end; '
+    'if _free then _free := not %1$s; end if;',
+    rowhook.taken_sql(target, slug_column, '_slug', scope), rowhook.slug_series_sql(target, slug_column, scope))
+$$;
+
+-- Whether this transaction now holds the slug. If not, another has claimed it.
+create function rowhook.lock_slug(wanted bigint, patience text) returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = 0 set enable_seqscan = off as $$
+begin
+  patience := set_config('lock_timeout', patience, true);
   update rowhook.slug_claims set hash = wanted where hash = wanted;
   if not found then
     insert into rowhook.slug_claims values (wanted) on conflict do nothing;
@@ -11,121 +62,119 @@ begin
   return found;
 end $$;
 
-create function rowhook.lock_slug_briefly(wanted bigint) returns boolean
-language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = '10ms' as $$
-begin
-  return rowhook.lock_slug(wanted);
-end $$;
+-- Whether another transaction has been waiting for this one for a while.
+create function rowhook.holds_someone_up() returns boolean
+language sql set search_path = pg_catalog, pg_temp as $$
+  select exists (
+    select from pg_locks waiting join pg_locks held using (transactionid)
+    where held.pid = pg_backend_pid() and held.granted and waiting.waitstart < clock_timestamp() - interval '150 ms'
+  )
+$$;
 
--- 'mine', 'lost' to a writer whose row is visible by now, or 'hidden' in another transaction.
-create function rowhook.claim_slug(wanted bigint) returns text
+-- 'mine', 'busy' while it is worth asking again, or 'hidden' in another transaction.
+--
+-- A writer waits for a slug in short spells, and gives up when it may be part of a deadlock. Those
+-- that wait like this do not look stuck, so of all that hold slugs only one may wait. The settings
+-- here can only make it wait for longer, which at worst ends in Postgres's deadlock error.
+create function rowhook.claim_slug(series text, slug text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  -- A deadlock needs two transactions that hold slugs and wait, so only one of those may wait.
-  -- One that holds a counter may not: the slug's holder could be waiting for that.
-  patient boolean := current_setting('rowhook.counting', true) is distinct from 'on' and (
-    coalesce(current_setting('rowhook.slug', true), '') = '' or pg_try_advisory_xact_lock(1919907688, 1010)
-  );
-  fresh boolean := current_setting('transaction_isolation') = 'read committed';
+  wanted bigint := hashtextextended(series || lower(slug), 0);
+  held integer := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
+  patient boolean := held = 0 or pg_try_advisory_xact_lock(1919907688, 1010);
+  mine boolean;
 begin
-  -- The usual case is kept out of the block below, which costs a subtransaction.
-  if patient and fresh then
-    return case when rowhook.lock_slug(wanted) then 'mine' else 'lost' end;
+  -- A bulk write is spared the block below, which costs a subtransaction for each row.
+  if held >= 32 and patient and current_setting('rowhook.holds_locks', true) is distinct from 'on'
+    and current_setting('transaction_isolation') = 'read committed'
+  then
+    return case when rowhook.lock_slug(wanted, current_setting('lock_timeout')) then 'mine' else 'busy' end;
   end if;
   begin
-    return case
-      when case when patient then rowhook.lock_slug(wanted) else rowhook.lock_slug_briefly(wanted) end
-      then 'mine' when fresh then 'lost' else 'hidden' end;
-  exception when lock_not_available or serialization_failure then
-    return 'hidden';
+    mine := rowhook.lock_slug(wanted, case when patient then '50ms' else '10ms' end);
+  exception
+    when lock_not_available then
+      return case when patient and not rowhook.holds_someone_up() then 'busy' else 'hidden' end;
+    when serialization_failure then
+      return 'hidden';
   end;
+  return case when mine then 'mine' else 'busy' end;
+end $$;
+
+-- Counts a slug that this transaction has claimed and now uses.
+create function rowhook.keep_slug(slug text) returns text
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  held text := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
+begin
+  held := set_config('rowhook.slugs', (held::integer + 1)::text, true);
+  return slug;
 end $$;
 
 -- Claims and gives a free slug: `base`, or it with a number. With `exact` it gives `base` anyway.
--- `own` lists the row's present slug, and `history` names the table, slug, owner and key columns
--- of its history and then the row's key. The search path is that of hooks, for types like citext.
+-- `own` is the row's present slug, and `history` names the table, slug, owner and key columns of
+-- its history and then the row's key.
 create function rowhook.unique_slug(
   target regclass, slug_column text, scope jsonb, base text, exact boolean,
   separator text, max_length integer, reserved text[], own text, history text[]
 ) returns text
-language plpgsql set search_path = public, extensions, pg_temp set row_security = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set jit = off as $$
 declare
-  series text := pg_catalog.concat(target::oid, ' ', slug_column, scope);
-  mark text := pg_catalog.hashtextextended(series || base, 0);
-  -- Where this transaction last got past other writers of the same slug.
-  resume text[] := pg_catalog.string_to_array(pg_catalog.current_setting('rowhook.slug', true), ' ');
-  start bigint := case when resume[1] = mark then resume[2]::bigint else 1 end;
+  values_sql jsonb := rowhook.quote_scope(scope);
+  width integer := rowhook.slug_width(target, slug_column, max_length);
+  taken text := rowhook.taken_sql(target, slug_column, 'c.slug', values_sql);
+  series text;
+  start bigint := 1;
   stride bigint := 1;
-  kind text;
-  width integer;
-  taken text;
-  free boolean;
-  number bigint := 1;
+  number bigint;
   slug text;
   held text;
 begin
-  if exact then
-    perform rowhook.claim_slug(pg_catalog.hashtextextended(series || base, 0));
-    perform pg_catalog.set_config('rowhook.slug', 'held', true);
-    return base;
-  end if;
-  select pg_catalog.format_type(coalesce(nullif(typbasetype, 0), atttypid), -1),
-    least(max_length, nullif(greatest(atttypmod, typtypmod), -1) - 4)
-  into kind, width from pg_catalog.pg_attribute join pg_catalog.pg_type t on t.oid = atttypid
-  where attrelid = target and attname = slug_column;
-
-  taken := pg_catalog.format('(select true from %s t where t.%I = c.slug::%s and %s limit 1)',
-    target, slug_column, kind, rowhook.in_scope(scope));
+  perform rowhook.check_visible(target), rowhook.check_visible(history[1]::regclass);
   if history is not null then
-    taken := taken || pg_catalog.format(
-      ', (select true from %s h join %s t on t.%I = h.%I where h.%I = c.slug::%s and %s and t.%3$I is distinct from %8$L limit 1)',
-      history[1]::regclass, target, history[4], history[3], history[2], kind, rowhook.in_scope(scope), history[5]);
+    taken := taken || format(
+      ' or exists (select from %s h join %s t on t.%I = h.%I where h.%I = %s and %s and t.%3$I is distinct from %8$L offset 0)',
+      history[1]::regclass, target, history[4], history[3], history[2], rowhook.as_column(history[1]::regclass, history[2], 'c.slug'),
+      rowhook.in_scope_sql(target, values_sql), history[5]);
   end if;
-  taken := pg_catalog.format('c.slug = any ($1) or c.slug is distinct from $2 and coalesce(%s, false)', taken);
-  if start = 1 and pg_catalog.length(base) <= width then
-    slug := base;
+  perform set_config('search_path', rowhook.hook_path(), true);
+  execute 'select ' || rowhook.slug_series_sql(target, slug_column, values_sql) into series;
+  if exact then
+    perform rowhook.claim_slug(series, base);
+    return rowhook.keep_slug(base);
   end if;
 
   loop
-    if slug is not null then
-      execute pg_catalog.format('select not (%s) from (select $3 as slug) as c', taken)
-      into free using reserved, own, slug;
-      -- Only a look that follows the claim is sure to see the rows of its earlier holders.
-      exit when free and (slug = held or slug = own);
+    -- Doubles the number until one is free, then halves the gap: n equal titles cost log n probes.
+    execute format($query$
+      with recursive search (low, high, slug) as (
+        select $6 - 1, null::bigint, null::text
+        union all
+        select case when taken then n else low end, case when taken then high else n end,
+          case when taken then s.slug else c.slug end
+        from search s,
+          lateral (select coalesce((low + high) / 2, greatest($6, 2 * low - $6 + 1)) as n) as next,
+          lateral (select case when n = 1 then '' else $4 || n end as suffix) as ending,
+          lateral (select case when length($3 || suffix) <= $5 then $3
+            else rtrim(left($3, greatest($5 - length(suffix), 0)), $4) end || suffix as slug offset 0) as c,
+          lateral (select c.slug = any ($1) or c.slug is distinct from $2 and (%s) as taken offset 0) as probe
+        where high is distinct from low + 1
+      ) select high, slug from search where high = low + 1$query$, taken)
+    into number, slug using reserved, own, base, separator, width, start;
+    if number > 1 and length(separator || number) >= width then
+      raise 'Cannot make a unique slug for %.% within % characters', target, slug_column, width
+        using errcode = 'string_data_right_truncation', hint = 'Raise "maxLength", or widen the column.';
     end if;
-    if slug is null or not free then
-      -- Doubles the number until one is free, then halves the gap: n equal titles cost log n probes.
-      execute pg_catalog.format($query$
-        with recursive search (low, high, slug) as (
-          select $6 - 1, null::bigint, null::text
-          union all
-          select case when taken then n else low end, case when taken then high else n end,
-            case when taken then s.slug else c.slug end
-          from search s,
-            lateral (select coalesce((low + high) / 2, greatest($6, 2 * low - $6 + 1)) as n) as next,
-            lateral (select case when n = 1 then '' else $4 || n end as suffix) as ending,
-            lateral (select case when length($3 || suffix) <= $5 then $3
-              else rtrim(left($3, greatest($5 - length(suffix), 0)), $4) end || suffix as slug offset 0) as c,
-            lateral (select %s as taken offset 0) as probe
-          where high is distinct from low + 1
-        ) select high, slug from search where high = low + 1$query$, taken)
-      into number, slug using reserved, own, base, separator, width, start;
-      if number > 1 and pg_catalog.length(separator || number) >= width then
-        raise 'Cannot make a unique slug for %.% within % characters', target, slug_column, width
-          using errcode = 'string_data_right_truncation', hint = 'Raise "maxLength", or widen the column.';
-      end if;
-    end if;
-    case rowhook.claim_slug(pg_catalog.hashtextextended(series || slug, 0))
+    -- Only a look that follows the claim is sure to see the rows of its earlier holders.
+    exit when slug = held or slug = own;
+    case rowhook.claim_slug(series, slug)
       when 'mine' then
         held := slug;
-        perform pg_catalog.set_config('rowhook.slug',
-          case when start > 1 then mark || ' ' || start else 'held' end, true);
       when 'hidden' then
         start := number + stride;
         stride := least(stride * 2, 65536);
-        slug := null;
       else null;
     end case;
   end loop;
-  return slug;
+  return rowhook.keep_slug(slug);
 end $$;

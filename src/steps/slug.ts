@@ -2,7 +2,8 @@
 
 import { and, eq, exists, type InferSelectModel, isNull, type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
-import { type BeforeContext, type Database, type Hook, step } from "../mod.ts";
+import type { BeforeContext, Database, Hook } from "../mod.ts";
+import { builtInStep } from "../model/step.ts";
 import { tableOf } from "../values/drizzle.ts";
 import {
   type ColumnOf,
@@ -12,6 +13,7 @@ import {
   type Row,
   SAVING,
 } from "./support/definition.ts";
+import { slugInTrigger } from "./slug_trigger.ts";
 import { slugify } from "./support/slugify.ts";
 import { columnAt, listOf, nameOf, primaryKeyOf, scopeOf, tableName } from "./support/sql.ts";
 
@@ -92,9 +94,21 @@ export function slug(options: SlugOptions<Record<string, string>>): Hook<BeforeC
     if (present && scope.length > 0 && changed(...scope)) return [present, false];
   }
 
-  return step({
+  return builtInStep({
     name: "slug",
     changed: sources && [...sources, to, ...scope],
+    orWhere: { [to]: null },
+    inTrigger: sources &&
+      slugInTrigger({
+        ...options,
+        sources,
+        scope,
+        separator,
+        language,
+        maxLength,
+        reserved,
+        fallback,
+      }),
     setup(model, event) {
       check.event(event, SAVING);
       check.writable(model, to, ["string"]);
@@ -177,8 +191,10 @@ export async function findBySlug<TTable extends PgTable>(
     scope?: Partial<InferSelectModel<TTable>>;
   },
 ): Promise<InferSelectModel<TTable> | undefined> {
-  const key = primaryKeyOf(table);
-  if (!key) throw new TypeError("Cannot find by slug: the table needs a primary key of one column");
+  const [key, ...more] = primaryKeyOf(table);
+  if (!key || more.length > 0) {
+    throw new TypeError("Cannot find by slug: the table needs a primary key of one column");
+  }
   // It comes from a URL, and Postgres would answer this character with an error.
   if (value.includes("\0")) return undefined;
   const find = async (condition: SQL): Promise<InferSelectModel<TTable> | undefined> =>

@@ -118,8 +118,10 @@ export class TestRuntime implements Runtime {
   #derive(): void {
     const { models, events } = this.source;
     const all = allEvents(this.source);
-    // The trigger applies `fills` and batches `vetoOnly` hooks, whatever has taken their place.
-    const shortcut = [...this.#replaced.keys()].some((hook) => hook.fills || hook.vetoOnly);
+    // The trigger runs steps itself and batches `vetoOnly` hooks, whatever has taken their place.
+    const shortcut = [...this.#replaced.keys()].some((hook) =>
+      hook.fills || hook.inTrigger || hook.vetoOnly
+    );
     const faked = all.filter((event) => this.#isFaked(event)).flatMap(({ model, hooks }) =>
       hooks.filter((hook) => hook.queued).map((hook) => `${model ?? ""} ${targetOf(hook)}`)
     );

@@ -3,12 +3,16 @@
 import { targetOf } from "../engine/order.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Fact, Operation } from "../model/events.ts";
-import type { Condition } from "../model/options.ts";
+import { COMPARISONS, type Filter, foldFilter } from "../model/filter.ts";
+import type { FullCondition } from "../model/options.ts";
 import type { Plan, PlannedEvent } from "../model/plan.ts";
 import type { Column } from "../values/column.ts";
 import { canonical, comparisonOf } from "../values/comparison.ts";
-import { identifier, literal, textArray } from "../values/quote.ts";
-import type { EventHook } from "./usage.ts";
+import { orderedText } from "../values/ordering.ts";
+import { identifier, literal } from "../values/quote.ts";
+import { namesOf, regclassOf } from "./names.ts";
+
+export type EventHook = [PlannedEvent, DeclaredHook];
 
 /** What `rowhook.actor` gives. A call of it would cost a small write a tenth of its time. */
 export const ACTOR = "array[coalesce(nullif(current_setting('role'), 'none'), session_user), " +
@@ -19,8 +23,8 @@ export class RowExpressions {
   constructor(
     readonly plan: Plan,
     readonly operation: Operation,
-    readonly old: string,
-    readonly fresh: string,
+    readonly old: string = "OLD",
+    readonly fresh: string = "NEW",
   ) {}
 
   /** The text of the row before the write. */
@@ -37,10 +41,10 @@ export class RowExpressions {
     );
   }
 
-  /** One entry of a call's `rows`. */
-  get item(): string {
+  /** One of a call's `rows`. `more` is the JSON of its last part. */
+  item(more: string): string {
     const unseen = this.operation === "update" ? this.#unseen : "false";
-    return `json_build_array(${this.oldText}, ${this.newText}, ${unseen})::text`;
+    return `json_build_array(\n${[this.oldText, this.newText, unseen, more].join(",\n")})::text`;
   }
 
   /** The hash of the key that the row has after the write, or had before a DELETE. */
@@ -78,32 +82,37 @@ export class RowExpressions {
     return list.some((item) => item.startsWith("case")) ? `array_remove(${array}, null)` : array;
   }
 
-  /** Whether the write fires `event` and meets the conditions of `hook`. */
-  #applies({ rule }: PlannedEvent, hook: DeclaredHook): string {
-    const conditions = hook.conditions.flatMap((condition) => this.#condition(condition));
-    return all([...conditions, this.operation === "update" ? this.#fact(rule.update!) : "true"]);
+  /** Whether the write fires the event. */
+  fires({ rule }: PlannedEvent): string {
+    return this.operation === "update" ? this.#fact(rule.update!) : "true";
   }
 
-  #condition({ changed, from, to }: Condition): string[] {
-    const has = (name: string, values: object = {}): string[] =>
-      Object.entries(values).flatMap(([key, wanted]) => {
-        const [column] = columnsOf(this.plan, [key]);
-        // As text where it is text, since a domain or an extension's type may lack the operator.
-        const cast = comparisonOf(column.drizzle) === "text" ? "::text" : "";
-        const tests = [wanted].flat().map((value) =>
-          value === null
-            ? isNull(field(name, column))
-            : `(${field(name, column)}${cast} = ${
-              literal(canonical(column.drizzle, value))
-            }) is true`
-        );
-        return [this.changed([column]), any(tests)];
-      });
+  /** Whether the write meets the hook's conditions. */
+  meets(hook: DeclaredHook): string {
+    return all(hook.conditions.flatMap((condition) => this.#condition(condition)));
+  }
+
+  #applies(event: PlannedEvent, hook: DeclaredHook): string {
+    return all([this.meets(hook), this.fires(event)]);
+  }
+
+  #condition({ changed, orWhere, from, to, where }: FullCondition): string[] {
+    const { plan } = this;
+    const has = (name: string, values?: Filter): string[] =>
+      !values ? [] : [
+        ...columnsOf(plan, Object.keys(values)).map((column) => this.changed([column])),
+        filterSql(plan, values, name),
+      ];
+    const now = (filter: Filter): string =>
+      filterSql(plan, filter, this.operation === "delete" ? this.old : this.fresh);
     if (from && this.operation !== "update" || to && this.operation === "delete") return ["false"];
     return [
-      ...changed ? [this.changed(columnsOf(this.plan, changed))] : [],
+      ...changed
+        ? [any([this.changed(columnsOf(plan, changed)), orWhere ? now(orWhere) : "false"])]
+        : [],
       ...has(this.old, from),
       ...has(this.fresh, to),
+      ...where ? [now(where)] : [],
     ];
   }
 
@@ -126,8 +135,7 @@ export class RowExpressions {
   }
 
   get #unseen(): string {
-    const known = textArray(this.plan.columns.map((column) => column.name));
-    return `rowhook.unseen(TG_RELID, ${known}, ${this.old}.*, ${this.fresh}.*)`;
+    return `rowhook.unseen(_part, ${namesOf(this.plan.columns)}, ${this.old}, ${this.fresh})`;
   }
 
   #text(value: (column: Column) => string): string {
@@ -136,28 +144,38 @@ export class RowExpressions {
 
   #hash(name: string): string {
     const key = row(name, keyColumns(this.plan));
-    return `hashtextextended(${literal(this.plan.name)} || ${key}::text, 0)`;
+    const model = literal(this.plan.name);
+    const byText = `hashtextextended(${model} || ${key}::text, 0)`;
+    if (this.plan.key.length === 0) return byText;
+    return `case when rowhook.equal_beyond_text(${regclassOf(this.plan)}, ${
+      namesOf(keyColumns(this.plan))
+    })
+      then hash_record_extended(${key}, hashtextextended(${model}, 0)) else ${byText} end`;
   }
 }
 
-/** The table, its columns and the hidden ones, as `rowhook.layout` takes them. */
-export function layoutArguments({ schemaName, tableName, columns }: Plan): string {
-  const names = (list: readonly Column[]): string => textArray(list.map(({ name }) => name));
-  const table = literal(`${identifier(schemaName)}.${identifier(tableName)}`);
-  return `${table}::regclass, ${names(columns)}, ${names(columns.filter(({ hidden }) => hidden))}`;
+/** Whether the row that is called `name` meets a filter. As in a WHERE, unknown counts as false. */
+export function filterSql(plan: Plan, filter: Filter, name: string): string {
+  const column = (key: string): Column => columnsOf(plan, [key])[0];
+  const test = foldFilter<string>(filter, {
+    and: all,
+    or: any,
+    not: (term) => `(not ${term})`,
+    isNull: (key) => isNull(field(name, column(key))),
+    compare(key, comparison, value) {
+      const { drizzle } = column(key);
+      // As text where it is text, since a domain or an extension's type may lack the operator.
+      const cast = comparisonOf(drizzle) === "text" ? "::text" : "";
+      const text = orderedText(drizzle, value) ?? canonical(drizzle, value);
+      return `(${field(name, column(key))}${cast} ${COMPARISONS[comparison]} ${literal(text)})`;
+    },
+  });
+  return `(${test} is true)`;
 }
 
 /** What identifies a row: its primary key or, lacking one, all of it. */
 export function keyColumns(plan: Plan): readonly Column[] {
   return plan.key.length ? columnsOf(plan, plan.key) : plan.columns;
-}
-
-/** The columns of which an UPDATE must change one for `hook` to apply, or null if there are none. */
-export function watched(plan: Plan, { rule }: PlannedEvent, hook: DeclaredHook): Column[] | null {
-  const keys = hook.conditions
-    .flatMap(({ changed = [], from, to }) => [...changed, ...Object.keys({ ...from, ...to })]);
-  if (rule.update === "trashes" || rule.update === "restores") keys.push(plan.softDeletes!);
-  return keys.length ? columnsOf(plan, keys) : null;
 }
 
 function any(terms: readonly string[]): string {

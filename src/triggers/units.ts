@@ -1,21 +1,21 @@
 /** The SQL that installs an application's models and events. It depends on nothing but them. */
 
-import type { Operation } from "../model/events.ts";
-import { outlineOf } from "../model/outline.ts";
-import { checksInBatches, eventsOf, type Plan } from "../model/plan.ts";
+import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
-import type { Column } from "../values/column.ts";
 import { digestOf } from "../values/digest.ts";
 import { dollarQuote, identifier, literal, textArray } from "../values/quote.ts";
-import { keyColumns, watched } from "./expressions.ts";
-import { runsUserSql } from "./fills.ts";
-import { handlerBody, handlerName } from "./handler.ts";
-import { calledHooks, captures, OPERATIONS, queuedHooks } from "./usage.ts";
+import { AfterFunctions } from "./after.ts";
+import { BeforeFunction } from "./before.ts";
+import { columnsOf } from "./expressions.ts";
+import { extractFacts } from "./facts.ts";
+import { Gathering } from "./gathering.ts";
+import { layOut } from "./lay_out.ts";
+import { handlerName, namesOf, tableOf, type Target } from "./names.ts";
 
 /** A piece of generated SQL that replaces its earlier self. */
 export interface Unit {
-  /** The name of its function in schema `rowhook`. */
+  /** The name of its first function. */
   readonly handler: string;
   /** The quoted name of the table that it puts triggers on. */
   readonly table?: string;
@@ -24,50 +24,63 @@ export interface Unit {
   readonly digest: string;
 }
 
-/** Pinned so that the text of a value never depends on the writer's session. */
-const SETTINGS = `set search_path = pg_catalog, pg_temp
-set DateStyle = 'ISO' set IntervalStyle = 'postgres' set TimeZone = 'UTC' set bytea_output = 'hex'
-set extra_float_digits = 3 set lc_monetary from current set array_nulls = on`;
+const ROWS = { insert: "NEW record", update: "OLD record, NEW record", delete: "OLD record" };
 
-/** The trigger function of a model, and the statement that attaches it. */
+/** The statement that creates a model's functions and triggers. */
 export function modelUnit(plan: Plan): Unit {
-  const handler = handlerName(plan);
-  const operations = (test: (operation: Operation) => boolean): string =>
-    textArray(OPERATIONS.filter(test).map((operation) => operation.toUpperCase()));
-  const listeners = queuedHooks(plan, "update").map(([event, hook]) => watched(plan, event, hook));
-  // Without a key, any update changes what tells the row from others.
-  const key = plan.key.length ? keyColumns(plan) : null;
+  return compile({ plan, handler: handlerName(plan.name), enabled: "true" });
+}
 
-  const sql = `-- ${JSON.stringify(plan.name)}
-select rowhook.detach(${literal(handler)});
-create function rowhook.${identifier(handler)}() returns trigger
-language plpgsql security definer
-${SETTINGS}
-as ${dollarQuote(handlerBody(plan), "handler")};
-select rowhook.attach(
+export function compile(target: Target): Unit {
+  const { plan, handler } = target;
+  const gathering = new Gathering(target);
+  const before = new BeforeFunction(target, gathering);
+  const after = new AfterFunctions(target, gathering);
+  const define = (suffix: string, signature: string, body: string): string =>
+    `create function rowhook_triggers.${identifier(handler + suffix)}${signature}
+language plpgsql security definer set search_path = pg_catalog, pg_temp as ${
+      dollarQuote(`\n${layOut(body)}\n`, "body")
+    };\n`;
+  const { template, facts, advice } = extractFacts([
+    define("", "() returns trigger", before.operations.length ? before.body : NO_WORK),
+    ...after.operations.map((operation) =>
+      define(
+        `_${operation}`,
+        `(${ROWS[operation]}, _part regclass, _writer name) returns boolean`,
+        after.stored(operation),
+      )
+    ),
+    define("_finish", "() returns trigger", after.finish(before)),
+  ].join("\n"));
+  const hearsDeletes = plan.events
+    .some(({ rule, hooks, listeners }) => rule.delete && hooks.length + listeners.length > 0);
+
+  const sql = `select rowhook.create_triggers(
   handler => ${literal(handler)},
   model => ${literal(plan.name)},
   table_schema => ${literal(plan.schemaName)},
   table_name => ${literal(plan.tableName)},
-  columns => ${names([plan.columns])},
-  hidden => ${names([plan.columns.filter((column) => column.hidden)])},
-  before => ${operations((op) => eventsOf(plan, "before", op).some((e) => e.hooks.length > 0))},
-  before_watch => ${
-    names(calledHooks(plan, "before", "update").map(([event, hook]) => watched(plan, event, hook)))
-  },
-  captures => ${operations((op) => captures(plan, op))},
-  capture_watch => ${names([key, ...listeners])},
-  calls => ${
-    operations((op) => checksInBatches(plan, op) || calledHooks(plan, "after", op).length > 0)
-  },
-  guards_delete => ${
-    plan.events.some(({ rule, hooks, listeners }) => rule.delete && hooks.length + listeners.length)
-  },
-  runs_sql => ${runsUserSql(plan)},
+  columns => ${namesOf(plan.columns)},
+  hidden => ${namesOf(plan.columns.filter((column) => column.hidden))},
+  key => ${namesOf(columnsOf(plan, plan.key))},
+  before => ${textArray(before.operations)},
+  stored => ${textArray(after.operations)},
+  postpones => ${before.batches || before.proposes || after.postpones},
+  guards_truncate => ${hearsDeletes},
+  facts => ${questions(facts)},
+  advice => ${questions(advice)},
+  functions => ${dollarQuote(`\n${template}`, "functions")},
   digest => `;
-  const digest = outlineOf(plan) + digestOf(`${SCHEMA_VERSION} ${sql}`);
-  const table = `${identifier(plan.schemaName)}.${identifier(plan.tableName)}`;
-  return { handler, table, digest, sql: `${sql}${literal(digest)}\n);\n` };
+  const digest = digestOf(`${SCHEMA_VERSION} ${sql}`);
+  return { handler, table: tableOf(plan), digest, sql: `${sql}${literal(digest)}\n);\n` };
+}
+
+/** The function still holds the model's comment. */
+const NO_WORK = "begin\nreturn coalesce(NEW, OLD);\nend";
+
+function questions(list: readonly string[]): string {
+  const items = list.map((question) => `\n    ${dollarQuote(question, "ask")}`);
+  return `array[${items.join(",")}]::text[]`;
 }
 
 /** The function from which SQL's `emit` learns each event's listeners. */
@@ -89,10 +102,4 @@ select rowhook.restrict(array['rowhook.listeners'::regproc::oid]);
 /** The statement that takes the triggers off every model but these. */
 export function retainSql(models: readonly Unit[]): string {
   return `select rowhook.retain(${textArray(models.map((unit) => unit.handler))});\n`;
-}
-
-/** The names in all the lists, or null if one of them is. */
-function names(lists: readonly (readonly Column[] | null)[]): string {
-  if (lists.includes(null)) return "null";
-  return textArray([...new Set(lists.flat().map((column) => column!.name))]);
 }

@@ -67,3 +67,18 @@ function endOfComment(sql: string, start: number): number {
   }
   return sql.length;
 }
+
+const PIECE = new RegExp(`${/\/\*[^]*?\*\//.source}|${TOKEN.source}|[^]`, "g");
+
+/** Splits SQL at the line breaks that are outside its strings and quoted names. */
+export function splitLines(sql: string): string[] {
+  const lines = [""];
+  for (const [piece] of sql.matchAll(PIECE)) {
+    if (piece === "\n") lines.push("");
+    else lines[lines.length - 1] += piece;
+  }
+  return lines;
+}
+
+/** Starts a SELECT that is run for its effects, so that its hook need not wait for it. */
+export const NO_RESULT = "/* no result */ ";

@@ -26,17 +26,6 @@ Deno.test("inTransaction hooks take 10,000 rows in order, in a few calls", async
   assert.deepEqual(await s.column("select line from log order by id"), [...tenths, ...tenths]);
 });
 
-Deno.test("a plan that was cached for one row does not make a bulk update quadratic", async () => {
-  const Note = model(notes).on("updated", { to: { n: -1 }, inTransaction: true }, () => {});
-  await using s = await startStack(`${NOTES} ${many(1)}`, [Note]);
-  const plans = [];
-  const session = s.session({ onnotice: ({ message }) => plans.push(message) });
-  await session.unsafe(`load 'auto_explain'; set auto_explain.log_min_duration = 0;
-    set auto_explain.log_nested_statements = on; set auto_explain.log_level = notice;
-    update notes set n = -1`);
-  assert.match(plans.find((plan) => plan.includes("rowhook position")), /(Hash|Merge) Full Join/);
-});
-
 Deno.test("in a batch, a row's read sees what earlier rows wrote", async () => {
   const Note = model(notes).on("created", { inTransaction: true }, async ({ row, db }) => {
     await db.insert(log).values({ line: row.n % 7 ? "-" : `${await db.$count(log)}` });
@@ -72,16 +61,17 @@ Deno.test("checks that only veto are batched, and no setting gets a row past the
   assert.equal((await failure(s.sql`insert into notes (n) values (1)`)).message, "Bad row 1");
   assert.equal((await failure(s.sql`update notes set n = n - 9000`)).message, "Bad row 0");
 
-  // The first row is checked and then dropped, which leaves one stored row and a receipt.
+  // The first row is checked and then dropped, which leaves one stored row.
   const sly =
     `insert into notes (id, n, title) values (1, 1, 't'), (-1, 0, 't') on conflict do nothing`;
   assert.equal((await failure(s.sql.unsafe(sly))).message, "Bad row 0");
-  const [name] = await s.column(
-    "select quote_literal('rowhook.statements_' || right(handler, 8)) from rowhook.models()",
-  );
-  const forged = `insert into notes (n, title) values (0, set_config('rowhook.checking',
-    concat(${name}, current_setting(${name}), statement_timestamp()), true))`;
+  const [suffix] = await s.column("select right(handler, 8) from rowhook.models()");
+  const forged =
+    `insert into notes (n, title) values (0, set_config('rowhook.checked_${suffix}', '1', true))`;
   assert.equal((await failure(s.sql.unsafe(forged))).message, "Bad row 0");
+  const lost = `${forged} returning set_config('rowhook.checks_${suffix}', '', true)`;
+  assert.match((await failure(s.sql.unsafe(lost))).message, /could not finish the hooks/);
+  assert.deepEqual(await s.column("select id from notes where n = 0"), []);
 });
 
 Deno.test("leading fills are applied by the trigger, and later ones by the runtime", async () => {

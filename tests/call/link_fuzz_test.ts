@@ -54,7 +54,7 @@ async function start() {
   };
   return { talk, [Symbol.asyncDispose]: () => listener.close() };
 }
-const answers = (text) => text.match(/\{"done":1,"set":\{"0":"2"\}\}/g)?.length ?? 0;
+const answers = (text) => text.match(/\{"done":1,"schema":\d+,"set":\{"0":"2"\}/g)?.length ?? 0;
 const conversation = () =>
   Buffer.concat([LOGIN, query(JSON.stringify(CALL)), query(JSON.stringify(CALL)), GOODBYE]);
 

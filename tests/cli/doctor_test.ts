@@ -81,7 +81,7 @@ Deno.test("doctor", async (t) => {
           /notes has a trigger that was edited or dropped/,
         ],
         [
-          `do $$ begin execute format('alter function rowhook.%I security invoker', (select handler from rowhook.models())); end $$`,
+          `do $$ begin execute format('alter function rowhook_triggers.%I security invoker', (select handler from rowhook.models())); end $$`,
           /edited/,
         ],
       ]

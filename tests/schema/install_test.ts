@@ -50,8 +50,8 @@ Deno.test("drift is named, and install mends it", async () => {
   for (
     const damage of [
       "alter table notes disable trigger zz_rowhook_before_insert",
-      "drop trigger aa_rowhook_end_delete on notes",
-      `create or replace function rowhook.${handler}() returns trigger language plpgsql as 'begin return new; end'`,
+      "drop trigger aa_rowhook_after_delete on notes",
+      `create or replace function rowhook_triggers.${handler}() returns trigger language plpgsql as 'begin return new; end'`,
       "alter table notes alter n drop default, alter n type bigint",
     ]
   ) {

@@ -38,7 +38,7 @@ Deno.test("an ordinary role can write under RLS, and reach nothing of Rowhook's"
     where pronamespace = 'rowhook'::regnamespace and has_function_privilege('${name}', oid, 'execute') order by 1`);
   assert.deepEqual(open, ["kind", "layout", "set_context", "writer"]);
   const unpinned = await s.column(
-    `select proname from pg_proc where pronamespace = 'rowhook'::regnamespace
+    `select proname from pg_proc where pronamespace::regnamespace::text ~ '^rowhook'
     and prolang <> 13 and proname !~ '^dblink' and coalesce(proconfig::text, '') !~ 'search_path=[^"]*pg_temp"'`,
   );
   assert.deepEqual(unpinned, []);
@@ -47,8 +47,9 @@ Deno.test("an ordinary role can write under RLS, and reach nothing of Rowhook's"
   await sql`create table own.mine (id int)`;
   await denied(
     sql,
-    `create trigger t before insert on own.mine for each row execute function rowhook.${handler}()`,
+    `create trigger t before insert on own.mine for each row execute function rowhook_triggers.${handler}()`,
   );
+  await denied(sql, `select rowhook_triggers.${handler}_insert(row(1), 1, 'x')`);
   for (
     const statement of [
       "select keys from rowhook.settings",

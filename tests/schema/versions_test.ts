@@ -133,3 +133,12 @@ Deno.test("an install never deadlocks a writer that takes its tables in the othe
   await Promise.all([writing, installing]);
   assert.deepEqual(await s.column("select count(*)::int from notes"), [2]);
 });
+
+Deno.test("Postgres finds no mistake in the body of any function", async () => {
+  await using s = await startStack("", []);
+  const mistakes = [];
+  for (const { name, sql } of sources.functions) {
+    await s.sql.unsafe(sql).catch(({ message }) => mistakes.push(`${name}: ${message}`));
+  }
+  assert.deepEqual(mistakes, []);
+});

@@ -160,16 +160,17 @@ Deno.test("children that follow their parent's new key are not counted twice", a
 
   await using deferred = await open("deferrable initially deferred");
   const byHand = "update accounts set id = 11 where id = 1; update entries set account_id = 11";
-  assert.match((await failure(deferred.sql.unsafe(byHand))).hint, /"on update cascade"/);
+  await deferred.sql.unsafe(byHand);
+  assert.deepEqual(await balances(deferred), ["0", "4"]);
 
   await using split = await open(
     "on update cascade on delete cascade",
     `partition by range (account_id); create table low partition of entries for values from (0) to (10);
     create table high partition of entries default`,
   );
-  const move = split.sql`update accounts set id = 11 where id = 1`;
-  assert.match((await failure(move)).hint, /partitioned by its key/);
-  await split.sql`update accounts set id = 3 where id = 1`;
+  await split.sql`update accounts set id = 11 where id = 1`;
+  assert.deepEqual(await balances(split), ["0", "4"]);
+  await split.sql`update accounts set id = 3 where id = 11`;
   assert.deepEqual(await balances(split), ["0", "4"]);
   await split.sql.unsafe("insert into accounts values (11); update entries set account_id = 11");
   assert.deepEqual(await balances(split), ["0", "0", "4"]);

@@ -137,7 +137,8 @@ Deno.test("a parent that moves between partitions does not lose its children", a
   );
   const parents = () => t.column("select parent_id from comments order by id");
   const move = (id) => t.sql`update posts set id = id + 10 where id = ${id}`;
-  assert.match((await failure(move(1))).message, /between partitions: cascade/);
+  assert.equal((await move(1)).count, 1);
+  await t.sql`update posts set id = 1 where id = 11`;
   assert.equal((await move(2)).count, 1);
   await t.sql`delete from posts where id = 3`;
   assert.deepEqual(await parents(), [1]);

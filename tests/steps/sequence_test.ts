@@ -51,10 +51,10 @@ Deno.test("sequence counts per scope and prefix, and outgrows its zeros", async 
 Deno.test("sequence passes over supplied numbers, reuses none, and loses none to a rollback", async () => {
   await using t = await start({ to: "n" }, "alter table notes alter n drop default");
   const insert = (values) => t.column(`insert into notes (n) values ${values} returning n`);
-  assert.deepEqual(await insert("(2), (null), (null)"), [2, 1, 3]);
+  assert.deepEqual(await insert("(null), (3), (null), (null)"), [1, 3, 2, 4]);
   await t.sql`delete from notes`;
   await failure(t.sql.unsafe("insert into notes default values; select 1 / 0"));
-  assert.deepEqual(await insert("(null)"), [4]);
+  assert.deepEqual(await insert("(null)"), [5]);
 });
 
 Deno.test("concurrent multi-row writers get consecutive numbers", async () => {

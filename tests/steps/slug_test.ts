@@ -18,7 +18,7 @@ const numbered = (base, count) =>
 
 for (const transport of TRANSPORTS) {
   Deno.test(`slug numbers equal titles in one statement, in two calls a row (${transport})`, async () => {
-    await using t = await start({}, "", { transport });
+    await using t = await start({ from: (row) => row.title }, "", { transport });
     assert.deepEqual(await add(t.sql, ...Array(12).fill("It's $1")), numbered("its-1", 12));
     assert.equal(t.calls(), 24);
   });

@@ -51,7 +51,7 @@ Deno.test("from and to compare as Postgres does, in vetoes and listeners alike",
   assert.deepEqual([before, after], [Object.keys(cases), Object.keys(cases)]);
 });
 
-Deno.test("a retyped column is read by its new type at once, or the write says what to do", async () => {
+Deno.test("a retyped column is read by its new type at once", async () => {
   const seen = [];
   const T = model(pg.pgTable("t", { id: id(), n: pg.text() })).on(
     "creating",
@@ -63,11 +63,8 @@ Deno.test("a retyped column is read by its new type at once, or the write says w
     "insert into t values (2, 'bad'); delete from t; alter table t alter n type date using null",
   );
   assert.deepEqual(seen, [1, "bad"]);
-  const error = await failure(s.sql`insert into t values (3, now())`);
-  assert.match(
-    `${error.code} ${error.message} ${error.hint}`,
-    /^55R01 .*type of a column.*rowhook install/,
-  );
+  await s.session().unsafe("set DateStyle = 'German'; insert into t values (3, '2031-04-05')");
+  assert.equal(seen[2], "2031-04-05");
 });
 
 Deno.test("a virtual column is refused by name if declared, and harmless if not", async () => {
@@ -84,8 +81,6 @@ Deno.test("a virtual column is refused by name if declared, and harmless if not"
   await using s = await startStack("create table t (id int primary key)", define({}));
   if ((await s.column("select current_setting('server_version_num')::int"))[0] < 180000) return;
   await s.sql`alter table t add twice int generated always as (id * 2) virtual`;
-  assert.equal((await failure(s.sql`insert into t values (1)`)).code, "55R01");
-  await s.install();
   await s.sql.unsafe("insert into t values (1); update t set id = 2");
   assert.deepEqual(seen, [1, 2]);
   await s.deploy(define({ twice: pg.integer() }));

@@ -80,7 +80,7 @@ Deno.test("a column's type may live in a schema that the installing role cannot 
     { database },
   );
   const owner = await admin.role(
-    `drop schema rowhook cascade; create extension dblink; alter table t owner to %;
+    `drop schema rowhook, rowhook_triggers cascade; create extension dblink; alter table t owner to %;
     grant create on database ${new URL(database.url).pathname.slice(1)} to %`,
   );
   const url = Object.assign(new URL(database.url), { username: owner.name, password: "pw" }).href;

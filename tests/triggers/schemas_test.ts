@@ -270,9 +270,8 @@ Deno.test("a renamed or dropped column fails writes with the remedy, and skips n
   await outOfStep("update notes set content = 'x'", /notes no longer fit.*"body".*rowhook install/);
   await outOfStep("insert into log default values", /log no longer fit.*line.*rowhook install/);
   assert.match((await failure(s.install())).message, /no column "body"/);
-  assert.equal((await failure(s.sql`alter table notes drop content`)).code, "2BP01");
-  await s.sql`alter table notes drop content cascade`;
-  await outOfStep("update notes set n = 1", /one was dropped/);
+  await s.sql`alter table notes drop content`;
+  await outOfStep("update notes set n = 1", /notes no longer fit.*"body"/);
 });
 
 Deno.test("a runtime that is ahead of its triggers refuses to guess a column", async () => {

@@ -5,6 +5,6 @@ import { contacts } from "../schema.ts";
 
 export const Contact = model(contacts).on(
   "saving",
-  normalize({ email: (email) => email.trim().toLowerCase() }),
+  normalize({ email: ["trim", "lowercase"] }),
   validate(v.object({ email: v.pipe(v.string(), v.email("must be a mail address")) })),
 );

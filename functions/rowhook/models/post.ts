@@ -7,8 +7,8 @@ const history = { slug: postSlugs.slug, owner: postSlugs.postId };
 
 export const Post = model(posts, { softDeletes: "deletedAt" })
   .on("saving", slug({ from: "title", to: "slug", follow: true, reserved: ["new"], history }))
-  .on("deleting", { name: "protect" }, ({ row, veto }) => {
-    if (row.isProtected) veto("Protected posts cannot be deleted");
+  .on("deleting", { name: "protect", where: { isProtected: true } }, ({ veto }) => {
+    veto("Protected posts cannot be deleted");
   })
   .observe(cascade({ children: comments.postId, softDeletes: comments.deletedAt }))
   .on(

@@ -9,6 +9,7 @@ import { schemaVersion, versionProblem } from "../../postgres/version.ts";
 import { checkExtensions, checkOwner, checkRights } from "../doctor/database.ts";
 import { checkOutbox, checkSchedule } from "../doctor/delivery.ts";
 import { failure, type Finding, ok } from "../doctor/finding.ts";
+import { checkRowSecurity, checkTimeZone } from "../doctor/queries.ts";
 import { checkRuntime } from "../doctor/runtime.ts";
 import { checkTriggers } from "../doctor/triggers.ts";
 import { loadHooks, operatedUrl, withDatabase } from "../environment.ts";
@@ -78,6 +79,8 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
   return [
     ok("database", `Postgres ${version}, with version ${schema.version} of the rowhook schema`),
     ...await attempt("rights", checkRights(sql)),
+    ...await attempt("row security", checkRowSecurity(sql)),
+    ...await attempt("time zone", checkTimeZone(sql, registry)),
     ...await attempt("extensions", checkExtensions(sql, endpoint)),
     ...runtime,
     ...await attempt("triggers", checkTriggers(sql, registry, pong)),

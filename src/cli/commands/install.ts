@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
+import { findAdvice } from "../../schema/drift.ts";
 import { install } from "../../schema/install.ts";
 import { uninstall } from "../../schema/uninstall.ts";
 import { loadHooks, withDatabase } from "../environment.ts";
-import { paint, print, withProgress } from "../output.ts";
+import { complain, paint, print, withProgress } from "../output.ts";
 import { MODULE_HELP } from "../project.ts";
 
 export function addInstall(program: Command): void {
@@ -12,10 +13,14 @@ export function addInstall(program: Command): void {
     .argument("<module>", MODULE_HELP)
     .action(async (module: string) => {
       const { registry } = (await loadHooks(module))[RUNTIME];
-      const mended = await withProgress(
+      const [mended, advice] = await withProgress(
         "Installing",
-        () => withDatabase((sql) => install(sql, registry)),
+        () =>
+          withDatabase(async (sql) =>
+            [await install(sql, registry), await findAdvice(sql)] as const
+          ),
       );
+      for (const text of advice) complain("warning", text);
       const [installed, removed] = [false, true].map((gone) =>
         mended.filter(({ state }) => (state === "orphaned") === gone).map(({ name }) => name)
       );

@@ -1,13 +1,9 @@
 /** Checks of rights and extensions. */
 
+import { counted } from "../../console/format.ts";
 import type { Sql } from "../../postgres/client.ts";
 import type { StoredEndpoint } from "../../postgres/endpoint.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";
-
-/** These tell or change only what is the caller's own. `rowhook.restrict` has the same list. */
-const PUBLIC_FUNCTIONS = ["set_context", "writer", "layout", "kind"];
-/** `rowhook.allow` grants these to a role on purpose. */
-const GRANTABLE = ["quiet", "unquiet", "emit", "publish", "enqueue"];
 
 /** Whether this role can look inside the schema at all. */
 export async function checkOwner(sql: Sql): Promise<Finding | undefined> {
@@ -22,32 +18,42 @@ export async function checkOwner(sql: Sql): Promise<Finding | undefined> {
 }
 
 export async function checkRights(sql: Sql): Promise<Finding[]> {
+  const [{ missing }] = await sql`select array(select rowhook.missing_rights()) as missing`;
   const leaks = await sql`
-    select case grantee when 0 then 'public' else grantee::regrole::text end as role,
-      array_agg(distinct name::text) as names
+    select grantee::regrole::text as role, array_agg(distinct object) as objects
     from (
-      select proname, proowner, coalesce(proacl, acldefault('f', proowner)) from pg_proc p
-      where pronamespace = 'rowhook'::regnamespace and proname <> all (${PUBLIC_FUNCTIONS}::name[])
+      select 'function ' || oid::regprocedure, proowner, proacl from pg_proc p
+      where pronamespace = 'rowhook'::regnamespace
+        and proname not in (select function_name from rowhook.rights())
         and not exists (select from pg_depend where objid = p.oid and deptype = 'e')
       union all
-      select relname, relowner, relacl from pg_class where relnamespace = 'rowhook'::regnamespace
-    ) as objects (name, owner, acl), aclexplode(acl)
-    where grantee <> owner and (grantee = 0 or name <> all (${GRANTABLE}::name[]))
-    group by grantee`;
+      select 'table ' || oid::regclass, relowner, relacl from pg_class
+      where relnamespace = 'rowhook'::regnamespace
+      union all
+      select 'schema ' || nspname, nspowner, nspacl from pg_namespace where nspname = 'rowhook_triggers'
+    ) as objects (object, owner, acl), aclexplode(acl)
+    where grantee not in (owner, 0) group by grantee`;
   const closed = await sql`
     select distinct tgrelid::regclass::text as name, proowner::regrole::text as owner
     from rowhook.models() m, rowhook.triggers_of(m.model) t join pg_proc p on p.oid = tgfoid
     where tgparentid = 0 and not has_table_privilege(proowner, tgrelid, 'trigger')`;
   const findings = [
-    ...leaks.map(({ role, names }) =>
+    ...missing.length === 0 ? [] : [failure(
+      "rights",
+      `what every role may use is wrong in ${
+        counted(missing.length, "place")
+      }, as after a restore without privileges`,
+      `Run "rowhook install", or: select rowhook.repair_rights()`,
+    )],
+    ...leaks.map(({ role, objects }) =>
       warning(
         "rights",
-        `${role} may use rowhook.${names[0]}${
-          names.length > 1 ? ` and ${names.length - 1} more` : ""
+        `${role} may use ${objects[0].replace(/^\w+ /, "")}${
+          objects.length > 1 ? ` and ${objects.length - 1} more` : ""
         }`,
-        `Unless you meant that, run: revoke all on ${
-          names.length > 1 ? "each" : `rowhook.${names[0]}`
-        } from ${role}`,
+        `Unless you meant that, run: ${
+          objects.map((it: string) => `revoke all on ${it} from ${role}`).join("; ")
+        }`,
       )
     ),
     ...closed.map(({ name, owner }) =>

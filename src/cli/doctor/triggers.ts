@@ -21,6 +21,10 @@ export interface InstalledModel {
   readonly model: string;
   readonly digest: string;
   readonly intact: boolean;
+  readonly fitted: boolean;
+  readonly newPartitions: string[];
+  /** What its steps warn of. */
+  readonly advice: string[];
   readonly disabled: string[];
   /** Whether a Database Webhook sends the table to Rowhook too. */
   readonly doubled: boolean;
@@ -28,7 +32,8 @@ export interface InstalledModel {
 
 export async function installedModels(sql: Sql): Promise<InstalledModel[]> {
   return await sql<InstalledModel[]>`
-    select model, digest, intact, array(
+    select model, digest, intact, fitted, new_partitions as "newPartitions",
+      case when intact and fitted then rowhook.advice(model) else '{}' end as advice, array(
       select distinct tgname::text from rowhook.triggers_of(model) where tgenabled in ('D', 'R') order by 1
     ) as disabled, exists (
       select from rowhook.triggers_of(model) where tgrelid in (${withWebhooks(sql)})
@@ -65,7 +70,7 @@ export async function checkTriggers(
 }
 
 function checkModel(
-  { model, digest, intact, disabled, doubled }: InstalledModel,
+  { model, digest, intact, fitted, newPartitions, advice, disabled, doubled }: InstalledModel,
   pong?: Pong,
 ): Finding[] {
   const findings: Finding[] = [];
@@ -76,6 +81,21 @@ function checkModel(
   } else if (!intact) {
     const message = `${model} has a trigger that was edited or dropped, or a column that changed`;
     findings.push(failure(CHECK, message, REINSTALL));
+  }
+  if (intact && !fitted) {
+    const message =
+      `a key, an index or a type has changed since the steps of ${model} were compiled`;
+    findings.push(warning(CHECK, message, REINSTALL));
+  }
+  if (newPartitions.length > 0) {
+    const message =
+      `${model} has new partitions, which are heard, but where a TRUNCATE is not refused ` +
+      `and checks cost a call for each row: ${newPartitions.join(", ")}`;
+    findings.push(warning(CHECK, message, REINSTALL));
+  }
+  for (const text of advice) {
+    const [message, remedy] = text.split(/\. (?=[^.]*$)/);
+    findings.push(warning(CHECK, message, remedy));
   }
   if (pong && !digest.startsWith(pong.models[model])) {
     const how = Object.hasOwn(pong.models, model)

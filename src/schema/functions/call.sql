@@ -1,35 +1,22 @@
--- Calls the synchronous hooks, and applies their verdict.
+-- Calls the synchronous hooks.
 
--- Raises the veto or the failure in a reply.
-create function rowhook.refuse(reply jsonb) returns void
-language plpgsql set search_path = pg_catalog, pg_temp as $$
-declare
-  error jsonb := reply -> 'error';
-begin
-  if error ? 'detail' then
-    raise using errcode = error ->> 'code', message = error ->> 'message',
-      detail = error ->> 'detail', column = coalesce(error ->> 'column', '');
-  elsif error ? 'hint' then
-    raise using errcode = error ->> 'code', message = error ->> 'message', hint = error ->> 'hint';
-  end if;
-  raise using errcode = error ->> 'code', message = error ->> 'message';
-end $$;
-
--- Runs one phase of hooks for `items`, each the JSON [old, new, unseen], and gives the last reply.
+-- Runs one phase of hooks for `items`, each the JSON of a `CallRow`, and gives the last reply.
 -- The runtime keeps no state: it names the rows that are done, and `memo` says where it stopped.
-create function rowhook.call(model text, phase text, layout text, items text[], fail_open boolean)
-returns jsonb
+-- `cause` is the hook that made the call necessary, and `ran` lists those that ran in the trigger.
+create function rowhook.call(
+  model text, phase text, layout text, items text[], fail_open boolean, cause text default null,
+  ran text[] default '{}'
+) returns jsonb
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   endpoint rowhook.settings := rowhook.endpoint();
   stack text := coalesce(current_setting('rowhook.stack', true), '');
-  tracing boolean := coalesce(current_setting('rowhook.trace', true) = 'on'
-    and pg_has_role(session_user, current_user, 'member'), false);
+  tracing boolean := rowhook.is_tracing();
   -- The version is that of the protocol, not of the schema.
   heading text := format(
-    '{"version":12,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s',
-    gen_random_uuid(), to_json(model), phase, to_json(layout),
-    to_json(rowhook.actor()), endpoint.timeout_ms, tracing::text
+    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s',
+    rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
+    to_json(rowhook.actor()), endpoint.timeout_ms, tracing::text, to_json(ran)
   );
   done integer := 0;
   span integer := cardinality(items);
@@ -38,10 +25,10 @@ declare
   statement jsonb;
   result text;
   results text[] := '{}';
+  earlier text[];
 begin
-  -- No role can reset the trigger depth. The stack is only for the message.
-  if pg_trigger_depth() > 50 then
-    perform rowhook.stop_loop('50 nested triggers', current_setting('rowhook.chain', true));
+  if pg_trigger_depth() > 1 then
+    perform rowhook.check_depth();
   end if;
   loop
     body := format('%s,"offset":%s,"rows":[%s],"memo":%s,"results":[%s]}', heading, done,
@@ -50,14 +37,14 @@ begin
     -- Once a hook has had effects, letting the write through would keep half of its work.
     if fail_open and reply is null then
       begin
-        reply := rowhook.send(endpoint, body);
+        reply := rowhook.send_for(cause, endpoint, body);
         perform rowhook.refuse(reply) where reply ? 'error';
       exception when sqlstate '53R01' then
         raise warning '%. The model % lets it through', sqlerrm, model using errcode = '01R01';
         return null;
       end;
     else
-      reply := rowhook.send(endpoint, body);
+      reply := rowhook.send_for(cause, endpoint, body);
     end if;
     if tracing then
       raise notice '%', reply -> 'trace' using errcode = '00R01';
@@ -68,14 +55,17 @@ begin
 
     results := '{}';
     if reply ? 'run' then
+      earlier := rowhook.apply_settings(rowhook.pinned('text', 'sql'));
       for statement in select jsonb_array_elements(reply -> 'run') loop
+        -- A runtime of version 12 does not know `ran`, and does those steps' writes again.
+        continue when not reply ? 'schema' and statement ->> 'by' = any (ran);
         perform set_config('rowhook.stack', stack || E'\n' || (statement ->> 'by'), true);
-        result := rowhook.run(statement ->> 'sql', statement ->> 'wanted');
+        result := rowhook.run(statement ->> 'sql', statement ->> 'wanted', reply ->> 'timeZone');
         if statement ? 'wanted' then
           results := results || result;
         end if;
       end loop;
-      perform set_config('rowhook.stack', stack, true);
+      perform set_config('rowhook.stack', stack, true), rowhook.apply_settings(earlier);
     end if;
 
     done := done + (reply -> 'done')::integer;
@@ -86,9 +76,36 @@ begin
   return reply;
 end $$;
 
--- Sends a statement's rows in batches of about a megabyte, and of 2,000 rows at most.
+-- Sends one call, and tells a statement that makes many which hook is the cause.
+create function rowhook.send_for(cause text, endpoint rowhook.settings, body text) returns jsonb
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  command text := date_part('epoch', statement_timestamp());
+  counted text[] := string_to_array(current_setting('rowhook.calls', true), ' ');
+  calls bigint := case when counted[1] = command then counted[2]::bigint else 0 end + 1;
+  remedy constant text := 'Give it a condition such as "changed" or "where", use a step that runs in the trigger, '
+    'or write fewer rows at once. "rowhook list" shows what each hook costs.';
+begin
+  command := set_config('rowhook.calls', command || ' ' || calls, true);
+  if calls = 100 and cause is not null then
+    raise notice 'This statement has called Rowhook''s runtime 100 times, now for the hook %', cause
+      using errcode = '01R02', hint = remedy;
+  end if;
+  if calls < 5 or cause is null then
+    return rowhook.send(endpoint, body);
+  end if;
+  begin
+    return rowhook.send(endpoint, body);
+  exception when query_canceled then
+    raise '%, at call % to Rowhook''s runtime, for the hook %', sqlerrm, calls, cause
+      using errcode = 'query_canceled', hint = remedy;
+  end;
+end $$;
+
+-- Sends the rows that a statement has put on a list, in batches of about a megabyte and of 2,000
+-- rows at most.
 create function rowhook.call_all(
-  model text, phase text, layout text, source refcursor, fail_open boolean
+  list text, model text, phase text, layout text, fail_open boolean, cause text, ran text[] default '{}'
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -96,51 +113,16 @@ declare
   items text[] := '{}';
   size bigint := 0;
 begin
-  loop
-    fetch source into item;
-    if size > 0 and (item is null or size + octet_length(item) > 1048576) then
-      perform rowhook.call(model, phase, layout, items, fail_open);
+  for item in select * from rowhook.take_postponed(list) loop
+    if size > 0 and size + octet_length(item) > 1048576 then
+      perform rowhook.call(model, phase, layout, items, fail_open, cause, ran);
       items := '{}';
       size := 0;
     end if;
-    exit when item is null;
     items := items || item;
     size := size + greatest(octet_length(item), 524);
   end loop;
-  close source;
-end $$;
-
--- Proof that this transaction's checks passed for `item`, which a writer cannot make up.
-create function rowhook.receipt(model text, item text) returns text
-language sql set search_path = pg_catalog, pg_temp as $$
-  select (rowhook.sign((rowhook.endpoint()).keys,
-    concat_ws(' ', 'receipt', pg_current_xact_id(), rowhook.actor(), model, item)))[1]
-$$;
-
--- Refuses a verdict that would leave an orphan or lose a row: a skip, or putting back a column that
--- a foreign key's action is changing.
-create function rowhook.check_verdict(model text, operation text, target regclass, reply jsonb)
-returns void
-language plpgsql set search_path = pg_catalog, pg_temp as $$
-declare
-  callers text;
-  action text;
-begin
-  get diagnostics callers = pg_context;
-  -- The statement that fired the trigger. Those of foreign keys spell out their operators.
-  action := substring(substring(callers from '[.]on_[^\n]*\n([^\n]*)')
-    from '((?:DELETE FROM|UPDATE) (?:ONLY )?".*) WHERE .* OPERATOR[(]');
-  if action is not null and reply ? 'skip' then
-    raise 'Cannot skip a row of % during a cascade: it would be left without its parent', model
-      using errcode = '38R01', hint = 'Veto the write instead.';
-  elsif exists (
-    select from jsonb_array_elements_text(reply -> 'restored') as name
-    where strpos(action, format(' "%s" = ', replace(name, '"', '""'))) > 0
-  ) then
-    raise 'Cannot keep the foreign key of % during a cascade: it would be left without its parent', model
-      using errcode = '38R01', hint = 'Veto the write instead.';
-  elsif operation = 'INSERT' and rowhook.may_move(model, target) then
-    raise 'Cannot skip a row of % while it may be moving between partitions: it would be lost', model
-      using errcode = '38R01', hint = 'Veto the write instead.';
+  if size > 0 then
+    perform rowhook.call(model, phase, layout, items, fail_open, cause, ran);
   end if;
 end $$;

@@ -1,62 +1,110 @@
 -- Tells when a model's triggers and its table have drifted apart.
 
-create function rowhook.out_of_step(model text, cause text) returns void
-language plpgsql set search_path = pg_catalog, pg_temp as $$
-begin
-  raise 'The Rowhook triggers of % no longer fit the table: %', model, cause using errcode = '55R01',
-    hint = 'Update the Drizzle table, then run "rowhook install" or apply "rowhook generate --all".';
-end $$;
-
--- A hash of all that makes a model's triggers work, as the catalog has it now.
-create function rowhook.fingerprint(handler regproc, model text, target regclass) returns text
-language sql stable set search_path = pg_catalog, pg_temp set quote_all_identifiers = off as $$
-  select md5(concat_ws(' ',
-    (select prosrc || prosecdef || proconfig::text from pg_proc where oid = handler),
-    (select string_agg(pg_get_triggerdef(oid) || tgenabled::text, ' ' order by tgrelid::regclass::text, tgname)
-      from rowhook.triggers_of(model) where tgparentid = 0 or tgenabled <> 'O'),
-    (select string_agg(concat(attname, ' ', atttypid::regtype, attgenerated), ' ' order by attname)
-      from pg_attribute where attrelid = target and attnum > 0 and not attisdropped
-        and exists (select from rowhook.triggers_of(model)
-          where position(convert_to(' ' || substr(to_json(attname)::text, 2), 'UTF8') in tgargs) > 0)),
-    (select string_agg(relid::text, ' ' order by relid::text) from pg_partition_tree(target)
-      where exists (select from rowhook.triggers_of(model) where tgtype & 1 = 0)),
-    rowhook.by_row(target)
-  ))
-$$;
-
--- The table's present layout. Fails if the model's triggers cannot work with the table as it is.
+-- The table's present layout. Fails if it lacks a column that the model's triggers read.
 --
--- This and `has_triggers` look at the catalog, yet are declared immutable. Called with constants,
--- they run when the call is planned, and Postgres plans it anew whenever `target` is altered. So
--- they cost a write nothing, and are never stale.
+-- It looks at the catalog, yet is declared immutable. Called with constants, it runs when the call
+-- is planned, and Postgres plans that anew whenever `target` is altered. So it costs a write
+-- nothing, and is never stale.
 create function rowhook.fit(model text, target regclass, columns text[], hidden text[]) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 begin
-  if exists (
-    select from rowhook.triggers_of(model) join pg_proc p on p.oid = tgfoid
-    where proname ~ '_[0-9a-f]{8}$' and (
-      coalesce(tgoldtable, tgnewtable) is not null and rowhook.by_row(target)
-      or exists (select from rowhook.pins(target, columns) where needed and strpos(proconfig::text, name || '=') = 0)
-    )
-  ) then
-    raise 'it or the type of a column was altered' using errcode = '55R01';
-  end if;
   return rowhook.layout(target, columns, hidden);
 exception when sqlstate '55R01' then
-  perform rowhook.out_of_step(model, sqlerrm);
+  raise 'The Rowhook triggers of % no longer fit the table: %', model, sqlerrm using errcode = '55R01',
+    hint = 'Update the Drizzle table, then run "rowhook install" or apply "rowhook generate --all".';
 end $$;
 
--- DROP COLUMN … CASCADE takes the triggers that name the column along, and their vetoes with them.
-create function rowhook.has_triggers(target regclass, names text[]) returns boolean
+-- The settings that a column has come to need since the triggers were made, by a new type.
+-- Immutable, like `fit`.
+create function rowhook.late_pins(handler text, target regclass, columns text[]) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select count(*) = cardinality(names) from pg_trigger where tgrelid = target and tgname::text = any (names)
+  select array_agg(array[name, value]) from rowhook.pins_for(target, columns), pg_proc
+  where pronamespace = 'rowhook_triggers'::regnamespace and proname = handler::name
+    and strpos(proconfig::text, name || '=') = 0
 $$;
 
--- The installed models. `intact` is false once a trigger, the function or a column was altered.
-create function rowhook.models() returns table (handler text, model text, digest text, intact boolean)
+create function rowhook.ask_catalog(expressions text[]) returns text[]
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+declare
+  expression text;
+  answer text;
+  answers text[] := '{}';
+begin
+  foreach expression in array expressions loop
+    execute 'select ' || expression into answer;
+    answers := answers || answer;
+  end loop;
+  return answers;
+end $$;
+
+-- A hash of a model's functions, its triggers and the types of its columns, as they are now.
+create function rowhook.fingerprint(handler text, model text, target regclass, columns text[]) returns text
+language sql stable set search_path = pg_catalog, pg_temp set quote_all_identifiers = off as $$
+  select md5(concat_ws(' ',
+    (select string_agg(rowhook.source_hash(id), ' ' order by id::text) from rowhook.generated() g
+      where g.handler = fingerprint.handler),
+    (select string_agg(pg_get_triggerdef(oid) || tgenabled::text, ' ' order by tgrelid::regclass::text, tgname)
+      from rowhook.triggers_of(model) where tgrelid = target or tgenabled <> 'O'),
+    (select string_agg(concat(attname, ' ', atttypid::regtype, attgenerated), ' ' order by attname)
+      from pg_attribute where attrelid = target and attname::text = any (columns))
+  ))
+$$;
+
+-- What `create_triggers` recorded for a model.
+create function rowhook.model_note(model text) returns json
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return (
+    select obj_description(oid, 'pg_proc') from pg_proc
+    where proname = ('on_' || left(regexp_replace(lower(model collate "C"), '[^a-z0-9]+', '_', 'g'), 36) || '_' ||
+        left(encode(sha256(convert_to(model, 'UTF8')), 'hex'), 8))::name
+      and pronamespace = 'rowhook_triggers'::regnamespace
+  );
+end $$;
+
+-- Whether the catalog still gives the answers that a model's steps were compiled with.
+create function rowhook.facts_hold(note json) returns boolean
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return rowhook.ask_catalog(array(select json_array_elements_text(note -> 'facts')))
+    = array(select json_array_elements_text(note -> 'answers'));
+exception when syntax_error_or_access_rule_violation or sqlstate '55R01' then
+  return false;
+end $$;
+
+-- The installed models. `intact` is false once a trigger, a function or a column was altered.
+-- `fitted` is false once a key, an index or a type has changed that a step was compiled for.
+-- `new_partitions` lack the statement triggers.
+create function rowhook.models()
+returns table (handler text, model text, digest text, intact boolean, fitted boolean, new_partitions text[])
 language sql stable set search_path = pg_catalog, pg_temp as $$
-  select proname, note ->> 'model', note ->> 'digest',
-    coalesce(note ->> 'fingerprint' = rowhook.fingerprint(oid, note ->> 'model', to_regclass(note ->> 'table')), false)
-  from pg_proc, lateral (select obj_description(oid, 'pg_proc')::json) as comment (note)
-  where pronamespace = 'rowhook'::regnamespace and proname ~ '^on_.*_[0-9a-f]{8}$'
+  select handler, note ->> 'model', note ->> 'digest',
+    coalesce(note ->> 'fingerprint' = rowhook.fingerprint(handler, note ->> 'model', target,
+      array(select json_array_elements_text(note -> 'columns'))), false),
+    rowhook.facts_hold(note),
+    array(
+      select relid::text from pg_partition_tree(target)
+      where exists (select from rowhook.triggers_of(note ->> 'model') where tgrelid = target and tgtype & 1 = 0)
+        and not exists (select from rowhook.triggers_of(note ->> 'model') where tgrelid = relid and tgtype & 1 = 0)
+      order by 1
+    )
+  from rowhook.generated() join pg_proc on oid = id and proname = handler::name,
+    lateral (select obj_description(oid, 'pg_proc')::json) as comment (note),
+    to_regclass(note ->> 'table') as target
+$$;
+
+-- What the user should know about a model's tables as they are now. Each ends in its remedy.
+create function rowhook.advice(model text) returns text[]
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select array(
+    select distinct warning from unnest(rowhook.ask_catalog(array(select json_array_elements_text(note -> 'advice')))) as warning
+    where warning is not null
+    union all
+    select format('%s is a partition of %s, which has no model, so a new partition would not be heard. '
+      'Declare %2$s as a Drizzle table, and put the model on that', target, pg_partition_root(target))
+    where pg_partition_root(target) <> target and not exists (
+      select from pg_partition_ancestors(target) where relid <> target and relid = any (rowhook.hooked_tables())
+    )
+  )
+  from rowhook.model_note(model) as note, to_regclass(note ->> 'table') as target
 $$;

@@ -64,11 +64,20 @@ language sql set search_path = pg_catalog, pg_temp as $$
   insert into rowhook.settings (wake) values (mode) on conflict (one) do update set wake = mode
 $$;
 
+-- The one way to the keys and the address, so this is where the writer's debug output is turned off.
+-- That lasts until the transaction ends.
 create function rowhook.endpoint() returns rowhook.settings
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
   endpoint rowhook.settings;
+  messages text := current_setting('client_min_messages');
+  earlier text[];
 begin
+  earlier := rowhook.apply_settings(rowhook.pinned('secrets'));
+  -- A writer that wants fewer messages than we would allow may have its way.
+  if messages in ('warning', 'error') then
+    perform set_config('client_min_messages', messages, true);
+  end if;
   select * into endpoint from rowhook.settings;
   if endpoint.vault_id is not null then
     select decrypted_secret::json ->> 'address', (decrypted_secret::json ->> 'keys')::bytea[]

@@ -53,7 +53,8 @@ create function rowhook.hooked_tables() returns regclass[]
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select array(
     select distinct tgrelid::regclass from pg_trigger join pg_proc p on p.oid = tgfoid
-    where pronamespace = 'rowhook'::regnamespace and tgparentid = 0 and tgrelid <> all (rowhook.own_tables())
+    where pronamespace::regnamespace::text in ('rowhook', 'rowhook_triggers') and tgparentid = 0
+      and tgrelid <> all (rowhook.own_tables())
   )
 $$;
 
@@ -133,20 +134,12 @@ begin
     select distinct format('revoke all on %s from %s', object, rowhook.role_name(grantee))
     from (
       select 'function ' || oid::regprocedure, proowner, coalesce(proacl, acldefault('f', proowner))
-      from pg_proc where oid = any (objects) and pronamespace = 'rowhook'::regnamespace
+      from pg_proc where oid = any (objects) and pronamespace::regnamespace::text in ('rowhook', 'rowhook_triggers')
       union all
       select oid::regclass::text, relowner, relacl
       from pg_class where oid = any (objects) and relnamespace = 'rowhook'::regnamespace
     ) as found (object, owner, acl), aclexplode(acl)
     where grantee <> owner and pg_has_role(owner, 'usage')
-  loop
-    execute command;
-  end loop;
-  -- These tell or change only what is the caller's own.
-  for command in
-    select format('grant execute on function %s to public', oid::regprocedure) from pg_proc
-    where oid = any (objects) and pronamespace = 'rowhook'::regnamespace
-      and proname in ('set_context', 'writer', 'layout', 'kind')
   loop
     execute command;
   end loop;

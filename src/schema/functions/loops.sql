@@ -24,3 +24,12 @@ begin
     using errcode = '54R01',
       hint = 'Give one of these hooks a condition such as "changed", or write with withoutEvents.';
 end $$;
+
+-- No role can reset the trigger depth. The settings are only for the message.
+create function rowhook.check_depth() returns void
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  if pg_trigger_depth() > 50 then
+    perform rowhook.stop_loop('50 nested triggers', current_setting('rowhook.chain', true));
+  end if;
+end $$;

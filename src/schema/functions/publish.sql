@@ -8,6 +8,7 @@ create function rowhook.publish(
 ) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
+  perform rowhook.check_caller('emit');
   listeners := coalesce(listeners, rowhook.listeners(event));
   if listeners is null then
     raise 'Cannot emit "%": no such event is installed', event using errcode = '55R01',
@@ -29,17 +30,19 @@ language sql security definer set search_path = pg_catalog, pg_temp as $$
   select rowhook.publish(event, coalesce(payload::text, 'null'), coalesce(date_part('epoch', delay), 0) * 1000)
 $$;
 
--- Queues a model's event that no trigger saw. The settings are those of the triggers.
+-- Queues a model's event that no trigger saw.
 create function rowhook.enqueue(
   model text, layout text, targets text[], old_row record, new_row record, key record
 ) returns void
-language plpgsql security definer set search_path = pg_catalog, pg_temp
-set DateStyle = 'ISO' set IntervalStyle = 'postgres' set TimeZone = 'UTC' set bytea_output = 'hex'
-set extra_float_digits = 3 set lc_monetary from current as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  earlier text[] := rowhook.apply_settings(rowhook.pinned('text'));
 begin
+  perform rowhook.check_caller('fire');
   insert into rowhook.changes (key, model, targets, layout, old, new, actor, chain)
-  values (hashtextextended(model || key::text, 0), model, targets, layout, old_row::text,
+  values (rowhook.key_of(model, key), model, targets, layout, old_row::text,
     new_row::text, rowhook.actor(), rowhook.chain());
+  perform rowhook.apply_settings(earlier);
 end $$;
 
 -- Queues the change in a stock Database Webhook. `triggered` says that the table has Rowhook's own

@@ -1,12 +1,9 @@
 -- Runs a hook's SQL in the writer's transaction.
 
 -- Runs a hook's statement. `wanted` is null, or 'rows' or 'named' to get the result as JSON.
--- The search path is that of the hook's SQL, so this function names its own helpers in full.
-create function rowhook.run(statement text, wanted text) returns text
-language plpgsql set search_path = public, extensions, pg_temp
-set standard_conforming_strings = on set array_nulls = on set lc_monetary from current
-set DateStyle = 'ISO' set IntervalStyle = 'postgres' set TimeZone = 'UTC' set bytea_output = 'hex'
-set extra_float_digits = 3 as $$
+-- Its caller has pinned the settings.
+create function rowhook.run(statement text, wanted text, time_zone text) returns text
+language plpgsql set search_path = pg_catalog, pg_temp set TimeZone = 'UTC' as $$
 declare
   result refcursor;
   item record;
@@ -15,6 +12,8 @@ declare
   size bigint := 0;
   heading text := '"names":[],"kinds":[]';
 begin
+  perform set_config('search_path', rowhook.hook_path(), true), set_config('TimeZone', coalesce(time_zone, 'UTC'), true);
+  perform rowhook.check_row_security(statement);
   if wanted is not null then
     -- Opening runs nothing, so this block costs no subtransaction id.
     begin

@@ -4,6 +4,7 @@
 create function rowhook.quiet(variadic tables regclass[] default '{}') returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
+  perform rowhook.check_caller('write quietly');
   -- Rows of other transactions are visible only once they are spent. At stricter isolation
   -- levels, deleting them could cause a serialization failure.
   if current_setting('transaction_isolation') = 'read committed' then
@@ -13,12 +14,12 @@ begin
     );
   end if;
   insert into rowhook.quiet_scopes (tables) values (tables);
-  perform set_config('rowhook.quiet', 'on', true);
 end $$;
 
 -- Undoes the latest quiet() of this transaction.
 create function rowhook.unquiet() returns void
 language sql security definer set search_path = pg_catalog, pg_temp as $$
+  select rowhook.check_caller('end a quiet write');
   delete from rowhook.quiet_scopes where xact = pg_current_xact_id() and id = (
     select max(id) from rowhook.quiet_scopes where xact = pg_current_xact_id()
   )

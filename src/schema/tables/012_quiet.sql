@@ -1,5 +1,4 @@
 -- Anyone can set a setting, so the proof of being quiet is a row that only quiet() can write.
--- The setting `rowhook.quiet` merely spares other writers the look-up.
 create unlogged table rowhook.quiet_scopes (
   xact xid8 not null default pg_current_xact_id(),
   id bigint generated always as identity,

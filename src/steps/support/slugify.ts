@@ -29,14 +29,47 @@ export async function slugify(
   if (language === null || /^\p{ASCII}*$/u.test(text)) return punctuate(text, separator);
   // Its tables are twice the size of all the rest of an edge function.
   const { default: anyAscii } = await import("any-ascii");
-  const tag = language.toLowerCase().replace("_", "-");
-  const own = LANGUAGES.get(tag) ?? LANGUAGES.get(tag.split("-")[0]);
+  const own = spellingsOf(language);
   const spelled = text.replace(/\u200b/g, " ").replace(/\P{ASCII}/gu, (character) => {
     const lower = character.toLowerCase();
     return own?.[lower] ?? COMMON[lower] ?? character;
   });
   return punctuate(anyAscii(spelled.replace(SIGNS, "")), separator) ||
     punctuate(anyAscii(spelled).replaceAll(":", " "), separator);
+}
+
+/** The Latin letters that are no other letter with an accent, as any-ascii spells them. */
+const LIGATURES: Spellings = {
+  æ: "ae",
+  ð: "d",
+  ø: "o",
+  þ: "th",
+  ß: "ss",
+  đ: "d",
+  ħ: "h",
+  ı: "i",
+  ĳ: "ij",
+  ŀ: "l",
+  ł: "l",
+  ŉ: "n",
+  œ: "oe",
+  ŧ: "t",
+  ſ: "s",
+  ŋ: "n",
+  ĸ: "k",
+};
+
+/** What `rowhook.slugify` must replace before it drops accents. */
+export function latinSpellings(language: string): [letter: string, spelling: string][] {
+  return Object.entries({ ...LIGATURES, ...spellingsOf(language) }).flatMap(([letter, spelling]) =>
+    [letter, letter.toUpperCase()].filter((it) => /^\P{ASCII}$/u.test(it))
+      .map((it): [string, string] => [it, spelling])
+  );
+}
+
+function spellingsOf(language: string): Spellings | undefined {
+  const tag = language.toLowerCase().replace("_", "-");
+  return LANGUAGES.get(tag) ?? LANGUAGES.get(tag.split("-")[0]);
 }
 
 function punctuate(text: string, separator: string): string {

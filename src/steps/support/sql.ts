@@ -22,12 +22,13 @@ export function tableName(table: PgTable): string {
   return tables.get(table)!;
 }
 
-/** The key of a table's primary key column, if it has just one. */
-export function primaryKeyOf(table: PgTable): string | undefined {
-  const listed = getTableConfig(table).primaryKeys.flatMap(({ columns }) => columns);
-  const keys = Object.entries(getTableColumns(table))
-    .filter(([, column]) => column.primary || listed.some(({ name }) => name === column.name));
-  return keys.length === 1 ? keys[0][0] : undefined;
+/** The keys of a table's primary key columns, in the order of that key. */
+export function primaryKeyOf(table: PgTable): string[] {
+  const columns = Object.entries(getTableColumns(table));
+  const listed = getTableConfig(table).primaryKeys.flatMap((key) => key.columns);
+  return listed.length > 0
+    ? listed.map(({ name }) => columns.find(([, column]) => column.name === name)![0])
+    : columns.filter(([, column]) => column.primary).map(([key]) => key);
 }
 
 export function columnAt(table: PgTable, key: string): PgColumn {

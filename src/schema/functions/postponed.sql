@@ -1,0 +1,76 @@
+-- Work that a row's trigger leaves for the end of its statement.
+--
+-- Each item points to the one before it, and the setting that is named `list` points to the last.
+-- A writer that changes the setting loses the way to some items, and then cannot commit.
+
+create function rowhook.postpone(list text, depth integer, item text) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  last text[] := string_to_array(current_setting(list, true), ' ');
+  place bigint := coalesce(last[2]::bigint, 0) + 1;
+  added tid;
+begin
+  if place = 1 then
+    set constraints rowhook.work_is_done deferred;
+  end if;
+  insert into rowhook.postponed values (list, last[1]::tid, place, depth, item) returning ctid into added;
+  last[1] := set_config(list, concat(added, ' ', place), true);
+end $$;
+
+-- Removes and gives, oldest first, the items of the statement that is ending and of its cascades.
+create function rowhook.take_postponed(wanted text) returns table (item text)
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_tidscan = on
+set jit = off as $$
+declare
+  next tid := nullif(split_part(current_setting(wanted, true), ' ', 1), '');
+  least_depth integer := pg_trigger_depth() - 1;
+  taken record;
+  places tid[] := '{}';
+  rest bigint;
+begin
+  while next is not null loop
+    select previous, place into taken from rowhook.postponed
+    where ctid = next and list = wanted and depth >= least_depth and place = coalesce(rest, place);
+    exit when not found;
+    places := array_append(places, next);
+    next := taken.previous;
+    rest := taken.place - 1;
+  end loop;
+  if rest is not null then
+    perform set_config(wanted, coalesce(next || ' ' || rest, ''), true);
+    return query
+      with removed as (delete from rowhook.postponed p where ctid = any (places) returning p.place, p.item)
+      select removed.item from removed order by removed.place;
+  end if;
+end $$;
+
+create function rowhook.check_work_is_done() returns trigger
+language plpgsql security definer set search_path = pg_catalog, pg_temp set enable_seqscan = off
+set enable_tidscan = on set jit = off as $$
+begin
+  if exists (select from rowhook.postponed where ctid = NEW.ctid) then
+    raise 'Rowhook could not finish the hooks of a statement, since % was changed while it ran', NEW.list
+      using errcode = '38R01',
+        hint = 'Keep RESET ALL, SET CONSTRAINTS and set_config(''rowhook.…'') out of triggers and functions that a write calls.';
+  end if;
+  return null;
+end $$;
+
+drop trigger if exists work_is_done on rowhook.postponed;
+create constraint trigger work_is_done after insert on rowhook.postponed
+deferrable initially deferred for each row execute function rowhook.check_work_is_done();
+
+-- Whether a statement can write to this table or partition without firing the model's statement
+-- trigger, as after a partition was added. Its rows then cannot wait for the statement's end.
+create function rowhook.misses_statements(part regclass, trigger_name text) returns boolean
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return exists (
+    with recursive above (id) as (
+      select part::oid union all select inhparent from pg_inherits, above where inhrelid = id
+    )
+    select from above where not exists (
+      select from pg_trigger where tgrelid = id and tgname = trigger_name::name and tgenabled <> 'D'
+    )
+  );
+end $$;

@@ -1,0 +1,37 @@
+-- What a writer's transaction must remember between one trigger and the next. A writer can change
+-- any setting, so this is kept in tables, and no row of them is ever committed.
+--
+-- Their rows are reached by ctid, never through a scan, which at SERIALIZABLE would make all
+-- writers conflict.
+
+-- Each model's generated functions. A writer runs some of them, from a trigger's WHEN, but must not
+-- be able to call one by name, so nobody has USAGE here.
+create schema if not exists rowhook_triggers;
+
+-- Lists of work that is put off until its statement ends.
+create unlogged table rowhook.postponed (
+  list text not null,
+  previous tid,
+  place bigint not null,
+  -- The trigger depth of the statement.
+  depth integer not null,
+  item text not null
+);
+
+-- One text for each topic, for as long as the client's command lasts.
+create unlogged table rowhook.notes (
+  xact xid8 not null default pg_current_xact_id(),
+  command timestamptz not null default statement_timestamp(),
+  topic text collate "C" not null,
+  body text,
+  primary key (xact, command, topic)
+);
+
+-- Transactions whose changes get new ids when they commit.
+create unlogged table rowhook.renumberings (
+  xact xid8 primary key default pg_current_xact_id(),
+  after_id bigint not null,
+  requeued boolean not null default false
+);
+
+alter table rowhook.changes drop column depth;

@@ -1,0 +1,113 @@
+-- How children refer to their parent, which `aggregate` and `cascade` take from the catalog.
+
+-- The link between two tables, as JSON: `child` and `parent`, their `by` and `references` columns,
+-- the `types` of the first, and what a foreign key does `onDelete`. `unique` says that a key names
+-- one parent at most.
+--
+-- The foreign key that has the given columns decides, also where it has more. Lacking one, they
+-- refer to `referenced`, or else to `primary_key`. It is immutable as `fit` is.
+create function rowhook.parent_link(
+  child regclass, referring text[], parent regclass, referenced text[], primary_key text[]
+) returns jsonb
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+declare
+  key record;
+  types text[];
+begin
+  select child_columns, parent_columns, confdeltype::text as on_delete into key
+  from pg_constraint, lateral (
+    select array_agg(c.attname::text order by position), array_agg(p.attname::text order by position)
+    from unnest(conkey, confkey) with ordinality as pair (child_number, parent_number, position)
+    join pg_attribute c on c.attrelid = conrelid and c.attnum = child_number
+    join pg_attribute p on p.attrelid = confrelid and p.attnum = parent_number
+  ) as named (child_columns, parent_columns)
+  where contype = 'f' and conrelid = child and confrelid = parent and child_columns @> referring and (
+    referenced is null
+    or referenced = array(select parent_columns[array_position(child_columns, name)] from unnest(referring) as name)
+  )
+  order by cardinality(conkey), conname limit 1;
+  if found then
+    referring := key.child_columns;
+    referenced := key.parent_columns;
+  end if;
+  referenced := coalesce(referenced, primary_key);
+
+  types := array(
+    select format_type(coalesce(nullif(typbasetype, 0), atttypid), -1) from unnest(referring) with ordinality as wanted (name, position)
+    join pg_attribute on attrelid = child and attname = name join pg_type t on t.oid = atttypid
+    order by position
+  );
+  if cardinality(types) <> cardinality(referring) or cardinality(referenced) <> cardinality(referring) then
+    raise 'Cannot tell how (%) of % refers to %', array_to_string(referring, ', '), child, parent using errcode = '55R01',
+      hint = 'Apply your migrations, add a foreign key, or give the step "references".';
+  end if;
+  return jsonb_build_object(
+    'child', child, 'by', referring, 'types', types, 'parent', parent, 'references', referenced, 'onDelete', key.on_delete,
+    'unique', exists (
+      select from pg_index where indrelid = parent and indisunique and indpred is null and indexprs is null
+        and referenced @> array(
+          select attname::text from pg_attribute where attrelid = parent and attnum = any (indkey[0:indnkeyatts - 1])
+        )
+    )
+  );
+end $$;
+
+-- Joins `template` over the columns of a link. It gets the child's column, the parent's and the type.
+create function rowhook.link_sql(link jsonb, template text, separator text default ', ') returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select string_agg(format(template, link -> 'by' ->> i, link -> 'references' ->> i, link -> 'types' ->> i), separator order by i)
+  from generate_series(0, jsonb_array_length(link -> 'by') - 1) as i
+$$;
+
+-- The condition that the row called `child` belongs to the one called `parent`.
+create function rowhook.belongs_sql(link jsonb, child text, parent text) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select rowhook.link_sql(link, format('%s.%%2$I = %s.%%1$I', parent, child), ' and ')
+$$;
+
+-- A FROM item `k` with the key in `item -> 'key'`, typed and named as the child has it. `side` says
+-- whose names the item has: 'by' or 'references'.
+create function rowhook.key_sql(link jsonb, side text default 'by') returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('lateral (select %s) as k', rowhook.link_sql(link,
+    '(item -> ''key'' ->> ' || case side when 'by' then '%1$L' else '%2$L' end || ')::%3$s as %1$I'))
+$$;
+
+create function rowhook.link_advice(link jsonb) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('(%s) is not unique in %s, so a write is refused where rows of %s would have two parents. '
+    'Add a foreign key, or give the step the whole key', rowhook.link_sql(link, '%2$I'), link ->> 'parent', link ->> 'child')
+  where link -> 'unique' = 'false'
+$$;
+
+-- Raises or is true, so that it can be part of a condition.
+create function rowhook.check_one_parent(link jsonb, several boolean) returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  if several then
+    raise 'Cannot tell which row of % a row of % belongs to: several have its (%)',
+      link ->> 'parent', link ->> 'child', rowhook.link_sql(link, '%2$I')
+      using errcode = '38R01', hint = 'Add a foreign key, or give the step the whole key.';
+  end if;
+  return true;
+end $$;
+
+-- Fails if keys were gathered for an earlier link, which had other columns.
+create function rowhook.check_keys(link jsonb, side text, item jsonb) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  if not item -> 'key' ?& array(select jsonb_array_elements_text(link -> side)) then
+    raise 'A step of % or % does not know the key (%) by which they are linked',
+      link ->> 'child', link ->> 'parent', rowhook.link_sql(link, '%1$I')
+      using errcode = '55R01',
+        hint = 'Declare those columns in the Drizzle table, then run "rowhook install" or apply "rowhook generate --all".';
+  end if;
+end $$;
+
+-- The settings under which a step writes to another table, so that its defaults and triggers work
+-- as they do for any other write.
+create function rowhook.write_settings() returns text[]
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select array_agg(array[name, case name when 'TimeZone' then rowhook.usual('TimeZone') else value end])
+  from rowhook.pins() where protects <> 'secrets'
+$$;

@@ -1,0 +1,204 @@
+/**
+ * The functions that run the moment that a row is stored, and the one that finishes what they and
+ * the before-function have put off until the statement's end.
+ */
+
+import type { DeclaredHook } from "../model/declaration.ts";
+import type { Operation } from "../model/events.ts";
+import { eventsOf, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
+import { literal, textArray } from "../values/quote.ts";
+import type { BeforeFunction } from "./before.ts";
+import { ACTOR, type EventHook, RowExpressions } from "./expressions.ts";
+import type { Gathering } from "./gathering.ts";
+import { only, sqlIf } from "./lay_out.ts";
+import {
+  FOLLOWS_PARENT,
+  IS_QUIET,
+  missesStatements,
+  OPERATIONS,
+  prepare,
+  regclassOf,
+  RESTORE,
+  settingOf,
+  type Target,
+} from "./names.ts";
+import { type CompiledStep, compileStep, type StepPlace } from "./steps.ts";
+
+/** An `inTransaction` hook, as one operation meets it. */
+export interface AfterTurn {
+  readonly event: PlannedEvent;
+  readonly hook: DeclaredHook;
+  readonly step?: CompiledStep;
+  readonly called: boolean;
+}
+
+/** The runtime is told once which hooks to leave out, so each is called for all operations or none. */
+export function turnsAfter(
+  plan: Plan,
+  gather?: StepPlace["gather"],
+): Record<Operation, AfterTurn[]> {
+  const turns: Record<Operation, AfterTurn[]> = { insert: [], update: [], delete: [] };
+  for (const event of plan.events.filter(({ rule }) => rule.phase === "after")) {
+    const operations = OPERATIONS.filter((operation) => event.rule[operation]);
+    for (const hook of event.hooks) {
+      const behind = operations.some((operation) => turns[operation].some((it) => it.called));
+      const steps = operations.map((operation) =>
+        compileStep(hook, { plan, operation, behind, gather })
+      );
+      const called = steps.some((step) => !step || step.calls);
+      operations.forEach((operation, index) => {
+        const step = steps[index]?.calls === called ? steps[index] : undefined;
+        turns[operation].push({ event, hook, step, called });
+      });
+    }
+  }
+  return turns;
+}
+
+export class AfterFunctions {
+  /** The operations that it has work for. */
+  readonly operations: Operation[];
+  readonly #target: Target;
+  readonly #model: string;
+  readonly #turns: Record<Operation, AfterTurn[]>;
+  readonly #gathering: Gathering;
+
+  constructor(target: Target, gathering: Gathering) {
+    const { plan } = this.#target = target;
+    this.#model = literal(plan.name);
+    this.#gathering = gathering;
+    this.#turns = turnsAfter(
+      plan,
+      (writer, item) => gathering.keep(writer, item, "pg_trigger_depth()"),
+    );
+    this.operations = OPERATIONS.filter((it) => this.#turns[it].length > 0 || this.#captures(it));
+  }
+
+  get postpones(): boolean {
+    return this.#gathering.used || Object.values(this.#turns).flat().some((it) => it.called);
+  }
+
+  /** It gives true to have the row's trigger finish the work, where no statement trigger will. */
+  stored(operation: Operation): string {
+    const { enabled } = this.#target;
+    const hooks = this.#turns[operation].length > 0;
+    return `
+      declare
+        _layout text;
+        _earlier text[];
+        _quiet boolean;
+        _targets text[] := '{}';
+        _old_key bigint;
+        _traced jsonb;
+        _unused text;
+      begin
+        ${only(operation === "update", AFTER_A_MOVE)}
+        _quiet := ${IS_QUIET};
+        if not _quiet then
+          ${prepare(this.#target)}
+        end if;
+        ${only(this.#captures(operation), this.#capture(operation))}
+        ${
+      only(
+        hooks,
+        sqlIf(`not _quiet${only(enabled !== "true", ` and ${enabled}`)}`, this.#hooks(operation)),
+      )
+    }
+        ${RESTORE}
+        return ${hooks && this.postpones ? missesStatements(this.#target) : "false"};
+      end`;
+  }
+
+  finish(before: BeforeFunction): string {
+    const { plan } = this.#target;
+    const ifAny = (name: string, code: (list: string) => string): string => {
+      const list = settingOf(this.#target, name);
+      return sqlIf(`current_setting(${list}, true) <> ''`, code(list));
+    };
+    const callAll = (phase: string, cause: string, ran: string[]) => (list: string): string =>
+      `${prepare(this.#target)}
+      perform rowhook.call_all(${list}, ${this.#model}, '${phase}', _layout, ${plan.failOpen},
+        ${literal(cause)}, ${textArray(ran)});
+      ${RESTORE}`;
+    const turns = Object.values(this.#turns).flat();
+    const called = turns.filter((it) => it.called).map(({ hook }) => hook);
+    const ids = [...new Set(turns.filter((it) => !it.called).map(({ hook }) => idOf(plan, hook)))];
+    const checks = `_unused := set_config(${settingOf(this.#target, "checked")}, '', true);
+      ${ifAny("checks", callAll("check", `${plan.name}.saving`, []))}`;
+    return `
+      declare
+        _layout text;
+        _earlier text[];
+        _items jsonb[];
+        _unused text;
+      begin
+        if TG_OP = 'TRUNCATE' then
+          perform rowhook.refuse_truncate(${this.#model}, TG_RELID);
+          return null;
+        end if;
+        ${
+      only(before.proposes, `perform rowhook.propose(${this.#model}, null) where TG_OP = 'INSERT';`)
+    }
+        ${only(before.batches, checks)}
+        ${this.#gathering.writes}
+        ${called.length > 0 ? ifAny("calls", callAll("after", labelOf(plan, called[0]), ids)) : ""}
+        return null;
+      end`;
+  }
+
+  /** An UPDATE may change a key that others follow, so it counts if any event has a listener. */
+  #captures(operation: Operation): boolean {
+    const { plan } = this.#target;
+    const events = operation === "update" ? plan.events : eventsOf(plan, "after", operation);
+    return events.some((event) => event.listeners.length > 0);
+  }
+
+  #capture(operation: Operation): string {
+    const { plan } = this.#target;
+    const rows = new RowExpressions(plan, operation);
+    const listeners = eventsOf(plan, "after", operation)
+      .flatMap((event) => event.listeners.map((hook): EventHook => [event, hook]));
+    const ifHeard = (text: string): string =>
+      operation === "update" ? `case when _targets <> '{}' then ${text} end` : text;
+    const rekeyed =
+      `-- A new key is captured even if nobody hears it, to keep the row's changes in order.
+      _old_key := ${rows.oldKey};`;
+    return `
+      ${sqlIf("not _quiet", `_targets := ${rows.targets(listeners)};`)}
+      ${only(operation === "update", rekeyed)}
+      if _targets <> '{}' or _old_key is not null then
+        if rowhook.has_deferrable_key(${regclassOf(plan)}) then
+          perform rowhook.renumber_at_commit();
+        end if;
+        insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+          values (${rows.key}, _old_key, ${this.#model}, _targets, _layout,
+          ${ifHeard(rows.oldText)},
+          ${ifHeard(rows.newText)},
+          ${ACTOR},
+          case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end);
+      end if;`;
+  }
+
+  #hooks(operation: Operation): string {
+    const rows = new RowExpressions(this.#target.plan, operation);
+    const turns = this.#turns[operation];
+    const steps = turns.flatMap(({ event, hook, step }) =>
+      step
+        ? [`-- ${event.name}: ${hook.name}`, sqlIf(rows.appliesAny([[event, hook]]), step.code)]
+        : []
+    );
+    const called = turns.filter((it) => it.called).map((it): EventHook => [it.event, it.hook]);
+    const item = rows.item(`json_build_object('follows', ${FOLLOWS_PARENT})`);
+    const postpone = `perform rowhook.postpone(${
+      settingOf(this.#target, "calls")
+    }, pg_trigger_depth(), ${item});`;
+    // First, since a step's write may lead to further changes, which must line up behind this one.
+    return [sqlIf(rows.appliesAny(called), postpone), ...steps].join("\n");
+  }
+}
+
+const AFTER_A_MOVE =
+  `-- A move between partitions comes as a DELETE and an INSERT, and then as this, for foreign keys.
+  if _part = 0 then
+    return false;
+  end if;`;

@@ -1,0 +1,75 @@
+/** What the parts of a model's generated code are called, and the pieces that they all use. */
+
+import { createHash } from "node:crypto";
+import type { Operation } from "../model/events.ts";
+import type { Plan } from "../model/plan.ts";
+import type { Column } from "../values/column.ts";
+import { identifier, literal, textArray } from "../values/quote.ts";
+import { sqlIf } from "./lay_out.ts";
+
+export const OPERATIONS: readonly Operation[] = ["insert", "update", "delete"];
+
+/** A plan, and how its code is to be installed. */
+export interface Target {
+  readonly plan: Plan;
+  /** The name of its first function in schema `rowhook_triggers`. The others add a suffix. */
+  readonly handler: string;
+  /** An SQL condition without which no synchronous hook runs. The testing kit has one. */
+  readonly enabled: string;
+}
+
+/** `rowhook.model_note` works the same name out. */
+export function handlerName(model: string): string {
+  const readable = model.replace(/[^a-zA-Z0-9]+/g, "_").toLowerCase().slice(0, 36);
+  return `on_${readable}_${createHash("sha256").update(model).digest("hex").slice(0, 8)}`;
+}
+
+export function tableOf({ schemaName, tableName }: Plan): string {
+  return `${identifier(schemaName)}.${identifier(tableName)}`;
+}
+
+export function regclassOf(plan: Plan): string {
+  return `${literal(tableOf(plan))}::regclass`;
+}
+
+export function namesOf(columns: readonly Column[]): string {
+  return textArray(columns.map(({ name }) => name));
+}
+
+/** The table, its columns and the hidden ones, as `rowhook.layout` takes them. */
+export function layoutArguments(plan: Plan): string {
+  const hidden = plan.columns.filter((column) => column.hidden);
+  return `${regclassOf(plan)}, ${namesOf(plan.columns)}, ${namesOf(hidden)}`;
+}
+
+/** A setting of this model's own. A list of `rowhook.postpone` goes by such a name. */
+export function settingOf({ handler }: Target, name: string): string {
+  return `'rowhook.${name}_${handler.slice(-8)}'`;
+}
+
+/** Whether the row's statement may end without the trigger that finishes postponed work. */
+export function missesStatements({ plan, handler }: Target): string {
+  return `(rowhook.has_relatives(${regclassOf(plan)})
+    and rowhook.misses_statements(_part, 'aa_rowhook_finish_${handler.slice(-8)}'))`;
+}
+
+/** The count of inserts spares most writers the look-up, and unlike a setting cannot be cleared. */
+export const IS_QUIET =
+  `((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
+  and rowhook.is_quiet(_part))`;
+
+/** Checks that the table still fits, and pins what a retyped column has come to need. */
+export function prepare({ plan, handler }: Target): string {
+  const late = `rowhook.late_pins('${handler}', ${regclassOf(plan)}, ${namesOf(plan.columns)})`;
+  return `_layout := rowhook.fit(${literal(plan.name)}, ${layoutArguments(plan)});
+    _earlier := rowhook.apply_settings(${late});`;
+}
+
+/** Gives the writer its settings back. */
+export const RESTORE: string = sqlIf(
+  "_earlier is not null",
+  "perform rowhook.apply_settings(_earlier);",
+);
+
+/** Whether a foreign key is giving the row its parent's new key. */
+export const FOLLOWS_PARENT = "(pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer))";

@@ -1,0 +1,22 @@
+// The example's generated functions are committed, so that a change to them shows in review.
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import hooks from "../../functions/rowhook/hooks.ts";
+import { RUNTIME } from "../../src/edge/hooks.ts";
+import { modelUnit } from "../../src/triggers/units.ts";
+
+const FOLDER = new URL("./snapshots/", import.meta.url);
+
+Deno.test("the example's triggers are as their snapshots have them", () => {
+  const { models } = hooks[RUNTIME].registry;
+  for (const [name, plan] of models) {
+    const [file, { sql }] = [new URL(`${name}.sql`, FOLDER), modelUnit(plan)];
+    if (Deno.args.includes("--update")) writeFileSync(file, sql);
+    const stored = readFileSync(file, "utf8").replaceAll("\r\n", "\n");
+    assert.ok(
+      sql === stored,
+      `${name} differs: run the test with "-- --update", and read the diff`,
+    );
+  }
+  assert.deepEqual(readdirSync(FOLDER).sort(), [...models.keys()].map((it) => `${it}.sql`).sort());
+});
