@@ -2,7 +2,7 @@
 
 import type { Runtime } from "../engine/runtime.ts";
 import { messageOf } from "../errors.ts";
-import type { DrainResult } from "../outbox/worker.ts";
+import type { DrainResult, Usage } from "../outbox/worker.ts";
 import type { Budget, Platform } from "./platform.ts";
 
 /** A drain in progress. */
@@ -42,30 +42,28 @@ export class Drains {
   async #drain(url: string, budget: Budget): Promise<DrainResult> {
     const { connections, patience } = budget;
     const started = Date.now();
-    let attempts = 0;
+    let usage: Usage | undefined;
     let meter: BusyMeter | undefined;
     // The clock also keeps a drain that the platform cancelled from absorbing rings. Until one
     // attempt has ended there is more time, or a slow start would only ring for the next one.
-    const spent = (): boolean =>
-      Date.now() - started > budget.milliseconds * (attempts ? 1 : 2) ||
-      attempts >= budget.deliveries || attempts > 0 && (meter?.exceeded ?? false);
-    const runtime: Runtime = {
-      registry: this.#runtime.registry,
-      report: (activity) => {
-        if (activity.type === "delivery") attempts++;
-        this.#runtime.report(activity);
-      },
+    const effortLeft = (): number => {
+      const { attempts = 0, effort = 0, busy = 0 } = usage ?? {};
+      const late = Date.now() - started > budget.milliseconds * (attempts ? 1 : 2);
+      const computed = attempts > 0 &&
+        Math.max(busy, meter?.busy ?? 0) >= (budget.busy ?? Infinity);
+      return late || computed ? 0 : budget.deliveries - effort;
     };
-    const running = this.#running = { url, spent, rung: false };
+    const running = this.#running = { url, spent: () => effortLeft() <= 0, rung: false };
     try {
       // Loaded late, so that a call never pays for the worker.
-      const { Worker } = await import("../outbox/worker.ts");
-      if (budget.busy) meter = new BusyMeter(budget.busy);
+      const { Usage, Worker } = await import("../outbox/worker.ts");
+      usage = new Usage();
+      if (budget.busy) meter = new BusyMeter();
       while (true) {
         running.rung = false;
-        const { more } = await new Worker(runtime, { url, connections })
-          .drain({ spent, patience, linger: LINGER_MS });
-        if (more || !running.rung) return { attempts, more };
+        const { more } = await new Worker(this.#runtime, { url, connections })
+          .drain({ usage, effortLeft, patience, linger: LINGER_MS });
+        if (more || !running.rung) return { attempts: usage.attempts, more };
       }
     } finally {
       meter?.stop();
@@ -85,14 +83,10 @@ const SLACK_MS = 2;
 class BusyMeter {
   readonly #timer = setInterval(() => this.#tick(), TICK_MS);
   #last = performance.now();
-  #left: number;
+  #total = 0;
 
-  constructor(milliseconds: number) {
-    this.#left = milliseconds;
-  }
-
-  get exceeded(): boolean {
-    return this.#late() >= this.#left;
+  get busy(): number {
+    return this.#total + this.#late();
   }
 
   stop(): void {
@@ -104,7 +98,7 @@ class BusyMeter {
   }
 
   #tick(): void {
-    this.#left -= this.#late();
+    this.#total += this.#late();
     this.#last = performance.now();
   }
 }

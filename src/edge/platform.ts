@@ -4,7 +4,10 @@ import { databaseUrl } from "../settings.ts";
 
 /** What one drain may use. */
 export interface Budget {
-  /** After this long, this many attempts or this much computing, it starts nothing more. */
+  /**
+   * After this long, this many attempts or this much computing, it starts nothing more. An attempt
+   * that does no I/O of its own, as when its write shares a transaction, counts for a twentieth.
+   */
   readonly milliseconds: number;
   readonly deliveries: number;
   readonly busy?: number;
@@ -33,7 +36,7 @@ interface Background {
 const SUPABASE: Budget = {
   milliseconds: 20_000,
   deliveries: 250,
-  busy: 300,
+  busy: 400,
   patience: 1000,
   connections: 4,
 };

@@ -1,72 +1,69 @@
-/** One try of one listener on one change. */
+/** One call of one listener: on one change, or on a batch. */
 
+import { setImmediate } from "node:timers";
 import { Change } from "../engine/change.ts";
-import { invoke, invokeNamed, type Scope } from "../engine/invoke.ts";
+import { type BatchItem, invoke, invokeBatch, invokeNamed, type Scope } from "../engine/invoke.ts";
 import { parseLayout } from "../engine/layout.ts";
 import { createOnce, type Memory } from "../engine/once.ts";
 import { publishSql } from "../engine/publish.ts";
 import { type Actor, type Database, parseActor } from "../model/context.ts";
 import type { Emission } from "../model/named_event.ts";
 import { findListener, type Registry } from "../model/registry.ts";
-import type { Sql } from "../postgres/client.ts";
 import { deserialize } from "../values/portable.ts";
-import { literal } from "../values/quote.ts";
-import type { Delivery } from "./queue.ts";
-import type { Semaphore } from "./semaphore.ts";
-import { ListenerTransaction } from "./transaction.ts";
+import type { Text } from "../values/text.ts";
+import type { Work } from "./delivery.ts";
+import type { SharedWrites } from "./shared_writes.ts";
+import { type Commit, ListenerTransaction, type Transaction, type Venue } from "./transaction.ts";
 
-/** What an attempt needs to know of its change. */
-export type Work = Omit<Delivery, "change" | "failures" | "size">;
-
-export interface AttemptOptions {
+export interface AttemptOptions extends Venue {
   readonly registry: Registry;
-  /** Opens the pool on first use. */
-  readonly pool: () => Sql;
-  readonly share?: Semaphore;
-  /** The worker whose lease fences the commit. Work that is not from the outbox has none. */
-  readonly holder?: string;
+  readonly sharedWrites?: SharedWrites;
+  /** Lets attempts that start together share one callback for starting their timeouts. */
+  readonly unclocked?: Attempt[];
 }
 
 const DEFAULT_TIMEOUT = 30_000;
 
-export class Attempt implements Scope {
-  readonly #work: Work;
+export class Attempt {
+  /** Set if the listener's own commit has recorded that it is done. */
+  committed?: Commit;
+  readonly #works: readonly Work[];
   readonly #options: AttemptOptions;
-  readonly #timeout: number;
-  #transaction?: ListenerTransaction;
+  #scopes: WorkScope[] = [];
+  #transaction?: Transaction;
   #db?: Database;
-  #actor?: Actor;
-  #memory?: Memory;
-  #once?: Scope["once"];
   #controller?: AbortController;
   #timer?: ReturnType<typeof setTimeout>;
   #reject?: (reason: unknown) => void;
+  #began = 0;
   #waiting = false;
   #ended = false;
   #stopped?: { reason: unknown };
 
-  constructor(work: Work, options: AttemptOptions) {
-    this.#work = work;
+  constructor(works: readonly Work[], options: AttemptOptions) {
+    this.#works = works;
     this.#options = options;
-    this.#timeout = options.registry.listeners.get(work.listener)?.timeout ?? DEFAULT_TIMEOUT;
   }
 
-  /** Resolves once the listener is done and its writes are committed. */
-  async run(): Promise<void> {
-    try {
-      await new Promise<void>((resolve, reject) => {
-        this.#reject = reject;
-        this.#listenAndCommit().then(resolve, reject);
-        void this.#startClockSoon();
-      });
-    } catch (error) {
-      this.#stopped ??= { reason: error };
-      void this.#transaction?.rollback();
-      throw error;
-    } finally {
-      this.#ended = true;
-      clearTimeout(this.#timer);
-    }
+  /**
+   * Resolves once the listener is done and its writes are committed. `returned` is called in
+   * between if those wait for other listeners' writes.
+   */
+  run(returned?: () => void): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#began = performance.now();
+      this.#reject = (error) => {
+        if (this.#ended) return;
+        this.#end();
+        this.#measure();
+        for (const scope of this.#scopes) scope.keepMemory();
+        this.#stopped ??= { reason: error };
+        void this.#transaction?.rollback();
+        reject(error);
+      };
+      this.#listenAndCommit(returned).then(() => resolve(this.#end()), this.#reject);
+      this.#startClockSoon();
+    });
   }
 
   /** Gives the attempt up. The listener's code may run on, but can no longer use `db`. */
@@ -76,9 +73,128 @@ export class Attempt implements Scope {
     this.#controller?.abort(reason);
   }
 
-  /** What `once` has remembered, for the next attempt. */
-  get memory(): string | null {
-    return this.#memory ? JSON.stringify(this.#memory) : this.#work.memory;
+  /** Whether its writes went into a transaction that it shared with others. */
+  get shared(): boolean {
+    return this.#transaction?.shared ?? false;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#stopped) this.#controller.abort(this.#stopped.reason);
+    return this.#controller.signal;
+  }
+
+  get db(): Database {
+    const [{ model, event }] = this.#works;
+    const { models, events } = this.#options.registry;
+    return this.#db ??= (model === null ? events.get(event) : models.get(model))!
+      .database(this.#open());
+  }
+
+  emit(emission: Emission, actor: readonly Text[] | null): void {
+    this.#open().append(publishSql(this.#options.registry, emission, actor));
+  }
+
+  /** Starts the timeout, unless the attempt has ended or waits for something that is not its own. */
+  #startClock(): void {
+    if (this.#ended || this.#waiting || this.#timer !== undefined) return;
+    const { timeout = DEFAULT_TIMEOUT } =
+      this.#options.registry.listeners.get(this.#works[0].listener) ?? {};
+    this.#timer = setTimeout(() => {
+      this.stop(
+        new DOMException(`The listener did not finish within ${timeout} ms`, "TimeoutError"),
+      );
+    }, Math.max(0, timeout - (performance.now() - this.#began)));
+  }
+
+  async #listenAndCommit(returned?: () => void): Promise<void> {
+    const items = this.#works.map((work) => this.#item(work));
+    const [first] = items;
+    if (first.hook.queued!.options.batch) {
+      await invokeBatch(items, new WorkScope(this.#works[0], this, null));
+    } else if ("payload" in first) await invokeNamed(first.hook, first.payload, first.scope);
+    else await invoke(first.event, first.hook, first.change, first.scope);
+    this.#measure();
+    if (!this.#transaction?.used) return;
+    const commit = this.#transaction.commit(this.#works);
+    if (this.shared) returned?.();
+    this.committed = await commit;
+  }
+
+  #item(work: Work): BatchItem {
+    const { registry } = this.#options;
+    const hook = findListener(registry, work);
+    if (!hook) {
+      const source = work.model === null ? work.event : `${work.model}.${work.event}`;
+      throw new Error(`The listener "${work.listener}" of this release does not hear ${source}`);
+    }
+    const scope = new WorkScope(work, this, work.actor);
+    this.#scopes.push(scope);
+    if (work.model === null) return { hook, scope, payload: deserialize(work.new!) };
+    const plan = registry.models.get(work.model)!;
+    const change = new Change(plan, parseLayout(plan, work.layout), work, "queued");
+    return { hook, scope, change, event: plan.events.find(({ name }) => name === work.event)! };
+  }
+
+  #open(): Transaction {
+    if (!this.#transaction) {
+      const [{ listener }] = this.#works;
+      const links = (chain: string | null): number => chain?.split("\n").length ?? 0;
+      const longest = this.#works.reduce((a, b) => links(b.chain) > links(a.chain) ? b : a).chain;
+      const chain = longest ? `${longest}\n${listener}` : listener;
+      const waiting = (waiting: boolean): void => this.#wait(waiting);
+      const options = this.#options;
+      this.#transaction = options.sharedWrites && this.#works.length === 1
+        ? options.sharedWrites.join(options, chain, waiting)
+        : new ListenerTransaction(options, chain, waiting);
+    }
+    if (this.#ended) void this.#transaction.rollback();
+    return this.#transaction;
+  }
+
+  #wait(waiting: boolean): void {
+    this.#waiting = waiting;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    // The time of the wait is taken off when it ends.
+    this.#began = performance.now() - this.#began;
+    if (!waiting) this.#startClockSoon();
+  }
+
+  /** Most attempts end before the event loop's next turn, and a timer would be much of their cost. */
+  #startClockSoon(): void {
+    const unclocked = this.#options.unclocked ?? [];
+    if (unclocked.push(this) > 1) return;
+    setImmediate(() => {
+      for (const attempt of unclocked.splice(0)) attempt.#startClock();
+    });
+  }
+
+  #measure(): void {
+    const ms = this.#waiting ? this.#began : performance.now() - this.#began;
+    for (const work of this.#works) work.ms = ms;
+  }
+
+  #end(): void {
+    this.#ended = true;
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+  }
+}
+
+/** One change's part of an attempt. */
+class WorkScope implements Scope {
+  readonly #work: Work;
+  readonly #attempt: Attempt;
+  /** Whom its events are attributed to. A batch as a whole has no writer. */
+  readonly #emitter: readonly Text[] | null;
+  #actor?: Actor;
+  #memory?: Memory;
+  #once?: Scope["once"];
+
+  constructor(work: Work, attempt: Attempt, emitter: readonly Text[] | null) {
+    this.#work = work;
+    this.#attempt = attempt;
+    this.#emitter = emitter;
   }
 
   get id(): string {
@@ -94,79 +210,23 @@ export class Attempt implements Scope {
   }
 
   get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    if (this.#stopped) this.#controller.abort(this.#stopped.reason);
-    return this.#controller.signal;
+    return this.#attempt.signal;
+  }
+
+  get db(): Database {
+    return this.#attempt.db;
   }
 
   get once(): Scope["once"] {
     return this.#once ??= createOnce(this.#memory = JSON.parse(this.#work.memory ?? "{}"));
   }
 
-  get db(): Database {
-    const { model, event } = this.#work;
-    const { models, events } = this.#options.registry;
-    return this.#db ??= (model === null ? events.get(event) : models.get(model))!
-      .database(this.#open());
-  }
-
   emit(emission: Emission): void {
-    const statement = publishSql(this.#options.registry, emission, this.#work.actor);
-    // Its failure is the transaction's, and comes out at commit.
-    void this.#open().execute(statement).catch(() => {});
+    this.#attempt.emit(emission, this.#emitter);
   }
 
-  async #listenAndCommit(): Promise<void> {
-    const work = this.#work;
-    const { registry, holder } = this.#options;
-    const hook = findListener(registry, work);
-    if (!hook) {
-      const source = work.model === null ? work.event : `${work.model}.${work.event}`;
-      throw new Error(`The listener "${work.listener}" of this release does not hear ${source}`);
-    }
-    if (work.model === null) {
-      await invokeNamed(hook, deserialize(work.new!), this);
-    } else {
-      const plan = registry.models.get(work.model)!;
-      const change = new Change(plan, parseLayout(plan, work.layout), work, "queued");
-      await invoke(plan.events.find(({ name }) => name === work.event)!, hook, change, this);
-    }
-    if (!this.#transaction?.used) return;
-    await this.#transaction.commit(holder ? `select rowhook.complete(${work.id}, ${holder})` : "");
-  }
-
-  #open(): ListenerTransaction {
-    const { pool, share, holder } = this.#options;
-    const { chain, listener } = this.#work;
-    this.#transaction ??= new ListenerTransaction({
-      pool,
-      share,
-      waiting: (waiting) => {
-        this.#waiting = waiting;
-        clearTimeout(this.#timer);
-        this.#startClock();
-      },
-      // The name lets whoever takes the lease over end this transaction.
-      setup: () =>
-        `set local application_name = 'rowhook worker ${holder ?? "webhook"}'; ` +
-        `set local TimeZone = 'UTC'; set local DateStyle = 'ISO'; ` +
-        `set local rowhook.chain = ${literal(chain ? `${chain}\n${listener}` : listener)};`,
-    });
-    if (this.#ended) void this.#transaction.rollback();
-    return this.#transaction;
-  }
-
-  /** Many listeners end within a few microtasks, and a timer would be a tenth of their cost. */
-  async #startClockSoon(): Promise<void> {
-    for (let turn = 0; turn < 12 && !this.#ended; turn++) await undefined;
-    if (this.#timer === undefined) this.#startClock();
-  }
-
-  #startClock(): void {
-    if (this.#ended || this.#waiting) return;
-    this.#timer = setTimeout(() => {
-      const message = `The listener did not finish within ${this.#timeout} ms`;
-      this.stop(new DOMException(message, "TimeoutError"));
-    }, this.#timeout);
+  /** Keeps what `once` has remembered, for the next attempt. */
+  keepMemory(): void {
+    if (this.#memory) this.#work.memory = JSON.stringify(this.#memory);
   }
 }

@@ -1,13 +1,18 @@
-/** All that a worker holds under one lease: claiming it, running it and reporting on it. */
+/** All that a worker holds under one lease: asking for it, and reporting on it. */
 
+import { targetOf } from "../engine/order.ts";
 import type { Runtime } from "../engine/runtime.ts";
-import { PermanentError, stackOf } from "../errors.ts";
-import { codeOf, type Sql } from "../postgres/client.ts";
-import { storable } from "../values/text.ts";
-import { Attempt } from "./attempt.ts";
-import { ListenerSlots } from "./listener_slots.ts";
-import type { Delivery, Failure, Outcome, Queue } from "./queue.ts";
-import { retryDelay } from "./retry.ts";
+import { stackOf } from "../errors.ts";
+import type { Registry } from "../model/registry.ts";
+import type { Sql } from "../postgres/client.ts";
+import { literal } from "../values/quote.ts";
+import type { AttemptOptions } from "./attempt.ts";
+import type { Delivery } from "./delivery.ts";
+import { type Outcome, pacingOf, type Queue } from "./queue.ts";
+import { doneReport, failureReport } from "./report.ts";
+import { LIGHT, Results, Runner, type Usage } from "./runner.ts";
+import { Semaphore } from "./semaphore.ts";
+import { SharedWrites } from "./shared_writes.ts";
 
 export interface LeaseOptions {
   readonly runtime: Runtime;
@@ -16,32 +21,37 @@ export interface LeaseOptions {
   /** The most connections that one listener may hold. */
   readonly share: number;
   readonly milliseconds: number;
+  readonly usage: Usage;
+  /** How much more `effort` may be spent. With none, nothing starts. */
+  readonly effortLeft: () => number;
   /** Called when there is something to report. `urgent` if more work is needed as well. */
   readonly changed: (urgent: boolean) => void;
 }
 
-/** Larger rows are loaded only when their turn comes, which bounds a worker's memory. */
-const INLINE_BYTES = 16 * 1024;
-const MAX_ROW_BYTES = 64 * 1024 * 1024;
-/** Claimed work that has not moved for this long is given back. */
-const STUCK_MS = 2000;
-const LOOP = "54R01";
+/** The most changes that are taken at once, and the most deliveries that a worker has in hand. */
+const MAX_TAKE = 1000;
+const MAX_HELD = 3000;
+/** Fewer are not worth an exchange of their own. */
+const MIN_TAKE = 100;
+/** Between looks at all deliveries, a search skips those that were due before the last one. */
+const FULL_LOOK_MS = 1000;
 
 export class Lease {
-  /** How many attempts have ended. */
-  ended = 0;
   readonly #options: LeaseOptions;
   readonly #holder: string;
-  readonly #slots = new Map<string, ListenerSlots>();
-  /** Ids that are claimed and have no result yet. */
-  readonly #held = new Set<string>();
-  readonly #attempts = new Set<Attempt>();
+  readonly #stem: string;
+  readonly #runner: Runner;
+  readonly #pacing: string;
+  readonly #targets = new Map<string, string[]>();
   readonly #renewal: ReturnType<typeof setInterval>;
-  #finished: string[] = [];
-  #failures: Failure[] = [];
+  /** Results of exchanges that failed, which may or may not have taken effect. */
+  #resend: Results[] = [];
+  /** The rate-limited listeners whose claims the database does not yet know to have started. */
+  readonly #unconfirmed = new Set<string>();
+  #last?: Outcome;
   #turn = 0;
-  #arriving = 0;
   #validUntil: number;
+  #fullLookAt = -Infinity;
   /** Whether the database may think that we hold more than we do. */
   #unsure = false;
   #alone = false;
@@ -50,19 +60,40 @@ export class Lease {
   #renewing = false;
 
   static async acquire(options: LeaseOptions): Promise<Lease> {
-    const asked = performance.now();
-    const listeners = [...options.runtime.registry.listeners.keys()];
-    return new Lease(options, await options.queue.register(listeners, options.milliseconds), asked);
+    const [asked, stem] = [performance.now(), crypto.randomUUID()];
+    return new Lease(
+      options,
+      await options.queue.register(options.milliseconds, stem),
+      stem,
+      asked,
+    );
   }
 
-  private constructor(options: LeaseOptions, holder: string, asked: number) {
+  private constructor(options: LeaseOptions, holder: string, stem: string, asked: number) {
+    const { runtime, queue, usage, effortLeft, milliseconds } = options;
+    const { models, events, listeners } = runtime.registry;
     this.#options = options;
     this.#holder = holder;
-    this.#validUntil = asked + options.milliseconds;
-    for (const [name, { concurrency }] of options.runtime.registry.listeners) {
-      this.#slots.set(name, new ListenerSlots(concurrency, options.share));
+    this.#stem = stem;
+    this.#pacing = pacingOf(runtime.registry);
+    this.#validUntil = asked + milliseconds;
+    for (const group of [...[...models.values()].flatMap((it) => it.events), ...events.values()]) {
+      for (const hook of group.listeners) {
+        this.#targets.set(hook.name, [...this.#targets.get(hook.name) ?? [], targetOf(hook)]);
+      }
     }
-    this.#renewal = setInterval(() => void this.#renew(), options.milliseconds / 4);
+    const attempts = new Map([...listeners.keys()].map((it) => [it, this.#attemptOptions()]));
+    let ended = 0;
+    this.#runner = new Runner({
+      runtime,
+      usage,
+      attemptOptions: (listener) => attempts.get(listener)!,
+      loadRows: (delivery) => queue.loadRows(holder, delivery),
+      // A worker that was stalled past its lease starts nothing until it knows that it still has it.
+      mayStart: (now) => this.#accepting && now < this.#validUntil && effortLeft() > 0,
+      changed: (urgent) => options.changed(urgent || ++ended % 64 === 0 && this.hungry),
+    });
+    this.#renewal = setInterval(() => void this.#renew(), milliseconds / 4);
   }
 
   /** Whether another worker has taken over. Nothing of this lease counts any more. */
@@ -72,166 +103,193 @@ export class Lease {
 
   /** Whether nothing is held or left to report. */
   get idle(): boolean {
-    return this.#held.size === 0 && !this.reporting;
+    return this.#runner.lines.size === 0 && !this.reporting;
   }
 
   get reporting(): boolean {
-    return this.#finished.length + this.#failures.length > 0 || this.#unsure;
+    const { results, lines } = this.#runner;
+    return results.size > 0 || lines.closing || this.#unsure || this.#started().length > 0;
   }
 
-  /** Reports results, claims more, and starts that without waiting for it. */
-  async exchange(atLeast: number, silence: number | null): Promise<Outcome> {
-    this.#shed(performance.now() - STUCK_MS);
-    const allSlots = [...this.#slots.values()];
-    const idle = this.#held.size === 0;
-    const claiming = this.#accepting && (idle || !this.#alone);
-    const [finished, failures, unsure] = [this.#finished, this.#failures, this.#unsure];
-    [this.#finished, this.#failures, this.#unsure] = [[], [], false];
+  /** Whether deliveries wait for the report of others. */
+  get chained(): boolean {
+    return this.#runner.lines.followers > 0 || !!this.#last?.chained;
+  }
+
+  /** Whether there are changes to take, and room for them. */
+  get hungry(): boolean {
+    return !!this.#last?.more && this.#claiming && this.#quota() >= MIN_TAKE;
+  }
+
+  /** Reports results, gets more work, and starts that without waiting for it. */
+  async exchange(silence: number | null, lookAtAll = false): Promise<Outcome> {
+    const runner = this.#runner;
+    const { lines, slots } = runner;
+    const now = performance.now();
+    for (const each of slots.values()) each.shed(now);
+    // Rows with long lines must not fill the worker, or no other row's changes would be taken.
+    if (lines.followers > this.#mostHeld * 0.75) lines.closeWhere((_, position) => position > 0);
+    const returning = lines.dropClosed() || this.#unsure;
+    const started = this.#started();
+    const claiming = this.#claiming;
+    const quota = claiming ? this.#quota() : 0;
+    const sent = [...this.#resend, runner.results];
+    const held = sent.reduce((size, it) => size - it.done.length - it.failed.length, lines.size);
+    lookAtAll ||= returning || now - this.#fullLookAt > FULL_LOOK_MS;
+    if (lookAtAll) this.#fullLookAt = now;
+    [runner.results, this.#resend, this.#unsure] = [new Results(), [], false];
+
     let outcome: Outcome;
     try {
       outcome = await this.#options.queue.exchange({
         holder: this.#holder,
-        turn: ++this.#turn,
-        listeners: [...this.#slots.keys()],
-        wants: allSlots.map((slots) => claiming ? slots.wants(this.#arriving) : 0),
-        caps: allSlots.map((slots) => slots.cap ?? null),
-        idle,
-        finished,
-        failures: JSON.stringify(failures),
-        kept: unsure ? [...this.#held] : null,
-        atLeast: claiming ? atLeast : null,
+        turn: this.#turn,
+        listeners: [...slots.keys()],
+        wants: [...slots.values()].map(({ wants }) => claiming ? wants : 0),
+        options: this.#pacing,
+        idle: held === 0,
+        ...this.#reports(sent, now),
+        kept: returning ? lines.names() : null,
+        started,
+        quota,
+        quick: [...slots].flatMap(([name, { quick }]) => quick ? this.#targets.get(name)! : []),
+        stillHeld: quota > 0 ? lines.leasedIds() : "{}",
+        since: lookAtAll ? null : this.#last?.oldest_ms ?? null,
         silence,
       });
     } catch (error) {
       // It may have taken effect. Reporting twice is harmless, and `kept` undoes an unseen claim.
-      this.#finished = this.#finished.concat(finished);
-      this.#failures = this.#failures.concat(failures);
-      this.#unsure = true;
+      [this.#resend, this.#unsure] = [sent, true];
+      this.#turn++;
+      for (const [name, { options }] of slots) if (options.rateLimit) this.#unconfirmed.add(name);
       throw error;
     }
-    if (!outcome.alive) this.#lose();
+    if (!outcome.alive) return this.#lose(), outcome;
+    this.#last = outcome;
     if (claiming) this.#alone = outcome.alone;
-    if (outcome.claimed) void this.#load(outcome.claimed);
+    for (const name of started) this.#unconfirmed.delete(name);
+    const stopped = outcome.stopped.filter((name) => slots.has(name));
+    if (stopped.length > 0) lines.closeWhere(({ listener }) => stopped.includes(listener));
+    for (const results of sent) runner.acknowledge(results);
+    runner.pump();
+    await this.#load(outcome);
     return outcome;
   }
 
   /** Claims no more, and gives back what has not started. */
   windDown(): void {
     this.#accepting = false;
-    this.#shed(Infinity);
+    this.#runner.lines.closeWhere(() => true);
   }
 
   /** Stops what still runs, reports what has ended, and gives the rest back. */
   async retire(): Promise<void> {
     const lost = this.#lost;
-    this.windDown();
     this.#abandon(new Error("The worker is shutting down"));
     if (lost) return;
-    if (this.reporting) await this.exchange(0, null);
+    if (this.#runner.results.size + this.#resend.length > 0) await this.exchange(null);
     await this.#options.queue.retire(this.#holder);
   }
 
-  async #load(ids: string[]): Promise<void> {
-    for (const id of ids) this.#held.add(id);
-    this.#arriving += ids.length;
-    const deliveries = await this.#options.queue.load(ids, INLINE_BYTES).catch((error) => {
-      if (!this.#lost) this.#options.runtime.report({ type: "problem", error: stackOf(error) });
-      return [];
-    });
-    this.#arriving -= ids.length;
-    if (deliveries.length < ids.length || !this.#accepting) return this.#giveBack(ids);
-    for (const delivery of deliveries) this.#slots.get(delivery.listener)!.add(delivery);
-    for (const slots of this.#slots.values()) this.#pump(slots);
+  get #claiming(): boolean {
+    const { lines, results } = this.#runner;
+    return this.#accepting && this.#options.effortLeft() > 0 &&
+      (!this.#alone || lines.size === results.done.length + results.failed.length);
   }
 
-  #pump(slots: ListenerSlots): void {
-    // A worker that was stalled past its lease starts nothing until it knows that it still has it.
-    const now = performance.now();
-    while (!this.#lost && now < this.#validUntil) {
-      const delivery = slots.start(now);
-      if (!delivery) return;
-      void this.#deliver(slots, delivery).finally(() => {
-        slots.finish(performance.now() - now);
-        this.#pump(slots);
-        this.#options.changed(this.#held.size === 0 || slots.low && this.#finished.length >= 100);
-      });
-    }
+  get #largestBatch(): number {
+    return Math.max(
+      0,
+      ...[...this.#runner.slots.values()].map(({ options }) => options.batch ?? 0),
+    );
   }
 
-  async #deliver(slots: ListenerSlots, delivery: Delivery): Promise<void> {
-    if (delivery.size <= INLINE_BYTES || delivery.size > MAX_ROW_BYTES) {
-      return await this.#attempt(slots, delivery);
-    }
-    await slots.large.acquire();
+  get #mostHeld(): number {
+    return Math.max(MAX_HELD, 2 * this.#largestBatch);
+  }
+
+  /** How many changes to take. */
+  #quota(): number {
+    const { usage, effortLeft } = this.#options;
+    const { lines, results } = this.#runner;
+    const slots = [...this.#runner.slots.values()];
+    if (slots.some(({ onTrial }) => onTrial)) return 0;
+    // Some are taken even so, or retries could starve new changes.
+    if (slots.length > 0 && !slots.some(({ quick, wants }) => quick || wants > 0)) return 10;
+    const leased = slots.some(({ quick }) => quick);
+    const slow = slots.reduce((sum, it) => it.quick ? sum : sum + it.waiting + it.running, 0);
+    const unfinished = leased ? lines.size - results.done.length - slow : 0;
+    const room = Math.min(this.#mostHeld, Math.ceil(effortLeft() / LIGHT)) - unfinished;
+    // A worker takes little at first, which leaves a small backlog of slow work to all workers.
+    const warm = usage.attempts >= MIN_TAKE || this.#last?.more && this.#last.leased === null;
+    const most = Math.max(this.#largestBatch, warm ? MAX_TAKE : MIN_TAKE);
+    return room >= most || unfinished < most / 2 ? Math.max(0, Math.min(most, room)) : 0;
+  }
+
+  #started(): string[] {
+    const { slots, loading } = this.#runner;
+    return [...this.#unconfirmed].filter((name) => slots.get(name)!.waiting + loading === 0);
+  }
+
+  get #history(): Registry | undefined {
+    return this.#last?.history ? this.#options.runtime.registry : undefined;
+  }
+
+  #reports(sent: Results[], now: number): { done: string; failures: string; throttles: string } {
+    const history = this.#history;
+    const throttles = sent.flatMap((it) => [...it.throttles].map(([name, at]) => [name, at - now]));
+    return {
+      done: JSON.stringify(
+        sent.flatMap(({ done, marked }) => [...doneReport(marked), ...doneReport(done, history)]),
+      ),
+      failures: JSON.stringify(
+        sent.flatMap(({ failed }) => failed.map((it) => failureReport(...it, history))),
+      ),
+      throttles: JSON.stringify(Object.fromEntries(throttles)),
+    };
+  }
+
+  /** What cannot be loaded is not among `kept` in the next exchange, and so is given back. */
+  async #load({ leased, claimed }: Outcome): Promise<void> {
+    if (!leased && !claimed) return;
+    const { queue, runtime } = this.#options;
+    const runner = this.#runner;
     try {
-      const [whole] = await this.#options.queue.load([delivery.id], MAX_ROW_BYTES).catch(() => []);
-      const valid = this.#accepting && performance.now() < this.#validUntil;
-      if (whole && valid) await this.#attempt(slots, whole);
-      else this.#giveBack([delivery.id]);
-    } finally {
-      slots.large.release();
-    }
-  }
-
-  async #attempt(slots: ListenerSlots, delivery: Delivery): Promise<void> {
-    const { runtime, pool } = this.#options;
-    const { registry } = runtime;
-    const { id, change, model, event, listener, size } = delivery;
-    const started = performance.now();
-    const context = { registry, pool, share: slots.connections, holder: this.#holder };
-    const attempt = new Attempt(delivery, context);
-    let failure: Failure | undefined;
-    this.#attempts.add(attempt);
-    try {
-      if (size > MAX_ROW_BYTES) {
-        throw new PermanentError(
-          `The change has ${size} bytes, over 64 MiB: hide its large columns`,
-        );
+      const changes = leased ? await queue.loadChanges(leased, this.#stem) : undefined;
+      const deliveries = claimed ? await queue.loadDeliveries(claimed) : [];
+      for (const { listener } of deliveries) {
+        if (runner.slots.get(listener)!.options.rateLimit) this.#unconfirmed.add(listener);
       }
-      await attempt.run();
+      if (changes?.whole === false) this.#unsure = true;
+      runner.add(deliveries);
+      runner.add(changes?.deliveries ?? []);
     } catch (error) {
-      const options = registry.listeners.get(listener)!;
-      failure = {
-        id,
-        error: storable(stackOf(error), 4000),
-        retry_ms: codeOf(error) === LOOP
-          ? undefined
-          : retryDelay(error, delivery.failures + 1, options),
-        memory: attempt.memory,
-      };
+      if (!this.#lost) runtime.report({ type: "problem", error: stackOf(error) });
+      this.#unsure = true;
+      for (const [name, it] of runner.slots) if (it.options.rateLimit) this.#unconfirmed.add(name);
     }
-    this.#attempts.delete(attempt);
-    if (this.#lost) return;
-    this.#held.delete(id);
-    this.ended++;
-    if (failure) this.#failures.push(failure);
-    else this.#finished.push(id);
-    runtime.report({
-      type: "delivery",
-      id: attempt.id,
-      change,
-      model,
-      event,
-      listener,
-      attempt: attempt.attempt,
-      outcome: !failure ? "done" : failure.retry_ms === undefined ? "dead" : "retry",
-      ms: performance.now() - started,
-      error: failure?.error,
-      rows: failure && (() => [delivery.old, delivery.new]),
-    });
+    if (!this.#accepting) this.windDown();
+    const { throttles } = runner.results;
+    if (throttles.size > 0) runner.lines.closeWhere(({ listener }) => throttles.has(listener));
+    runner.pump();
   }
 
-  #shed(time: number): void {
-    for (const slots of this.#slots.values()) {
-      const shed = slots.shed(time);
-      if (shed.length) this.#giveBack(shed.map(({ id }) => id));
-    }
-  }
-
-  #giveBack(ids: string[]): void {
-    for (const id of ids) this.#held.delete(id);
-    this.#unsure = true;
-    this.#options.changed(false);
+  #attemptOptions(): AttemptOptions {
+    const { runtime: { registry }, pool, share } = this.#options;
+    return {
+      registry,
+      pool,
+      holder: this.#holder,
+      share: new Semaphore(share),
+      sharedWrites: new SharedWrites(),
+      unclocked: [],
+      fence: (works) => {
+        const done = JSON.stringify(doneReport(works as Delivery[], this.#history));
+        // For several, it takes the queue's lock, under which no deferred trigger must run.
+        return `${works.length > 1 ? "set constraints all immediate; " : ""}` +
+          `select rowhook.complete(${this.#holder}, ${literal(done)})`;
+      },
+    };
   }
 
   async #renew(): Promise<void> {
@@ -244,7 +302,7 @@ export class Lease {
     if (alive === false) this.#lose();
     if (!alive) return;
     this.#validUntil = asked + this.#options.milliseconds;
-    for (const slots of this.#slots.values()) this.#pump(slots);
+    this.#runner.pump();
   }
 
   #lose(): void {
@@ -259,6 +317,6 @@ export class Lease {
     this.#lost = true;
     this.#accepting = false;
     clearInterval(this.#renewal);
-    for (const attempt of this.#attempts) attempt.stop(reason);
+    this.#runner.abandon(reason);
   }
 }

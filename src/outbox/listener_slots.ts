@@ -1,65 +1,140 @@
-/** One listener's share of a worker: what it has claimed, and how much more it can take. */
+/** One listener's share of a worker: what is ready for it, and how much more it can take. */
 
-import type { Delivery } from "./queue.ts";
+import type { ListenerOptions } from "../model/options.ts";
+import { type Delivery, INLINE_BYTES } from "./delivery.ts";
+import type { Line, Lines } from "./lines.ts";
 import { Semaphore } from "./semaphore.ts";
 
 /** How many calls of a listener without a `concurrency` run at once in one worker. */
 const DEFAULT_SLOTS = 32;
-/** A listener claims ahead what it gets through in this time, so quick listeners get large batches. */
+/** A listener claims ahead what it gets through in this time. */
 const AHEAD_MS = 100;
 const MAX_HELD = 2000;
 const MAX_CLAIM = 1000;
+/** A slower listener gains nothing from leased batches, and would keep them from other workers. */
+const QUICK_PER_MS = 4;
+/** Its pace is known after this many deliveries, as the first ones wait for connections. */
+const TRIAL = 100;
+const STALLED_MS = 250;
+/** A batch ends once its rows that were too large to be loaded ahead have this size. */
+const BATCH_BYTES = 16 * 1024 * 1024;
 
 export class ListenerSlots {
-  /** The listener's part of the pool. */
-  readonly connections: Semaphore;
+  running = 0;
   /** Admits rows that are too large to be loaded ahead. */
   readonly large: Semaphore = new Semaphore(2);
+  readonly #lines: Lines;
   readonly #slots: number;
-  #waiting: Delivery[] = [];
-  #running = 0;
-  #averageMs = AHEAD_MS;
-  #lastStart = 0;
+  /** Whether the database counts its runs, so that each must be claimed, and start at once. */
+  readonly #counted: boolean;
+  #ready: Line[] = [];
+  #delivered = 0;
+  #calls = 0;
+  #callMs = 0;
+  #perCall = 1;
+  #lastMove = 0;
 
-  constructor(readonly cap: number | undefined, connections: number) {
-    this.#slots = cap ?? DEFAULT_SLOTS;
-    this.connections = new Semaphore(connections);
+  constructor(readonly options: ListenerOptions, lines: Lines) {
+    const { concurrency, rateLimit, batch = 1 } = options;
+    this.#lines = lines;
+    this.#slots = concurrency ?? Math.min(DEFAULT_SLOTS, Math.ceil(MAX_HELD / batch));
+    this.#counted = concurrency !== undefined || rateLimit !== undefined;
   }
 
-  /** How many more to claim, given that up to `arriving` are on their way. */
-  wants(arriving: number): number {
-    // Under a cap every claim counts as running, so nothing is claimed ahead.
-    const ahead = this.cap ? 1 : Math.max(1, Math.floor(AHEAD_MS / this.#averageMs));
-    const room = Math.min(this.#slots * ahead, MAX_HELD) - this.#running - this.#waiting.length;
-    return Math.max(0, Math.min(room - arriving, MAX_CLAIM));
+  /** How many lines wait for a slot. */
+  get waiting(): number {
+    return this.#ready.length;
   }
 
-  /** Whether it is about to run out of work. */
-  get low(): boolean {
-    return this.#waiting.length < this.#slots;
+  /** Whether its changes are worth leasing in batches. */
+  get quick(): boolean {
+    if (this.#counted || this.options.debounce) return false;
+    if (this.#delivered < TRIAL) return this.#callMs < STALLED_MS;
+    return this.#slots * this.#perCall >= this.#callMs * QUICK_PER_MS;
   }
 
-  add(delivery: Delivery): void {
-    this.#waiting.push(delivery);
+  /** Whether it has work waiting, and has yet to show how fast it gets through that. */
+  get onTrial(): boolean {
+    return this.#delivered < TRIAL && this.waiting > 0 && this.quick;
   }
 
-  /** The next delivery to start, if a slot is free. `finish` must follow. */
-  start(now: number): Delivery | undefined {
-    if (this.#running >= this.#slots || this.#waiting.length === 0) return undefined;
-    this.#running++;
-    this.#lastStart = now;
-    return this.#waiting.shift();
+  /** How many more runs to claim. */
+  get wants(): number {
+    const waiting = Math.ceil(this.waiting / (this.options.batch ?? 1));
+    return Math.max(0, Math.min(this.#capacity - this.running - waiting, MAX_CLAIM));
   }
 
-  finish(milliseconds: number): void {
-    this.#running--;
-    this.#averageMs += (Math.max(milliseconds, 0.01) - this.#averageMs) / 8;
+  add(line: Line, now: number): void {
+    if (this.#ready.push(line) === 1) this.#lastMove = now;
   }
 
-  /** Gives up what has not started, if nothing has since `time`, so another worker can have it. */
-  shed(time: number): Delivery[] {
-    if (this.#lastStart > time || this.#waiting.length === 0) return [];
-    this.#averageMs = AHEAD_MS;
-    return this.#waiting.splice(0);
+  /**
+   * The deliveries of the next call, if a slot is free. `finish` must follow. A batch has only
+   * deliveries for which `sourceOf` gives the same.
+   */
+  start(now: number, sourceOf: (delivery: Delivery) => unknown): Delivery[] | undefined {
+    while (this.#ready[0]?.closed) this.#ready.shift();
+    if (this.running >= this.#slots || this.waiting === 0) return undefined;
+    this.running++;
+    this.#lastMove = now;
+    if (this.options.batch) return this.#gather(this.options.batch, sourceOf);
+    const line = this.#ready.shift()!;
+    line.started = 1;
+    return [line.deliveries[0]];
+  }
+
+  finish(milliseconds: number, deliveries: number): void {
+    const weight = 1 / Math.min(++this.#calls, 32);
+    this.running--;
+    this.#delivered += deliveries;
+    this.#callMs += (milliseconds - this.#callMs) * weight;
+    this.#perCall += (deliveries - this.#perCall) * weight;
+  }
+
+  /** Closes the lines that it will not get to soon, so that another worker can have them. */
+  shed(now: number): void {
+    this.#ready = this.#ready.filter(({ closed }) => !closed);
+    const stalled = this.waiting > 0 && this.running > 0 && now - this.#lastMove > STALLED_MS;
+    if (stalled) this.#callMs = Math.max(this.#callMs, now - this.#lastMove);
+    if (this.quick && !stalled) return;
+    const room = (this.#capacity - this.running) * (this.options.batch ?? 1);
+    if (this.waiting <= room * 2) return;
+    for (const line of this.#ready.splice(Math.max(room, 0))) this.#lines.close(line);
+  }
+
+  /** How many runs it may have in hand. */
+  get #capacity(): number {
+    if (this.#counted || this.options.batch || this.#calls === 0) return this.#slots;
+    return Math.min(this.#slots * Math.max(1, Math.floor(AHEAD_MS / this.#callMs)), MAX_HELD);
+  }
+
+  /** The oldest deliveries that can share a call, with several of one line among them. */
+  #gather(most: number, sourceOf: (delivery: Delivery) => unknown): Delivery[] {
+    const [first] = this.#ready[0].deliveries;
+    const source = sourceOf(first);
+    const fits = (delivery: Delivery): boolean =>
+      sourceOf(delivery) === source && (!this.#counted || delivery.call === first.call);
+    const candidates: Delivery[] = [];
+    let lines = 0;
+    for (const { deliveries, closed } of this.#ready) {
+      if (closed || !fits(deliveries[0])) continue;
+      for (let index = 0; index < most && deliveries[index] && fits(deliveries[index]); index++) {
+        candidates.push(deliveries[index]);
+      }
+      if (++lines === most) break;
+    }
+    const batch: Delivery[] = [];
+    let bytes = 0;
+    for (const delivery of candidates.sort((a, b) => a.change - b.change)) {
+      most = Math.min(most, delivery.largestBatch ?? most);
+      if (delivery.size > INLINE_BYTES) bytes += delivery.size;
+      if (batch.length >= most || batch.length > 0 && bytes > BATCH_BYTES) break;
+      batch.push(delivery);
+      this.#lines.of(delivery).started++;
+    }
+    this.#ready = this.#ready.filter(({ started }) => started === 0);
+    // What is left of the claim would be a run that the database has not counted.
+    if (this.#counted) this.#lines.closeWhere(({ call }) => call === first.call);
+    return batch;
   }
 }

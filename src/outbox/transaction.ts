@@ -4,8 +4,9 @@ import type postgres from "postgres";
 import { UsageError } from "../errors.ts";
 import type { Executor, Query } from "../model/database.ts";
 import { openClient, type Sql } from "../postgres/client.ts";
-import { inline } from "../values/quote.ts";
+import { inline, literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
+import type { Work } from "./delivery.ts";
 import { lastResult } from "./queue.ts";
 import type { Semaphore } from "./semaphore.ts";
 
@@ -16,18 +17,42 @@ export function openListenerPool(url: string, max: number): Sql {
   return openClient(url, { max, idle_timeout: 30, types: { unparsed } });
 }
 
-export interface TransactionOptions {
+/** Where a listener's transactions run. */
+export interface Venue {
+  /** Opens the pool on first use. */
   readonly pool: () => Sql;
   /** Keeps one listener from taking every connection. */
   readonly share?: Semaphore;
-  /** SQL to run right after BEGIN, ending in a semicolon. */
-  readonly setup: () => string;
-  /** Told when the wait for a connection starts and ends, as that is not the listener's time. */
-  readonly waiting?: (waiting: boolean) => void;
+  /** The worker whose lease it is. Work that is not from the outbox has none. */
+  readonly holder?: string;
+  /** The SQL that records work as done, and fails unless the worker still holds it. */
+  readonly fence?: (works: readonly Work[]) => string;
 }
 
-export class ListenerTransaction implements Executor {
-  readonly #options: TransactionOptions;
+/** `ended`: nothing is left of the work. `marked`: it is done, and must still be reported. */
+export type Commit = "ended" | "marked";
+
+export interface Transaction extends Executor {
+  /** Whether there is anything to commit or roll back. */
+  readonly used: boolean;
+  /** Whether other listeners' writes are in it too. */
+  readonly shared: boolean;
+  /** Adds a statement that nobody waits for. Its failure comes out at commit. */
+  append(sql: string): void;
+  commit(works: readonly Work[]): Promise<Commit>;
+  /** Undoes whatever was not committed. It never throws. */
+  rollback(): Promise<void>;
+}
+
+export function usedTooLate(): UsageError {
+  return new UsageError("A listener used db or emit after it ended: await each query");
+}
+
+export class ListenerTransaction implements Transaction {
+  readonly shared = false;
+  readonly #venue: Venue;
+  readonly #chain: string;
+  readonly #waiting: (waiting: boolean) => void;
   #connection?: postgres.ReservedSql;
   /** Settles once every statement so far has. They run one at a time, which any pooler allows. */
   #tail: Promise<unknown> = Promise.resolve();
@@ -36,38 +61,50 @@ export class ListenerTransaction implements Executor {
   #used = false;
   #ended = false;
 
-  constructor(options: TransactionOptions) {
-    this.#options = options;
+  /**
+   * `chain` has the listeners that led to its writes. `waiting` is told when the wait for a
+   * connection starts and ends, as that is not the listener's time.
+   */
+  constructor(venue: Venue, chain: string, waiting: (waiting: boolean) => void) {
+    this.#venue = venue;
+    this.#chain = chain;
+    this.#waiting = waiting;
   }
 
-  /** Whether there is anything to commit or roll back. */
   get used(): boolean {
     return this.#used || this.#failure !== undefined;
   }
 
   query({ sql, params, named }: Query): Promise<unknown[]> {
-    return this.execute(inline(sql, params.map(toText)), named);
+    return this.execute(inline(sql, params.map(toText)), named).then(lastResult);
   }
 
-  execute(sql: string, named = true): Promise<unknown[]> {
-    if (this.#ended) {
-      throw new UsageError("A listener used db or emit after it ended: await each query");
-    }
-    return this.#enqueue(sql, named);
+  append(sql: string): void {
+    this.execute(sql).catch(() => {});
+  }
+
+  /**
+   * Gives the result, or a list of results if there were several statements. If `check` throws,
+   * nothing that was queued behind it runs.
+   */
+  execute(sql: string, named = true, check?: (result: unknown[]) => void): Promise<unknown[]> {
+    if (this.#ended) throw usedTooLate();
+    return this.#enqueue(sql, named, check);
   }
 
   abort(error: unknown): void {
     this.#failure ??= { error };
   }
 
-  /** Sends `fence` and COMMIT as one message, so that the worker cannot stall between them. */
-  async commit(fence: string): Promise<void> {
+  /** Sends the fence and COMMIT as one message, so that the worker cannot stall between them. */
+  async commit(works: readonly Work[], before = ""): Promise<Commit> {
     this.#ended = true;
-    await this.#enqueue(`${fence}; commit`, true);
+    const fence = this.#venue.fence?.(works) ?? "select false";
+    const results = await this.#enqueue(`${before}${fence}; commit`, false) as boolean[][][];
     this.#release();
+    return results.at(-2)![0][0] ? "marked" : "ended";
   }
 
-  /** Undoes whatever was not committed. It never throws. */
   async rollback(): Promise<void> {
     this.#ended = true;
     this.abort(new Error("The listener's transaction was rolled back"));
@@ -77,9 +114,10 @@ export class ListenerTransaction implements Executor {
     this.#release();
   }
 
-  #enqueue(sql: string, named: boolean): Promise<unknown[]> {
+  #enqueue(sql: string, named: boolean, check?: (result: unknown[]) => void): Promise<unknown[]> {
     this.#used = true;
-    const result = this.#tail.then(() => this.#run(sql, named));
+    let result = this.#tail.then(() => this.#run(sql, named));
+    if (check) result = result.then((rows) => (check(rows), rows));
     // After an error Postgres refuses the rest, and the first error is the one worth keeping.
     this.#tail = result.catch((error) => this.abort(error));
     return result;
@@ -88,21 +126,32 @@ export class ListenerTransaction implements Executor {
   async #run(sql: string, named: boolean): Promise<unknown[]> {
     if (!this.#connection && !this.#failure) {
       await this.#connect();
-      sql = `begin isolation level read committed; ${this.#options.setup()} ${sql}`;
+      sql = `begin isolation level read committed; ${this.#setup()} ${sql}`;
     }
     if (this.#failure) throw this.#failure.error;
     const query = this.#connection!.unsafe(sql);
     this.#running = query;
     try {
-      return lastResult<unknown>(await (named ? query : query.values()));
+      return await (named ? query : query.values());
+    } catch (error) {
+      // The driver reports a closed socket, and keeps Postgres's reason for closing it as the cause.
+      const { cause } = error as { cause?: { severity?: string } };
+      throw cause?.severity === "FATAL" ? cause : error;
     } finally {
       this.#running = undefined;
     }
   }
 
+  #setup(): string {
+    // The name lets whoever takes the lease over end this transaction.
+    return `set local application_name = 'rowhook worker ${this.#venue.holder ?? "webhook"}'; ` +
+      `set local TimeZone = 'UTC'; set local DateStyle = 'ISO'; ` +
+      `set local rowhook.chain = ${literal(this.#chain)};`;
+  }
+
   async #connect(): Promise<void> {
-    const { pool, share, waiting } = this.#options;
-    waiting?.(true);
+    const { pool, share } = this.#venue;
+    this.#waiting(true);
     await share?.acquire();
     try {
       this.#connection = await pool().reserve();
@@ -110,7 +159,7 @@ export class ListenerTransaction implements Executor {
       share?.release();
       throw error;
     } finally {
-      waiting?.(false);
+      this.#waiting(false);
     }
   }
 
@@ -118,6 +167,6 @@ export class ListenerTransaction implements Executor {
     if (!this.#connection) return;
     this.#connection.release();
     this.#connection = undefined;
-    this.#options.share?.release();
+    this.#venue.share?.release();
   }
 }

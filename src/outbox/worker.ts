@@ -1,12 +1,15 @@
 /** Delivers the outbox: for as long as the process lives, or until it is empty. */
 
 import type { Runtime } from "../engine/runtime.ts";
-import { describeError, openClient, type Sql } from "../postgres/client.ts";
-import { checkVersion } from "../postgres/version.ts";
+import { codeOf, describeError, openClient, type Sql } from "../postgres/client.ts";
+import { checkVersion, schemaVersion, versionProblem } from "../postgres/version.ts";
 import { Alarm } from "./alarm.ts";
 import { Lease } from "./lease.ts";
 import { type Outcome, Queue } from "./queue.ts";
+import { Usage } from "./runner.ts";
 import { openListenerPool } from "./transaction.ts";
+
+export { Usage };
 
 export interface WorkerOptions {
   readonly url: string;
@@ -19,11 +22,10 @@ export interface WorkerOptions {
 }
 
 export interface DrainLimits {
-  /** After this long, or this many attempts, nothing more is started. */
-  readonly milliseconds?: number;
-  readonly deliveries?: number;
-  /** A limit of the caller's own, such as the CPU time used. */
-  readonly spent?: () => boolean;
+  /** Is added to as the drain goes on. */
+  readonly usage?: Usage;
+  /** How much more `effort` it may spend. With none left, it starts nothing more. */
+  readonly effortLeft?: () => number;
   /** Milliseconds to stay without work, so that a trickle of writes does not ring each time. */
   readonly patience?: number;
   /** Milliseconds to wait, once all is done, for a commit that was too early to ring. */
@@ -43,6 +45,9 @@ const REPORT_MS = 5;
 const BUSY_MS = 25;
 /** How long a drain keeps writers from ringing for another. */
 const DRAINING_MS = 3000;
+/** A patient drain stays for work that is due this soon, as the next sweep would be later. */
+const SOON_MS = 5000;
+const TIDY_MS = 5000;
 
 /** Use one for a single `run` or `drain`; each closes its connections at the end. */
 export class Worker {
@@ -50,6 +55,10 @@ export class Worker {
   readonly #options: Required<WorkerOptions>;
   readonly #queue: Queue;
   readonly #alarm = new Alarm();
+  #usage = new Usage();
+  #effortLeft = (): number => Infinity;
+  #tidiedAt = -Infinity;
+  #tidying?: Promise<void>;
   #pool?: Sql;
   #lease?: Lease;
   /** When to give up waiting for running listeners. Set once the worker is stopping. */
@@ -69,7 +78,7 @@ export class Worker {
       poll: poll ?? 1000,
     };
     // The timeout turns a silently dead connection into an error while the lease can be saved.
-    this.#queue = new Queue(openClient(url, { max: 2, query_timeout: 60 }));
+    this.#queue = new Queue(openClient(url, { max: 2, query_timeout: 60 }), runtime.registry);
   }
 
   /** Delivers until `stop`, riding out whatever happens to the database. */
@@ -104,17 +113,19 @@ export class Worker {
 
   /** Delivers what is due, within `limits`. */
   async drain(limits: DrainLimits = {}): Promise<DrainResult> {
-    const { milliseconds = Infinity, deliveries = Infinity, spent, patience = 0, linger = 0 } =
-      limits;
+    const { patience = 0, linger = 0 } = limits;
+    this.#usage = limits.usage ?? this.#usage;
+    this.#effortLeft = limits.effortLeft ?? this.#effortLeft;
+    const before = this.#usage.attempts;
     let workedAt = performance.now();
-    const until = workedAt + milliseconds;
     let more = false;
     try {
       while (this.#deadline === undefined) {
         const idle = await this.#step(DRAINING_MS);
         const now = performance.now();
-        const limited = now > until || this.#lease!.ended >= deliveries || spent?.() === true;
-        if (!idle) workedAt = now;
+        const limited = this.#effortLeft() <= 0;
+        const expecting = patience > 0 && (this.#last!.due_in_ms ?? Infinity) < SOON_MS;
+        if (!idle || expecting) workedAt = now;
         else if ((limited || now - workedAt >= patience) && await this.#mayLeave(linger)) break;
         more = limited;
         // What has started may use its own timeout, or a slow listener could never finish.
@@ -124,7 +135,7 @@ export class Worker {
     } finally {
       await this.#close(more);
     }
-    return { attempts: this.#lease?.ended ?? 0, more };
+    return { attempts: this.#usage.attempts - before, more };
   }
 
   /** Makes `run` or `drain` end. Listeners get `grace` milliseconds before their work is released. */
@@ -136,35 +147,56 @@ export class Worker {
 
   /** Lets writers ring again, and then looks for what they wrote while they could not. */
   async #mayLeave(linger: number): Promise<boolean> {
-    if (!await this.#step(0)) return false;
+    if (!await this.#step(0, true)) return false;
     if (linger === 0) return true;
     await delay(linger);
-    return await this.#step(0);
+    return await this.#step(0, true);
   }
 
   get #busy(): boolean {
     const last = this.#last;
-    return !!last && this.#recent > 20 && last.taken > 1 && !last.more && !last.chained &&
+    return !!last && this.#recent > 20 && last.taken > 1 && !last.more && !this.#lease!.chained &&
       last.taken < 500 && !(last.due_in_ms !== null && last.due_in_ms <= 0);
   }
 
   /** One exchange. Sets the pause before the next, and tells whether there was nothing to do. */
-  async #step(silence: number): Promise<boolean> {
+  async #step(silence: number, lookAtAll = false): Promise<boolean> {
     if (!this.#lease || this.#lease.lost) this.#lease = await this.#acquire();
-    // Where the first changes cannot run yet, larger intakes get past them sooner.
-    const outcome = this.#last = await this.#lease.exchange(this.#last?.more ? 1000 : 100, silence);
+    const lease = this.#lease;
+    const outcome = this.#last = await lease.exchange(silence, lookAtAll).catch(async (error) => {
+      // Postgres has answered, so a later release may have changed the schema.
+      if (/^(42|55R)/.test(codeOf(error) ?? "")) await this.#checkVersion(lease);
+      throw error;
+    });
     const now = performance.now();
     this.#recent = this.#recent * Math.exp((this.#recentAt - now) / 100) + outcome.taken;
     this.#recentAt = now;
+
+    if (now - this.#tidiedAt > TIDY_MS) this.#tidy(now);
 
     const due = outcome.due_in_ms ?? Infinity;
     const found = outcome.claimed !== null || outcome.taken > 0;
     // A commit can just miss both the bell and the look, so the next looks come soon.
     const backoff = found ? 20 : Math.min(Math.max(this.#pause * 2, 20), this.#options.poll);
-    const again = outcome.more || !outcome.alive || outcome.claimed !== null &&
-        (due <= 0 || outcome.claimed.length >= 500);
-    this.#pause = again ? 0 : due > 0 ? Math.min(backoff, Math.ceil(due)) : backoff;
-    return !found && !again && this.#lease.idle;
+    const again = !outcome.alive || lease.hungry || outcome.claimed !== null && due <= 0;
+    const pause = lease.reporting ? REPORT_MS : backoff;
+    this.#pause = again ? 0 : due > 0 ? Math.min(pause, Math.ceil(due)) : pause;
+    return !found && !again && !outcome.more && !(due <= 0 && this.#effortLeft() <= 0) &&
+      lease.idle;
+  }
+
+  /** Gives up the lease, and throws, if this release cannot work with the schema any more. */
+  async #checkVersion(lease: Lease): Promise<void> {
+    const problem = versionProblem(await schemaVersion(this.#queue.sql));
+    if (!problem) return;
+    await lease.retire().catch(() => {});
+    throw new Error(problem);
+  }
+
+  #tidy(now: number): void {
+    this.#tidiedAt = now;
+    // What makes it fail also fails an exchange, which reports that.
+    this.#tidying ??= this.#queue.tidy().catch(() => {}).then(() => this.#tidying = undefined);
   }
 
   async #acquire(): Promise<Lease> {
@@ -176,6 +208,8 @@ export class Worker {
       pool: () => this.#pool ??= openListenerPool(url, connections),
       share: Math.ceil(connections * 2 / 3),
       milliseconds: lease,
+      usage: this.#usage,
+      effortLeft: () => this.#effortLeft(),
       changed: (urgent) => this.#alarm.within(urgent ? 0 : REPORT_MS),
     });
   }
@@ -190,7 +224,7 @@ export class Worker {
           await this.#alarm.sleep(Math.min(left(), 1000));
           continue;
         }
-        await lease.exchange(0, null).catch(() => {
+        await lease.exchange(null).catch(() => {
           // Once the database is out of reach, waiting for longer than the lease is in vain.
           this.stop(this.#options.lease);
           return delay(100);
@@ -202,6 +236,7 @@ export class Worker {
       const problem = `Cannot give work back, so it waits for the lease: ${describeError(error)}`;
       this.#runtime.report({ type: "problem", error: problem });
     }
+    await this.#tidying;
     await Promise.all([this.#queue.sql.end({ timeout: 2 }), this.#pool?.end({ timeout: 2 })]);
   }
 }

@@ -7,8 +7,6 @@
 import type { Registry } from "../model/registry.ts";
 import { modelProbes } from "./model_probes.ts";
 
-/** Work that is not due waits beyond this date, so that only `advance` brings it nearer. */
-const HORIZON = "timestamptz '3000-01-01 00:00Z'";
 const PINNED = "set search_path = pg_catalog, pg_temp";
 
 const SHARED = `
@@ -108,29 +106,20 @@ begin
   perform rowhook_testing.note('queued', json_build_object(
     'model', NEW.model, 'targets', NEW.targets, 'delay', delay, 'due', kept <> '{}' and delay = 0));
   NEW.targets := kept;
-  if delay > 0 then
-    NEW.at := ${HORIZON} + make_interval(secs => delay / 1000);
-  end if;
+  NEW.at := rowhook.now() + delay * interval '1 ms';
   return NEW;
 end $$;
 create trigger testing before insert on rowhook.changes
 for each row when (NEW.targets <> '{}') execute function rowhook_testing.queue();
 
-create function rowhook_testing.postpone() returns trigger language plpgsql ${PINNED} as $$
-begin
-  if NEW.due > clock_timestamp() then
-    NEW.due := ${HORIZON} + (NEW.due - clock_timestamp());
-  end if;
-  return NEW;
-end $$;
-create trigger testing before update on rowhook.deliveries
-for each row when (NEW.failures > OLD.failures) execute function rowhook_testing.postpone();
+-- Delays, retries, rate limits and debouncing go by a clock that only \`advance\` moves.
+create table rowhook_testing.clock as select date_trunc('second', now()) as at;
+create or replace function rowhook.now() returns timestamptz language sql ${PINNED} as $$
+  select at from rowhook_testing.clock
+$$;
 
 create function rowhook_testing.advance(milliseconds float8) returns void language sql ${PINNED} as $$
-  update rowhook.changes set at = at - make_interval(secs => milliseconds / 1000) where at > ${HORIZON};
-  update rowhook.deliveries set due = due - make_interval(secs => milliseconds / 1000) where due > ${HORIZON};
-  update rowhook.changes set at = now() - (${HORIZON} - at) where at > now() + '1 day' and at <= ${HORIZON};
-  update rowhook.deliveries set due = now() - (${HORIZON} - due) where due > now() + '1 day' and due <= ${HORIZON};
+  update rowhook_testing.clock set at = at + milliseconds * interval '1 ms' where true
 $$;
 
 -- Makes a function with the arguments and settings of \`source\`. A null body keeps that too.

@@ -4,7 +4,8 @@ import type { Runtime } from "../engine/runtime.ts";
 import { stackOf, UsageError } from "../errors.ts";
 import type { Emission } from "../model/named_event.ts";
 import { listenersOf } from "../model/registry.ts";
-import { Attempt, type AttemptOptions, type Work } from "../outbox/attempt.ts";
+import { Attempt, type AttemptOptions } from "../outbox/attempt.ts";
+import type { Work } from "../outbox/delivery.ts";
 import { type Heard, NO_ACTOR } from "./change.ts";
 
 /** The names of the listeners that ended well, and of those that threw. */
@@ -24,9 +25,8 @@ class DirectAttempt extends Attempt {
   readonly #task: Task;
   readonly #options: AttemptOptions;
 
-  constructor(task: Task, options: AttemptOptions) {
-    const fresh = { id: "", token: crypto.randomUUID(), attempts: 0, memory: null };
-    super({ ...task, ...fresh, actor: NO_ACTOR }, options);
+  constructor(task: Task, readonly token: string, options: AttemptOptions) {
+    super([{ ...task, token, attempts: 0, memory: null, ms: 0, actor: NO_ACTOR }], options);
     this.#task = task;
     this.#options = options;
   }
@@ -59,14 +59,17 @@ export async function runInRequest(
     .map(({ name, event }): Task => ({ ...common, listener: name, event, chain: null }));
   for (const task of tasks) {
     const { model, event, listener } = task;
-    const attempt = new DirectAttempt(task, { registry: runtime.registry, pool });
+    const attempt = new DirectAttempt(task, crypto.randomUUID(), {
+      registry: runtime.registry,
+      pool,
+    });
     const started = performance.now();
     const error = await attempt.run().then(() => undefined, stackOf);
     if (error === undefined) tasks.push(...attempt.emitted);
     result[error === undefined ? "ran" : "failed"].push(listener);
     runtime.report({
       type: "delivery",
-      id: attempt.id,
+      id: attempt.token,
       change: "webhook",
       rows: () => [task.old, task.new],
       model,

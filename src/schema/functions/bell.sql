@@ -53,13 +53,10 @@ begin
   return null;
 end $$;
 
--- Deferred, so that a transaction that fails has not silenced the others. WHEN lets one row through.
+-- Deferred, so that a transaction that fails has not silenced the others.
 drop trigger if exists ring on rowhook.changes;
 create constraint trigger ring after insert on rowhook.changes
-deferrable initially deferred for each row
-when (case when current_setting('rowhook.rung', true) = 'on' then false
-  else set_config('rowhook.rung', 'on', true) is not null end)
-execute function rowhook.ring_at_commit();
+deferrable initially deferred for each row execute function rowhook.ring_at_commit();
 
 -- Whether to ring for parked work, as only a drain can tell that its listener has arrived. The
 -- pause is a tenth of the work's age, from half a minute to an hour.
@@ -75,13 +72,25 @@ begin
   return found;
 end $$;
 
+create function rowhook.has_work() returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  return exists (select from rowhook.changes_in('{[0,)}' - rowhook.held(), 1))
+    or exists (
+      select from rowhook.queue, unnest(attended) as name
+      where rowhook.next_due(name) <= clock_timestamp()
+        and coalesce((throttled ->> name)::timestamptz <= clock_timestamp(), true)
+    )
+    or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp());
+end $$;
+
 -- For pg_cron: rings if anything is due, which covers retries, delays and lost rings.
 create function rowhook.sweep() returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
 begin
+  perform rowhook.prune_history();
   if date_part('epoch', clock_timestamp()) * 1000 < pg_sequence_last_value('rowhook.bell')
-    or not rowhook.has_work(coalesce((select attended from rowhook.queue where one), '{}'))
-      and not rowhook.ask_for_parked()
+    or not rowhook.has_work() and not rowhook.ask_for_parked()
   then
     return false;
   end if;

@@ -1,5 +1,12 @@
 -- Turns changes into deliveries, each in the line of its row.
 
+-- The clock of all that is scheduled. The testing kit replaces it.
+create function rowhook.now() returns timestamptz
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  return clock_timestamp();
+end $$;
+
 -- Lines change under this one lock, each time within a single statement, so no race can leave a
 -- line without a head and no stalled client can keep the lock.
 create function rowhook.lock_queue() returns rowhook.queue
@@ -15,32 +22,35 @@ begin
   return queue;
 end $$;
 
-create function rowhook.attended(paused text[]) returns text[]
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-begin
-  return array(
-    select distinct name from rowhook.workers, unnest(listeners) as name
-    where id > 0 and name <> all (paused) order by 1
-  );
-end $$;
-
 -- Makes the heads of these lines due, forgets aliases of emptied lanes, and counts the heads.
-create function rowhook.wake(lanes bigint[], lines text[]) returns integer
+-- `former` has the ids of the lines' last heads, where known, past which the search can start.
+create function rowhook.wake(lanes bigint[], lines text[], former bigint[] default '{}') returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  now timestamptz := rowhook.now();
+  joined bigint[] := '{}';
   woken integer;
 begin
-  update rowhook.deliveries set due = statement_timestamp()
-  where due is null and ctid = any (array(
-    select head.ctid from unnest(lanes, lines) as touched (lane, line), lateral (
-      select ctid from rowhook.deliveries d
-      where d.lane = touched.lane and d.line = touched.line order by id limit 1
+  -- A line that was joined from two can have two heads.
+  if exists (select from rowhook.aliases where key is not null) then
+    joined := array(
+      select touched from unnest(lanes) as touched
+      where (select true from rowhook.aliases where lane = touched limit 1)
+    );
+  end if;
+  update rowhook.deliveries set due = greatest(now, rested_at)
+  where due is null and id = any (array(
+    select head.id from unnest(lanes, lines, former) as touched (lane, line, former), lateral (
+      select id from rowhook.deliveries d
+      where d.lane = touched.lane and d.line = touched.line
+        and d.id > case when touched.lane = any (joined) then 0 else coalesce(touched.former, 0) end
+      order by id limit 1
     ) as head
   ));
   get diagnostics woken = row_count;
-  if exists (select from rowhook.aliases where key is not null) then
+  if joined <> '{}' then
     delete from rowhook.aliases where lane = any (array(
-      select touched from unnest(lanes) as touched
+      select touched from unnest(joined) as touched
       where (select true from rowhook.deliveries where lane = touched limit 1) is null
     ));
   end if;
@@ -51,9 +61,9 @@ end $$;
 create function rowhook.set_aside(lanes bigint[], listeners text[]) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  update rowhook.deliveries set line = listener where ctid = any (array(
-    select moved.ctid from (select distinct * from unnest(lanes, listeners)) as pair (lane, listener), lateral (
-      select ctid from rowhook.deliveries d
+  update rowhook.deliveries set line = listener where id = any (array(
+    select moved.id from (select distinct * from unnest(lanes, listeners)) as pair (lane, listener), lateral (
+      select id from rowhook.deliveries d
       where d.lane = pair.lane and d.line = '' and d.listener = pair.listener offset 0
     ) as moved
   ));
@@ -112,75 +122,56 @@ begin
   return array(select distinct unnest(joined));
 end $$;
 
--- Turns the oldest changes into deliveries. Those that can run at once, up to `spare` for each
--- of `listeners`, are written as already leased, which saves updating them.
-create function rowhook.intake(
-  holder bigint, listeners text[], spare integer[], attended text[], quota integer,
-  out claimed bigint[], out taken integer, out queued integer
-)
+-- Moves changes to the ends of their rows' lines, as one delivery for each listener. They are
+-- leased to `holder`, unless that is 0.
+create function rowhook.line_up(ids bigint[], holder bigint, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  places tid[];
-  old_keys bigint[];
-  new_keys bigint[];
-  joined bigint[];
-  aliased boolean;
-  -- Tokens share a random stem, as a random UUID for each is a fifth of this function's time.
-  stem text := left(gen_random_uuid()::text, 30);
+  stem text := coalesce((select w.stem from rowhook.workers w where id = holder), gen_random_uuid());
+  aliased boolean := exists (select from rowhook.aliases where key is not null);
+  bursts bigint[];
+  earlier_keys bigint[];
 begin
-  select array_agg(ctid), array_agg(old_key) filter (where old_key <> key),
-    array_agg(key) filter (where old_key <> key)
-  into places, old_keys, new_keys
-  from (select ctid, old_key, key from rowhook.changes order by id limit quota) as oldest;
-  taken := coalesce(cardinality(places), 0);
-  queued := 0;
-  if taken = 0 then
-    return;
-  end if;
-  if old_keys is not null then
-    joined := rowhook.join_lanes(old_keys, new_keys);
-  end if;
-  aliased := exists (select from rowhook.aliases where key is not null);
-
   with removed as (
-    delete from rowhook.changes where ctid = any (places) returning *
+    delete from rowhook.changes where id = any (ids) returning *
+  ), kinds as materialized (
+    -- A worker makes the same token for a change that it holds.
+    select target, split_part(target, ' ', 1) as event, listener,
+      overlay(overlay(left(encode(sha256(convert_to(stem || target, 'UTF8')), 'hex'), 20)
+        placing '4' from 13) placing '8' from 17) as prefix,
+      (queue.options -> listener ->> 'debounce')::integer * interval '1 ms' as debounce
+    from (select distinct unnest(targets) from removed) as t (target),
+      lateral (select substr(target, strpos(target, ' ') + 1) collate "C") as l (listener)
   ), fanned as materialized (
-    select c.*, position, split_part(target, ' ', 1) as event,
-      substr(target, strpos(target, ' ') + 1) collate "C" as listener, lane,
-      exists (select from rowhook.deliveries d where d.lane = found.lane) as in_use
-    from removed c, unnest(targets) with ordinality as t (target, position), lateral (
+    select c.*, position, event, listener, prefix, lane,
+      case when holder = 0 and c.token is null and event not in ('deleted', 'forceDeleted', 'trashed', 'restored')
+        then debounce end as debounce,
+      (select true from rowhook.deliveries d where d.lane = found.lane limit 1) is not null as in_use
+    from removed c, unnest(targets) with ordinality as t (target, position) join kinds using (target), lateral (
       select coalesce(case when aliased then (select lane from rowhook.aliases a where a.key = c.key) end, c.key) as lane
       offset 0
     ) as found
   ), lined as (
-    select *, case when listener <> all (attended) or in_use and exists (
-      select from rowhook.deliveries d where d.lane = f.lane and d.line = f.listener
+    select *, case when listener <> all (queue.in_turn) or in_use and (
+      select true from rowhook.deliveries d where d.lane = f.lane and d.line = f.listener limit 1
     ) then listener else '' end as line
     from fanned f
   ), headed as (
     select *, lane is null or row_number() over (partition by lane, line order by id, position) = 1
-      and not (in_use and exists (
-        select from rowhook.deliveries d where d.lane = l.lane and d.line = l.line
-      )) as head
+      and not (in_use and (
+        select true from rowhook.deliveries d where d.lane = l.lane and d.line = l.line limit 1
+      ) is not null) as head
     from lined l
-  ), ranked as (
-    select *, head and (model is not null or at <= clock_timestamp()) and coalesce(
-      count(*) filter (where head) over (partition by listener order by id, position rows unbounded preceding)
-        <= spare[array_position(listeners, listener)], false) as mine
-    from headed
   ), added as (
-    insert into rowhook.deliveries (change, at, due, lane, worker, token, line, listener, event,
+    insert into rowhook.deliveries (change, at, due, rested_at, key, lane, worker, token, line, listener, event,
       model, layout, old, new, actor, chain, memory)
-    select id, at, case when head then at end, lane, case when mine then holder else 0 end,
-      coalesce(token, (stem || lpad(to_hex(row_number() over (order by id, position)), 6, '0'))::uuid),
+    select id, at, case when head then coalesce(at + debounce, at) end, at + debounce, key, lane, holder,
+      coalesce(token, (prefix || lpad(to_hex(id), 12, '0'))::uuid),
       line, listener, event, model, layout, old, new, actor, chain, memory
-    from ranked order by id, position
-    returning id, worker, due
+    from headed order by id, position
+    returning id, change, due, rested_at
   )
-  select array_agg(id) filter (where worker = holder), count(*) filter (where due is null)
-  into claimed, queued from added;
-
-  if joined is not null then
-    perform rowhook.wake(joined, '{}');
-  end if;
+  select array_agg(a.id order by a.id), array_agg(coalesce(c.old_key, c.key) order by a.id) into bursts, earlier_keys
+  from added a join removed c on c.id = a.change where a.rested_at is not null and a.due is null;
+  perform rowhook.merge_bursts(bursts, earlier_keys) where bursts is not null;
 end $$;

@@ -9,7 +9,9 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   with queue as (
     select coalesce(max(attended), '{}') as attended, coalesce(max(paused), '{}') as paused from rowhook.queue
   ), items (listener, kind, at) as (
-    select substr(target, strpos(target, ' ') + 1), 'pending', at from rowhook.changes, unnest(targets) as target
+    select substr(target, strpos(target, ' ') + 1),
+      case when id <@ (select rowhook.held()) then 'running' else 'pending' end, at
+    from rowhook.changes, unnest(targets) as target
     union all
     select listener collate "default",
       case when worker <> 0 then 'running' when failures > 0 then 'retrying' else 'pending' end, at
@@ -23,7 +25,7 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     case when listener = any (paused) then 'paused' when listener = any (attended) then 'active' else 'parked' end,
     count(*) filter (where kind = 'pending'), count(*) filter (where kind = 'running'),
     count(*) filter (where kind = 'retrying'), count(*) filter (where kind = 'dead'),
-    greatest(0, date_part('epoch', clock_timestamp() - min(at)))
+    greatest(0, date_part('epoch', rowhook.now() - min(at)))
   from items, queue group by listener, attended, paused order by listener
 $$;
 
@@ -80,12 +82,12 @@ begin
     raise 'Cannot discard the changes of "%": the listener is active', name
       using errcode = 'object_in_use', hint = 'Remove or pause the listener first.';
   end if;
-  ids := array(select id from rowhook.deliveries where listener = name and worker = 0);
+  ids := array(select id from rowhook.deliveries where listener = name and worker + 0 = 0);
   perform rowhook.finish(ids, 0, false);
   -- Also what no worker has taken in yet.
   with matching as (
     select id, array_agg(target) as gone from rowhook.changes, unnest(targets) as target
-    where substr(target, strpos(target, ' ') + 1) = name group by id
+    where substr(target, strpos(target, ' ') + 1) = name and not id <@ (select rowhook.held()) group by id
   ), updated as (
     update rowhook.changes c set targets = array(select t from unnest(targets) as t where t <> all (gone))
     from matching m where c.id = m.id returning cardinality(gone) as count

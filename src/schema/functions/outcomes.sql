@@ -1,4 +1,7 @@
 -- How a delivery ends: done, failed, dead or given back.
+--
+-- Workers name a delivery by its change, event and listener, which is right whether it has a row
+-- in `deliveries` or is still a target of its change.
 
 -- Deletes deliveries, as dead letters if `dead`, and wakes those behind them.
 create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns integer
@@ -6,18 +9,103 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   lanes bigint[];
   lines text[];
+  heads bigint[];
 begin
   if dead then
     insert into rowhook.dead_letters (id, change, at, lane, token, attempts, listener, event, model,
       layout, old, new, actor, memory, errors)
     select id, change, at, lane, token, attempts, listener, event, model, layout, old, new, actor, memory, errors
-    from rowhook.deliveries where id = any (ids) and worker = holder;
+    from rowhook.deliveries where id = any (ids) and worker + 0 = holder;
   end if;
   with removed as (
-    delete from rowhook.deliveries where id = any (ids) and worker = holder returning lane, line
+    delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder returning id, lane, line, due
   )
-  select array_agg(lane), array_agg(line) into lanes, lines from removed where lane is not null;
-  return case when lanes is null then 0 else rowhook.wake(lanes, lines) end;
+  select array_agg(lane), array_agg(line), array_agg(case when due is not null then id else 0 end)
+  into lanes, lines, heads from removed where lane is not null;
+  return case when lanes is null then 0 else rowhook.wake(lanes, lines, heads) end;
+end $$;
+
+-- Strikes a target off changes that a worker holds, and counts them.
+create function rowhook.strike_off(ids bigint[], target text) returns integer
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  struck integer;
+  more integer;
+begin
+  delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
+  get diagnostics struck = row_count;
+  if struck < cardinality(ids) then
+    update rowhook.changes set targets = array_remove(targets, target) where id = any (ids) and target = any (targets);
+    get diagnostics more = row_count;
+    -- Another listener's commit may have struck its own target off in between.
+    delete from rowhook.changes where id = any (ids) and targets = '{}' and more > 0;
+    struck := struck + more;
+  end if;
+  return struck;
+end $$;
+
+-- The fence: the last statement of a listener's transaction, which fails unless it may commit.
+-- `done` is [{listener, event, changes, history}]. It tells whether they must be reported as well,
+-- since rows in `deliveries` are only marked here.
+create function rowhook.complete(holder bigint, done jsonb) returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off
+set plan_cache_mode = force_generic_plan as $$
+declare
+  report jsonb;
+  ids bigint[];
+  missing integer;
+  marked integer;
+  in_lines boolean := false;
+begin
+  for i in 0..jsonb_array_length(done) - 1 loop
+    report := done -> i;
+    ids := report ->> 'changes';
+    -- To lock several beside an exchange could deadlock.
+    if i = 0 and (cardinality(ids) > 1 or jsonb_array_length(done) > 1) then
+      perform rowhook.lock_queue();
+    end if;
+    missing := cardinality(ids) - rowhook.strike_off(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
+    if missing > 0 then
+      update rowhook.deliveries d set done = true
+      where worker = holder and worker <> 0 and change = any (ids)
+        and listener = report ->> 'listener' and event = report ->> 'event' and not d.done;
+      get diagnostics marked = row_count;
+      if marked < missing then
+        raise 'A change is no longer leased to worker %', holder using errcode = '55R02';
+      end if;
+      in_lines := true;
+    end if;
+    perform rowhook.record(report, 'done') where report ? 'keys';
+  end loop;
+  return in_lines;
+end $$;
+
+-- Ends deliveries that succeeded, given as for `complete`, and counts those that it woke.
+create function rowhook.succeed(holder bigint, done jsonb) returns integer
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  report jsonb;
+  ids bigint[];
+  ended integer;
+  woken integer := 0;
+begin
+  for i in 0..jsonb_array_length(done) - 1 loop
+    report := done -> i;
+    ids := report ->> 'changes';
+    ended := rowhook.strike_off(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
+    if ended < cardinality(ids) then
+      ids := array(
+        select id from rowhook.deliveries
+        where worker = holder and worker <> 0 and change = any (ids)
+          and listener = report ->> 'listener' and event = report ->> 'event'
+      );
+      woken := woken + rowhook.finish(ids, holder, false);
+      ended := ended + cardinality(ids);
+    end if;
+    -- A report that is sent again after a broken connection ends nothing.
+    perform rowhook.record(report, 'done') where ended > 0 and report ? 'keys';
+  end loop;
+  return woken;
 end $$;
 
 -- Keeps the first error, which is often the cause, and the latest nine.
@@ -36,50 +124,75 @@ declare
   rest bigint[];
 begin
   select array_agg(id) filter (where done), array_agg(id) filter (where not done) into finished, rest
-  from (select id, done from rowhook.deliveries where id = any (ids) and worker = holder for update) as held;
+  from (select id, done from rowhook.deliveries where id = any (ids) and worker + 0 = holder for update) as held;
   perform rowhook.finish(finished, holder, false) where finished is not null;
   return coalesce(rest, '{}');
 end $$;
 
--- Records failed attempts: [{id, error, retry_ms, memory}]. Without `retry_ms` it was the last.
-create function rowhook.fail(reports jsonb, holder bigint) returns integer
+-- Records attempts that did not succeed, and counts the deliveries that it woke. An `outcome` of
+-- 'retry' or 'dead' is a failure. 'throttled' waits and 'again' does not, and neither counts.
+create function rowhook.fail(holder bigint, failures jsonb, queue rowhook.queue) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  ids bigint[] := rowhook.undone(array(select (r ->> 'id')::bigint from jsonb_array_elements(reports) r), holder);
+  now timestamptz := rowhook.now();
+  report jsonb;
+  outcome text;
+  counts integer;
+  failed rowhook.deliveries;
   dead bigint[];
   lanes bigint[];
   listeners text[];
 begin
-  with failed as (
-    update rowhook.deliveries d set attempts = attempts + 1, failures = failures + 1, crashes = 0,
-      errors = rowhook.add_error(errors, attempts + 1, r.error), memory = r.memory,
-      worker = case when retry_ms is null then holder else 0 end,
-      due = clock_timestamp() + make_interval(secs => coalesce(retry_ms, 0) / 1000)
-    from jsonb_to_recordset(reports) as r (id bigint, error text, retry_ms double precision, memory text)
-    where d.id = r.id and r.id in (select unnest(ids))
-    returning d.id, lane, listener, retry_ms is not null and line = '' and lane is not null as moves, retry_ms
-  )
-  select array_agg(id) filter (where retry_ms is null), array_agg(lane) filter (where moves),
-    array_agg(listener) filter (where moves)
-  into dead, lanes, listeners from failed;
+  perform rowhook.unpack(holder, '{}', array(select (r -> 'change')::bigint from jsonb_array_elements(failures) r), queue);
+  for i in 0..jsonb_array_length(failures) - 1 loop
+    report := failures -> i;
+    outcome := report ->> 'outcome';
+    counts := (outcome in ('retry', 'dead'))::integer;
+    select * into failed from rowhook.deliveries
+    where worker = holder and worker <> 0 and change = (report -> 'change')::bigint
+      and listener = report ->> 'listener' and event = report ->> 'event'
+      and attempts + 1 = (report -> 'attempt')::integer;
+    continue when not found or rowhook.undone(array[failed.id], holder) = '{}';
+    update rowhook.deliveries d set attempts = attempts + counts, failures = d.failures + counts, crashes = 0,
+      errors = case counts when 1 then rowhook.add_error(errors, attempts + 1, report ->> 'error') else errors end,
+      memory = report ->> 'memory', largest_batch = (report ->> 'largest_batch')::integer,
+      throttled_at = coalesce(throttled_at, case outcome when 'throttled' then now end),
+      worker = case outcome when 'dead' then holder else 0 end,
+      due = coalesce(now + (report ->> 'retry_ms')::float8 * interval '1 ms', due)
+    where id = failed.id;
+    perform rowhook.record(report, outcome) where report ? 'keys';
+    if outcome = 'dead' then
+      dead := dead || failed.id;
+    elsif outcome <> 'again' and failed.line = '' and failed.lane is not null then
+      lanes := lanes || failed.lane;
+      listeners := listeners || (failed.listener collate "default");
+    end if;
+  end loop;
   return case when dead is null then 0 else rowhook.finish(dead, holder, true) end +
     case when lanes is null then 0 else rowhook.set_aside(lanes, listeners) end;
 end $$;
 
--- Takes back all that a worker holds, except `kept`. After a crash, it counts against each.
-create function rowhook.release(holder bigint, kept bigint[], crashed boolean) returns void
+-- Takes back all that a worker holds, except `kept`, whose entries are "<change> <event> <listener>".
+-- After a crash, it counts against each delivery that may have been running.
+create function rowhook.release(holder bigint, kept text[], crashed boolean, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  ids bigint[] := rowhook.undone(array(
-    select id from rowhook.deliveries where worker = holder and due is not null except select unnest(kept)
-  ), holder);
+  ids bigint[];
 begin
+  perform rowhook.unpack(holder, '{}', array(
+    select id from rowhook.changes_in((rowhook.holding(holder)).ids), unnest(targets) as target
+    where concat(id, ' ', target) not in (select unnest(kept))
+  ), queue);
+  ids := rowhook.undone(array(
+    select id from rowhook.deliveries
+    where worker = holder and worker <> 0 and concat_ws(' ', change, event, listener) not in (select unnest(kept))
+  ), holder);
   if crashed then
     update rowhook.deliveries set attempts = attempts + 1, crashes = crashes + 1,
       errors = rowhook.add_error(errors, attempts + 1, 'The worker died or stalled while it held this change')
-    where id = any (ids);
+    where id = any (ids) and due is not null;
     -- From the second crash on a delivery runs alone, so by the fourth it is the cause.
-    perform rowhook.finish(array(select id from rowhook.deliveries where id = any (ids) and crashes >= 4), holder, true);
+    perform rowhook.finish(array(select id from rowhook.deliveries where id = any (ids) and crashes + 0 >= 4), holder, true);
   end if;
   update rowhook.deliveries set worker = 0 where id = any (ids);
 end $$;

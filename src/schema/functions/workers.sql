@@ -1,12 +1,22 @@
 -- What a worker calls.
 
-create function rowhook.register(listeners text[], lease_ms integer) returns bigint
-language sql set search_path = pg_catalog, pg_temp as $$
-  insert into rowhook.workers (listeners, lease, expires_at)
-  select listeners, lease, clock_timestamp() + lease
-  from make_interval(secs => lease_ms / 1000.0) as lease
-  returning id
-$$;
+create function rowhook.register(listeners text[], lease_ms integer, stem uuid, options jsonb, keys jsonb)
+returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
+declare
+  queue rowhook.queue := rowhook.lock_queue();
+  lease interval := lease_ms * interval '1 ms';
+  holder bigint;
+begin
+  queue.options := (queue.options - listeners) || options;
+  queue.keys := queue.keys || keys;
+  update rowhook.queue q set options = queue.options, keys = queue.keys
+  where one and (q.options, q.keys) <> (queue.options, queue.keys);
+  perform rowhook.find_strays();
+  insert into rowhook.workers (listeners, lease, expires_at, stem)
+  values (listeners, lease, clock_timestamp() + lease, stem) returning id into holder;
+  return holder;
+end $$;
 
 -- False once the worker's lease was taken over.
 create function rowhook.renew(holder bigint) returns boolean
@@ -16,23 +26,33 @@ begin
   return found;
 end $$;
 
--- The fence: the last statement of a listener's transaction, which fails unless it may commit.
-create function rowhook.complete(delivery bigint, holder bigint) returns void
-language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off as $$
+-- What workers see to now and then. With nothing to do, it only reads.
+create function rowhook.tidy() returns void
+language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
 begin
-  -- `+ 0` keeps the planner on the primary key.
-  update rowhook.deliveries set done = true where id = delivery and worker + 0 = holder and not done;
-  if not found then
-    raise 'Delivery % is no longer leased to worker %', delivery, holder using errcode = '55R02';
+  perform rowhook.prune_history();
+  if exists (select from rowhook.changes_in('{[0,)}' - (rowhook.holding(0)).ids - rowhook.held(), 1)) then
+    perform rowhook.lock_queue();
+    perform rowhook.find_strays();
   end if;
 end $$;
 
-create function rowhook.rescue() returns void
+-- Ends a worker's lease and takes back what it held.
+create function rowhook.dismiss(lost bigint, crashed boolean, queue rowhook.queue) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  perform rowhook.release(lost, '{}', crashed, queue);
+  update rowhook.starts set at = rowhook.now() where holder = lost and at = 'infinity';
+  delete from rowhook.holdings where holder = lost;
+  delete from rowhook.workers where id = lost;
+end $$;
+
+create function rowhook.rescue(queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   lost bigint;
 begin
-  for lost in delete from rowhook.workers where id > 0 and expires_at < clock_timestamp() returning id loop
+  for lost in select id from rowhook.workers where id > 0 and expires_at < clock_timestamp() for update loop
     -- A stalled worker's open transactions hold locks that its successor needs.
     begin
       perform pg_terminate_backend(pid) from pg_stat_activity
@@ -40,188 +60,158 @@ begin
     exception when insufficient_privilege then
       null;
     end;
-    perform rowhook.release(lost, '{}', true);
+    perform rowhook.dismiss(lost, true, queue);
   end loop;
 end $$;
 
--- When the next delivery for one of these listeners is due.
-create function rowhook.next_due(listeners text[]) returns timestamptz
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+create function rowhook.retire(holder bigint) returns void
+language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
 begin
-  return (
-    select min(due) from unnest(listeners) as name, lateral (
-      select due from rowhook.deliveries
-      where worker = 0 and listener = name and due is not null order by due limit 1
-    ) as first
-  );
+  perform rowhook.dismiss(holder, false, rowhook.lock_queue());
 end $$;
 
-create function rowhook.has_work(listeners text[]) returns boolean
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-begin
-  return (select min(id) from rowhook.changes) is not null
-    or coalesce(rowhook.next_due(listeners) <= clock_timestamp(), false)
-    or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp());
-end $$;
-
--- Leases deliveries that are due: for each listener up to `wants`, within its `caps` over all
--- workers. Gives what each could still take, or null if nothing else may run beside the claim.
-create function rowhook.claim(
-  holder bigint, listeners text[], wants integer[], caps integer[], idle boolean,
-  out claimed bigint[], out spare integer[]
-)
+-- Works out which listeners are attended, and which of those take turns in their rows' main lines.
+-- The others may wait for long, so their deliveries stand in side lines, where they hold nobody up.
+create function rowhook.review(queue rowhook.queue) returns rowhook.queue
 language plpgsql set search_path = pg_catalog, pg_temp as $$
-declare
-  batch bigint[];
-  suspect bigint;
 begin
-  spare := wants;
-  for i in 1..cardinality(listeners) loop
-    continue when caps[i] is null or spare[i] = 0;
-    spare[i] := greatest(0, least(spare[i], caps[i] - (
-      select count(*) from rowhook.deliveries
-      where worker = any (array(select id from rowhook.workers where id > 0))
-        and listener = listeners[i] and due is not null
-    )));
-  end loop;
-
-  -- What has seen two workers die runs alone, so that a third death has one possible cause.
-  select id into suspect from rowhook.deliveries
-  where crashes >= 2 and worker + 0 = 0 and spare[array_position(listeners, listener)] > 0
-  order by id limit 1;
-  if found then
-    update rowhook.deliveries set worker = holder where id = suspect and idle returning array[id] into claimed;
-    spare := null;
-    return;
+  if queue.throttled <> '{}' then
+    queue.throttled := queue.throttled - array(
+      select key from jsonb_each_text(queue.throttled) where value::timestamptz < rowhook.now() - interval '4 s'
+    );
   end if;
-
-  for i in 1..cardinality(listeners) loop
-    continue when spare[i] = 0;
-    with leased as (
-      update rowhook.deliveries set worker = holder where ctid = any (array(
-        select ctid from rowhook.deliveries
-        where worker = 0 and listener = listeners[i] and due <= (select clock_timestamp())
-        order by due limit spare[i]
-      )) returning id
-    )
-    select array_agg(id) into batch from leased;
-    claimed := claimed || batch;
-    spare[i] := spare[i] - coalesce(cardinality(batch), 0);
-  end loop;
+  select coalesce(array_agg(name order by name), '{}'), coalesce(array_agg(name order by name) filter (
+    where not queue.throttled ? name and not coalesce(queue.options -> name ?| '{batch,debounce,rateLimit}', false)
+  ), '{}')
+  into queue.attended, queue.in_turn
+  from (select distinct unnest(listeners) from rowhook.workers where id > 0) as live (name)
+  where name <> all (queue.paused);
+  return queue;
 end $$;
 
--- A worker's one round trip: it reports results and gets more work.
---
--- `kept`, unless null, lists all that the worker still holds; the rest is released. `at_least` is
--- how many changes to take in, null for none. `silence_ms` of 0 asks the next writer to ring.
--- `chained` says that deliveries waited for others, and `more` that calling again may find more.
--- Only ids come back, since a stalled client that stopped reading would keep the lock.
+-- A worker's one round trip: it reports results and gets more work. See `outbox/queue.ts` for the
+-- arguments and the result. Only ids come back, since a stalled client that stopped reading would
+-- keep the lock.
 --
 -- The planner's statistics of a queue are always stale, so it is left no choice but the indexes.
 create function rowhook.exchange(
-  holder bigint, this_turn bigint, listeners text[], wants integer[], caps integer[], idle boolean,
-  finished bigint[], failures jsonb, kept bigint[], at_least integer, silence_ms integer,
-  out alive boolean, out claimed bigint[], out alone boolean, out taken integer,
-  out chained boolean, out more boolean, out due_in_ms double precision
+  runtime integer, holder bigint, this_turn bigint, listeners text[], wants integer[], options jsonb, idle boolean,
+  done jsonb, failures jsonb, throttles jsonb, kept text[], started text[], quota integer, quick text[],
+  still_held int8multirange, since_ms double precision, silence_ms integer,
+  out alive boolean, out leased int8multirange, out claimed bigint[], out alone boolean, out taken integer,
+  out chained boolean, out more boolean, out due_in_ms double precision, out oldest_ms double precision,
+  out stopped text[], out history boolean
 )
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off
 set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set work_mem = '32MB' as $$
 declare
+  drawn bigint := case when pg_current_xact_id_if_assigned() is null
+    then coalesce(pg_sequence_last_value('rowhook.changes_id_seq'), 0) end;
+  since timestamptz := coalesce(to_timestamp(floor(since_ms) / 1000), '-infinity');
+  now timestamptz := rowhook.now();
   queue rowhook.queue;
-  hungry text[] := '{}';
-  attended text[];
+  stored rowhook.queue;
   claim record;
-  intake record;
-  quota integer;
+  turn bigint;
+  first_untaken timestamptz;
+  due timestamptz;
+  oldest timestamptz;
   woken integer := 0;
 begin
+  if runtime < rowhook.oldest_runtime() then
+    raise 'The rowhook schema has been upgraded past this runtime' using errcode = '55R03';
+  end if;
   alive := true;
   alone := false;
   taken := 0;
   perform rowhook.silence_bell(silence_ms) where silence_ms is not null;
-  select * into queue from rowhook.queue where one;
-  for i in 1..cardinality(listeners) loop
-    if listeners[i] = any (queue.paused) then
-      wants[i] := 0;
-    elsif wants[i] > 0 then
-      hungry := hungry || listeners[i];
-    end if;
-  end loop;
+  select * into queue from rowhook.queue q where one;
+  select at into first_untaken from rowhook.changes_in((rowhook.holding(0)).ids, 1);
 
   -- An idle poll only reads.
-  if finished <> '{}' or failures <> '[]' or kept is not null or rowhook.has_work(hungry)
-    or rowhook.attended(coalesce(queue.paused, '{}')) is distinct from queue.attended
+  if first_untaken is null and done = '[]' and failures = '[]' and kept is null and started = '{}' then
+    select min(first) filter (where want > 0), min(first) into due, oldest
+    from unnest(listeners, wants) as l (name, want), rowhook.next_due(name, since) as first
+    where name <> all (queue.paused);
+  else
+    due := now;
+  end if;
+  if due <= now or queue is distinct from rowhook.review(queue)
+    or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp())
   then
-    queue := rowhook.lock_queue();
-    update rowhook.workers set turn = this_turn, expires_at = clock_timestamp() + lease
-    where id = holder and turn < this_turn;
-    alive := found;
+    stored := rowhook.lock_queue();
+    select w.turn into turn from rowhook.workers w where id = holder;
+    alive := coalesce(turn <= this_turn, false);
     if not alive then
       return;
     end if;
+    update rowhook.workers w set turn = this_turn, expires_at = clock_timestamp() + lease
+    where id = holder and (w.turn < this_turn or expires_at < clock_timestamp() + lease / 2);
+    now := rowhook.now();
 
-    if finished <> '{}' then
-      woken := rowhook.finish(finished, holder, false);
+    queue := stored;
+    if throttles <> '{}' then
+      queue.throttled := queue.throttled || (
+        select jsonb_object_agg(key, greatest((queue.throttled ->> key)::timestamptz, now + value::float8 * interval '1 ms'))
+        from jsonb_each_text(throttles)
+      );
+    end if;
+    if started <> '{}' then
+      update rowhook.starts s set at = now where listener = any (started) and at = 'infinity' and s.holder = exchange.holder;
+    end if;
+    if done <> '[]' then
+      woken := rowhook.succeed(holder, done);
     end if;
     if failures <> '[]' then
-      woken := woken + rowhook.fail(failures, holder);
+      woken := woken + rowhook.fail(holder, failures, queue);
     end if;
     if kept is not null then
-      perform rowhook.release(holder, kept, false);
+      perform rowhook.release(holder, kept, false, queue);
     end if;
-    perform rowhook.rescue();
+    perform rowhook.rescue(queue);
 
-    -- The deliveries of a listener that nobody runs are parked in its side lines.
-    attended := rowhook.attended(queue.paused);
-    if attended <> queue.attended then
-      update rowhook.queue set attended = rowhook.attended(paused) where one;
-      if not attended @> queue.attended then
+    queue := rowhook.review(queue);
+    if queue is distinct from stored then
+      update rowhook.queue q set attended = queue.attended, in_turn = queue.in_turn, throttled = queue.throttled where one;
+      if (queue.in_turn @> stored.in_turn) is not true then
         perform rowhook.set_aside(array_agg(lane), array_agg(listener)) from (
           select distinct lane, listener from rowhook.deliveries
-          where lane is not null and line = '' and listener <> all (attended)
+          where lane is not null and line = '' and listener <> all (queue.in_turn)
         ) as parked having count(*) > 0;
       end if;
     end if;
 
-    claim := rowhook.claim(holder, listeners, wants, caps, idle);
-    claimed := claim.claimed;
-    alone := claim.spare is null;
-    if at_least is not null and not alone then
-      -- Some are taken in even with nothing to spare, so that retries cannot starve new changes.
-      quota := case when 0 < any (claim.spare) or idle and claimed is null
-        then greatest(at_least, (select max(n) from unnest(claim.spare) as n)) else 10 end;
-      intake := rowhook.intake(holder, listeners, claim.spare, attended, quota);
-      claimed := claimed || intake.claimed;
-      taken := intake.taken;
-      woken := woken + intake.queued;
-      more := taken = quota and (idle and claimed is null
-        or coalesce(cardinality(intake.claimed), 0) < (select sum(n) from unnest(claim.spare) as n));
+    if first_untaken is not null and quota > 0 then
+      if queue.paused <> '{}' or queue.throttled <> '{}' then
+        quick := array(
+          select target from unnest(quick) as target, substr(target, strpos(target, ' ') + 1) as name
+          where name <> all (queue.paused) and not queue.throttled ? name
+        );
+      end if;
+      -- A suspect is waiting for this worker to be idle.
+      if exists (
+        select from rowhook.deliveries
+        where crashes >= 2 and worker + 0 = 0 and listener = any (listeners) and listener <> all (queue.paused)
+      ) then
+        quick := '{}';
+      end if;
+      select t.taken, t.leased, least(since, t.waiting_since) into taken, leased, since
+      from rowhook.take(holder, quota, quick, still_held, drawn, queue) as t;
+      first_untaken := null;
+      if taken = quota then
+        select at into first_untaken from rowhook.changes_in((rowhook.holding(0)).ids, 1);
+      end if;
     end if;
+    claim := rowhook.claim(holder, listeners, wants, options, idle and coalesce(leased = '{}', true),
+      since, first_untaken, queue);
+    select claim.claimed, claim.alone, claim.due, claim.oldest into claimed, alone, due, oldest;
   end if;
 
+  leased := nullif(leased, '{}');
   chained := woken > 0;
-  more := coalesce(more, false);
-  due_in_ms := 1000 * date_part('epoch', rowhook.next_due(hungry) - clock_timestamp());
-end $$;
-
--- What a worker needs to run these deliveries. Rows of more than `most` bytes are left out.
-create function rowhook.load(ids bigint[], most integer) returns table (
-  id bigint, change bigint, token uuid, attempts integer, failures integer, listener text, event text,
-  model text, layout text, size double precision, actor text[], chain text, memory text, old text, new text
-)
-language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
-  select id, change, token, attempts, failures, listener, event, model, layout, size, actor, chain, memory,
-    case when size <= most then old end, case when size <= most then new end
-  from rowhook.deliveries,
-    lateral (select coalesce(octet_length(old), 0)::float8 + coalesce(octet_length(new), 0)) as s (size)
-  where id = any (ids) order by id
-$$;
-
--- Ends a worker's lease and gives back what it held.
-create function rowhook.retire(holder bigint) returns void
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
-begin
-  perform rowhook.lock_queue();
-  perform rowhook.release(holder, '{}', false);
-  delete from rowhook.workers where id = holder;
+  more := first_untaken is not null;
+  due_in_ms := 1000 * date_part('epoch', due - rowhook.now());
+  oldest_ms := 1000 * date_part('epoch', least(oldest, now - interval '250 ms'));
+  stopped := queue.paused || array(select key from jsonb_each_text(queue.throttled) where value::timestamptz > now);
+  history := queue.history_size > 0;
 end $$;

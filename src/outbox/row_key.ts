@@ -1,0 +1,50 @@
+/** A row's key as people write it, worked out from the row's text. */
+
+import { parseLayout } from "../engine/layout.ts";
+import type { Plan } from "../model/plan.ts";
+import { parseRecord, type Text } from "../values/text.ts";
+
+/** A queued change, or a dead letter. */
+export interface Rows {
+  readonly layout: Text;
+  readonly old: Text;
+  readonly new: Text;
+}
+
+/** The names of a model's key columns. It has none if one of them is hidden. */
+export function keyNames(plan: Plan): string[] {
+  const columns = plan.key.map((key) => plan.columns[plan.indexes.get(key)!]);
+  return columns.some(({ hidden }) => hidden) ? [] : columns.map(({ name }) => name);
+}
+
+/** `42`, or `7,42` for several columns, of which a value with a comma or a quote is quoted. */
+export function formatKey(values: readonly Text[]): Text {
+  if (values.length === 0 || values.includes(null)) return null;
+  if (values.length === 1) return values[0];
+  return values.map((it) => /[,"]/.test(it!) ? `"${it!.replaceAll('"', '""')}"` : it).join();
+}
+
+/** The key that the row has after the change, or had before a delete. */
+export function keyOf(plan: Plan | undefined, rows: Rows): Text {
+  const text = rows.new ?? rows.old;
+  if (!plan || text === null) return null;
+  const [layout, fields] = [parseLayout(plan, rows.layout!), parseRecord(text)];
+  return formatKey(plan.key.map((key) => {
+    const slot = layout[plan.indexes.get(key)!];
+    return !slot || slot.kind === "hidden" ? null : fields[slot.position] ?? null;
+  }));
+}
+
+/** The same for those who have no model, only the names of its key columns. */
+export function keyByNames(names: readonly string[], rows: Rows): Text {
+  const text = rows.new ?? rows.old;
+  if (rows.layout === null || text === null) return null;
+  const entries = (JSON.parse(rows.layout) as string[]).map((entry) =>
+    /^(\S+) (.*)$/s.exec(entry)!
+  );
+  const fields = parseRecord(text);
+  return formatKey(names.map((name) => {
+    const position = entries.findIndex((entry) => entry[2] === name && entry[1] !== "hidden");
+    return fields[position] ?? null;
+  }));
+}

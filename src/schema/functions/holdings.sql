@@ -1,0 +1,202 @@
+-- Leases changes in batches, where they are. All but the reading functions need the queue's lock.
+--
+-- A row's changes are either with one worker or in `deliveries`, never both. A change that a
+-- worker held goes to no other while it is in `changes`, so its being there proves the lease.
+
+create function rowhook.holding(owner bigint) returns rowhook.holdings
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+declare
+  latest rowhook.holdings;
+begin
+  select * into latest from rowhook.holdings where holder = owner order by version desc limit 1;
+  latest.holder := owner;
+  latest.ids := coalesce(latest.ids, case owner when 0 then '{[0,)}' else '{}' end::int8multirange);
+  return latest;
+end $$;
+
+create function rowhook.store_holding(changed rowhook.holdings) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  delete from rowhook.holdings where holder = changed.holder and version = changed.version;
+  insert into rowhook.holdings (holder, ids, drawn, xact)
+  select changed.holder, changed.ids, changed.drawn, changed.xact where changed.ids <> '{}';
+end $$;
+
+-- The ids that workers hold, without those of `apart_from`.
+create function rowhook.held(apart_from bigint default 0) returns int8multirange
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return (
+    select coalesce(range_agg((rowhook.holding(id)).ids), '{}') from rowhook.workers where id > 0 and id <> apart_from
+  );
+end $$;
+
+-- The first changes whose ids are among `ids`.
+create function rowhook.changes_in(ids int8multirange, most integer default null)
+returns table (id bigint, at timestamptz, key bigint, old_key bigint, targets text[], retried boolean)
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select c.* from unnest(ids) as span, lateral (
+    select id, at, key, old_key, targets, token is not null from rowhook.changes
+    where id >= lower(span) and id < coalesce(upper(span), 9223372036854775807) order by id limit most
+  ) as c limit most
+$$;
+
+-- These ids, which are in order, as ranges.
+create function rowhook.spans(ids bigint[]) returns int8multirange
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  if ids[cardinality(ids)] - ids[1] + 1 = cardinality(ids) then
+    return int8multirange(int8range(ids[1], ids[cardinality(ids)], '[]'));
+  end if;
+  return (select coalesce(range_agg(int8range(id, id + 1)), '{}') from unnest(ids) as id);
+end $$;
+
+-- Finds changes that the search for new ones would pass over, as after a restore that reset ids.
+create function rowhook.find_strays() returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  untaken rowhook.holdings := rowhook.holding(0);
+  strays bigint[] := array(select id from rowhook.changes_in('{[0,)}' - untaken.ids - rowhook.held()));
+begin
+  if strays <> '{}' then
+    untaken.ids := untaken.ids + rowhook.spans(strays);
+    perform rowhook.store_holding(untaken);
+  end if;
+end $$;
+
+-- Turns what `owner` holds of these rows, and these changes, into deliveries. They stay leased to
+-- it, so it need not know.
+create function rowhook.unpack(owner bigint, keys bigint[], ids bigint[], queue rowhook.queue) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  held int8multirange := (rowhook.holding(owner)).ids;
+begin
+  if held = '{}' then
+    return;
+  end if;
+  keys := keys || array(select key from rowhook.changes where id = any (ids) and key is not null);
+  perform rowhook.line_up(array_agg(id), owner, queue) from rowhook.changes_in(held)
+  where key in (select unnest(keys)) or id in (select unnest(ids)) having count(*) > 0;
+end $$;
+
+-- Takes the oldest changes. `taker` gets those that it can run at once, which are those whose
+-- targets are all among `quick` and whose row nobody else is busy with. The rest are lined up.
+--
+-- `still_held` is what it has left of earlier batches. `drawn_before` is the last id that was
+-- drawn before this transaction got its own, if that is known.
+create function rowhook.take(
+  taker bigint, quota integer, quick text[], still_held int8multirange, drawn_before bigint,
+  queue rowhook.queue, out taken integer, out leased int8multirange, out waiting_since timestamptz
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  untaken rowhook.holdings := rowhook.holding(0);
+  own rowhook.holdings := rowhook.holding(taker);
+  -- Read ahead of the search, which then sees all that those transactions wrote.
+  settled boolean := pg_snapshot_xmin(pg_current_snapshot()) > untaken.xact;
+  aliased boolean := exists (select from rowhook.aliases where key is not null);
+  others int8multirange := rowhook.held(taker);
+  now timestamptz := rowhook.now();
+  ids bigint[];
+  keys bigint[];
+  waiting bigint[];
+  busy_keys bigint[];
+  old_keys bigint[];
+  new_keys bigint[];
+  joined bigint[];
+begin
+  select array_agg(id), array_agg(key), array_agg(id) filter (where waits), array_agg(key) filter (where waits),
+    array_agg(old_key) filter (where old_key <> key), array_agg(key) filter (where old_key <> key), min(at)
+  into ids, keys, waiting, busy_keys, old_keys, new_keys, waiting_since
+  from (
+    select id, at, key, old_key, not targets <@ quick or targets = '{}' or retried or old_key is not null
+      or key is null and at > now
+      or (select true from rowhook.deliveries d where d.lane = c.key limit 1) is not null
+      or aliased and (select true from rowhook.aliases a where a.key = c.key) is not null as waits
+    from rowhook.changes_in(untaken.ids, quota) c offset 0
+  ) as oldest;
+  taken := coalesce(cardinality(ids), 0);
+  leased := rowhook.spans(ids);
+  if taken = 0 then
+    return;
+  end if;
+
+  -- Ids that rolled back, or whose transaction is still open, remain as gaps until they are settled.
+  untaken.ids := untaken.ids - leased;
+  if settled then
+    untaken.ids := untaken.ids - int8multirange(int8range(0, least(untaken.drawn, ids[taken]), '[]'));
+  end if;
+  if settled is not false or untaken.xact > pg_current_xact_id() and drawn_before is not null then
+    untaken.drawn := drawn_before;
+    untaken.xact := case when drawn_before is not null then pg_current_xact_id() end;
+  end if;
+  -- While a long transaction keeps gaps from being settled, the oldest are searched as one.
+  untaken.ids := untaken.ids + coalesce((
+    select int8multirange(int8range(lower(untaken.ids), upper(span)))
+    from unnest(untaken.ids) as span order by span desc offset 500 limit 1
+  ), '{}') - leased - own.ids - others;
+  perform rowhook.store_holding(untaken);
+
+  if others <> '{}' then
+    busy_keys := busy_keys || array(select key from rowhook.changes_in(others) intersect select unnest(keys));
+  end if;
+  if waiting is not null or busy_keys <> '{}' then
+    busy_keys := busy_keys || old_keys;
+    perform rowhook.unpack(id, busy_keys, '{}', queue) from rowhook.workers where id > 0;
+    waiting := array(
+      select id from unnest(ids, keys) as c (id, key)
+      where id in (select unnest(waiting)) or key in (select unnest(busy_keys))
+    );
+    leased := leased - rowhook.spans(waiting);
+    if old_keys is not null then
+      joined := rowhook.join_lanes(old_keys, new_keys);
+    end if;
+    perform rowhook.line_up(waiting, 0, queue);
+    perform rowhook.wake(joined, '{}') where joined is not null;
+  end if;
+  own.ids := own.ids * still_held + leased;
+  perform rowhook.store_holding(own);
+end $$;
+
+-- What a worker needs to run these changes. What many have in common comes once, and the rest as
+-- JSON lists, which are far cheaper to read than rows. A row of over `most` bytes is left out.
+create function rowhook.load_changes(ids int8multirange, most integer) returns table (
+  model text, layout text, targets text[], actor text[], chain text,
+  change json, key json, at json, size json, old json, new json
+)
+language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off
+set enable_bitmapscan = off set enable_sort = off as $$
+  select model, layout, targets, actor, chain, to_json(array_agg(id)), to_json(array_agg(key::text)),
+    to_json(array_agg((date_part('epoch', at) * 1000)::bigint)), to_json(array_agg(size)),
+    to_json(array_agg(case when size <= most then old end)), to_json(array_agg(case when size <= most then new end))
+  from unnest(ids) as span, lateral (
+    select *, coalesce(octet_length(old), 0)::bigint + coalesce(octet_length(new), 0) as size
+    from rowhook.changes where id >= lower(span) and id < upper(span) offset 0
+  ) as c
+  group by model, layout, targets, actor, chain
+$$;
+
+-- The same for claimed deliveries.
+create function rowhook.load_deliveries(ids bigint[], most integer) returns table (
+  change double precision, lane bigint, token uuid, attempts integer, failures integer, listener text, event text,
+  model text, layout text, size double precision, actor text[], chain text, memory text, at double precision,
+  throttled_ms double precision, largest_batch integer, call bigint, old text, new text
+)
+language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
+  select change, lane, token, attempts, failures, listener, event, model, layout, size, actor, chain, memory,
+    date_part('epoch', at) * 1000,
+    case when throttled_at is null then 0 else date_part('epoch', rowhook.now() - throttled_at) * 1000 end,
+    largest_batch, call, case when size <= most then old end, case when size <= most then new end
+  from rowhook.deliveries,
+    lateral (select coalesce(octet_length(old), 0)::float8 + coalesce(octet_length(new), 0)) as s (size)
+  where id = any (ids) order by id
+$$;
+
+-- The rows of a change that was too large to be loaded with the others.
+create function rowhook.load_rows(holder bigint, wanted bigint, name text, heard text) returns table (old text, new text)
+language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
+  select old, new from rowhook.changes where id = wanted
+  union all
+  select old, new from rowhook.deliveries
+  where worker = holder and worker <> 0 and change = wanted and listener = name and event = heard
+$$;
