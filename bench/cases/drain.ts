@@ -20,7 +20,7 @@ const settle = (sql) => sql`vacuum analyze`.then(() => sql`checkpoint`);
 const written = async (sql) => (await sql`select count(*)::int from effects`)[0].count;
 
 /** `depth` changes are made to each row. `stuck` more wait behind a listener that keeps failing. */
-async function rowhook(count, { writes = false, depth = 1, stuck = 0 } = {}) {
+export async function rowhook(count, { writes = false, depth = 1, stuck = 0 } = {}) {
   const { done, tick } = countdown(count);
   const last = new Map();
   const Item = model(items)
@@ -54,14 +54,14 @@ async function rowhook(count, { writes = false, depth = 1, stuck = 0 } = {}) {
   const ms = await time(async () => {
     s.work({ connections: 36 });
     await done;
-    await emptied(s.sql, "select from rowhook.deliveries where worker > 0 and due is not null");
+    await emptied(s.sql, "select from rowhook.changes union all select from rowhook.deliveries where worker <> 0");
   });
   expect("Effects", await written(s.sql), writes ? count : 0);
   return count / ms * 1000;
 }
 
 /** `atomic` wraps the write in a transaction, as recording it exactly once would need. */
-async function graphile(count, { writes = false, atomic = false } = {}) {
+export async function graphile(count, { writes = false, atomic = false } = {}) {
   await using database = await withGraphile(insertMany(count));
   const { sql, url } = database;
   await sql`select count(*) from graphile_worker.add_jobs(array(

@@ -193,7 +193,7 @@ export class Lease {
 
   get #claiming(): boolean {
     const { lines, results } = this.#runner;
-    return this.#accepting && this.#options.effortLeft() > 0 &&
+    return this.#accepting &&
       (!this.#alone || lines.size === results.done.length + results.failed.length);
   }
 

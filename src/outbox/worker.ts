@@ -181,8 +181,7 @@ export class Worker {
     const again = !outcome.alive || lease.hungry || outcome.claimed !== null && due <= 0;
     const pause = lease.reporting ? REPORT_MS : backoff;
     this.#pause = again ? 0 : due > 0 ? Math.min(pause, Math.ceil(due)) : pause;
-    return !found && !again && !outcome.more && !(due <= 0 && this.#effortLeft() <= 0) &&
-      lease.idle;
+    return !found && !again && !outcome.more && lease.idle;
   }
 
   /** Gives up the lease, and throws, if this release cannot work with the schema any more. */

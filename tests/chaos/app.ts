@@ -1,21 +1,26 @@
-// The application under test: one listener writes through `db`, the other to a file.
+// The application under test. Three listeners write through `db`, and two to files.
 import { integer, pgTable } from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
 
 // `uid` stays with a row when its key changes, and `version` counts its changes from 1.
-const accounts = pgTable("accounts", {
-  id: integer().primaryKey(),
-  uid: integer(),
-  version: integer(),
-  nonce: integer(),
-});
-const effects = pgTable("effects", { uid: integer(), version: integer(), nonce: integer() });
+const columns = () => ({ uid: integer(), version: integer(), nonce: integer() });
+const accounts = pgTable("accounts", { id: integer().primaryKey(), ...columns() });
+
+/** The listeners that write to a table of their name, each with the rows that it cares about. */
+export const IN_DATABASE = { alone: "uid % 8 = 0", grouped: "true", batched: "true" };
+export const IN_FILES = ["file", "batch_file"];
+const [alone, grouped, batched] = Object.keys(IN_DATABASE).map((it) => pgTable(it, columns()));
 
 export const TABLES = `
   create sequence ids;
   create table accounts (id int primary key default nextval('ids'), uid int unique, version int, nonce int);
   create table ledger (uid int, version int, nonce int);
-  create table effects (position bigserial, uid int, version int, nonce int)`;
+  ${
+  Object.keys(IN_DATABASE).map((name) =>
+    `create table ${name} (position bigserial, uid int, version int not null, nonce int,
+      xact xid8 default pg_current_xact_id());`
+  ).join("")
+}`;
 
 function changeOf({ event, row, original }) {
   if (event === "updated" && original.version !== row.version - 1) {
@@ -24,36 +29,65 @@ function changeOf({ event, row, original }) {
   return { uid: row.uid, version: row.version + (event === "deleted" ? 1 : 0), nonce: row.nonce };
 }
 
-/** Fails or dawdles by the change's nonce, which comes from the seed. */
-async function flake({ nonce }, attempt, salt) {
-  if ((nonce + salt) % 40 === 0 && attempt <= 1 + nonce % 3) throw new Error("flaky");
-  if ((nonce + salt) % 8 === 1) await new Promise((resolve) => setTimeout(resolve, nonce % 50));
+// A change's nonce comes from the seed, and decides whether its listeners fail or dawdle.
+const fails = ({ row: { nonce }, attempt }, oneIn, salt) =>
+  (nonce + salt) % oneIn === 0 && attempt <= 1 + nonce % 3;
+
+function flake(context, oneIn, salt) {
+  if (fails(context, oneIn, salt)) throw new Error("flaky");
 }
 
-const observer = (name, hear) => ({
+async function dawdle({ row: { nonce } }, oneIn) {
+  if (nonce % oneIn === 1) await new Promise((resolve) => setTimeout(resolve, nonce % 50));
+}
+
+/** One line for each call. */
+function note(file, contexts) {
+  const entries = contexts.map((context) => Object.values(changeOf(context)).join(" "));
+  Deno.writeTextFileSync(`${file}.log`, `${[Deno.pid, ...entries].join()}\n`, { append: true });
+}
+
+const observer = (name, hear, options = {}) => ({
   name,
   backoff: () => 30,
   attempts: 1000,
   created: hear,
   updated: hear,
   deleted: hear,
+  ...options,
 });
 
 export default defineHooks({
   models: [
     model(accounts)
-      .observe(observer("effects", async (context) => {
-        const change = changeOf(context);
-        await flake(change, context.attempt, 0);
-        await context.db.insert(effects).values(change);
-        await flake(change, context.attempt, 3);
+      // It reads the result of its write and then waits, so it needs a transaction of its own.
+      .observe(observer("alone", async (context) => {
+        if (context.row.uid % 8 !== 0) return;
+        flake(context, 40, 0);
+        await context.db.insert(alone).values(changeOf(context)).returning();
+        await dawdle(context, 7);
+        flake(context, 40, 3);
+      }))
+      // It only writes, but now and then breaks up its group in each of the three ways.
+      .observe(observer("grouped", async (context) => {
+        const refused = fails(context, 997, 5) ? { version: null } : {};
+        await context.db.insert(grouped).values({ ...changeOf(context), ...refused });
+        flake(context, 997, 11);
+        await dawdle(context, 4999);
       }))
       .observe(observer("file", async (context) => {
-        const change = changeOf(context);
-        await flake(change, context.attempt, 7);
-        Deno.writeTextFileSync("heard.log", `${Object.values(change).join(" ")}\n`, {
-          append: true,
-        });
-      })),
+        flake(context, 200, 7);
+        note("file", [context]);
+        await dawdle(context, 31);
+      }))
+      .observe(observer("batched", async ({ batch, db }) => {
+        await db.insert(batched).values(batch.map(changeOf));
+        for (const context of batch) flake(context, 1999, 13);
+      }, { batch: 100 }))
+      .observe(observer("batch_file", async ({ batch }) => {
+        for (const context of batch) flake(context, 1999, 17);
+        note("batch_file", batch);
+        await dawdle(batch[0], 3);
+      }, { batch: 100 })),
   ],
 });

@@ -9,8 +9,8 @@ import { install } from "../../src/schema/install.ts";
 import { folderWith, ROOT, startCli } from "../support/process.ts";
 import { startProxy } from "../support/proxy.ts";
 import { sleep } from "../support/stack.ts";
-import hooks, { TABLES } from "./app.ts";
-import { compare, SABOTAGE, sabotage } from "./check.ts";
+import hooks, { IN_DATABASE, IN_FILES, TABLES } from "./app.ts";
+import { compare, compareCalls, SABOTAGE, sabotage } from "./check.ts";
 import { seeded, write } from "./writers.ts";
 
 const [WORKERS, WRITERS, LEASE] = [3, 4, 2000];
@@ -26,7 +26,8 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     }
   };
   await using cleanup = new AsyncDisposableStack();
-  const folder = cleanup.use(await folderWith({ "heard.log": "" }));
+  const folder = cleanup.use(await folderWith({}));
+  const logOf = (name) => `${folder.path}/${name}.log`;
   const server = cleanup.use(await startPostgres());
   const sql = cleanup.adopt(openClient(server.url), (it) => it.end({ timeout: 0 }));
   const column = async (query) => (await sql.unsafe(query).values()).map(([value]) => value);
@@ -66,6 +67,9 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     "SIGSTOP": async (worker) => {
       worker.kill("SIGSTOP");
       await sleep(LEASE * 1.5);
+      for (const name of IN_FILES) {
+        await Deno.writeTextFile(logOf(name), `${worker.pid},wakes\n`, { append: true });
+      }
       worker.kill("SIGCONT");
     },
     "cut connections": () => proxy.cut(),
@@ -107,21 +111,31 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
   await Promise.all(workers.map((worker) => worker.stop()));
 
   const ledger = await column(`${ENTRIES} ledger`);
-  const db = compare(ledger, await column(`${ENTRIES} effects order by position`));
-  const file = compare(
-    ledger,
-    (await Deno.readTextFile(`${folder.path}/heard.log`)).split("\n").slice(0, -1),
-  );
+  const listeners = {};
+  for (const [name, rows] of Object.entries(IN_DATABASE)) {
+    const own = await column(`${ENTRIES} ledger where ${rows}`);
+    listeners[name] = compare(own, await column(`${ENTRIES} ${name} order by position`));
+  }
+  for (const name of IN_FILES) {
+    const lines = (await Deno.readTextFile(logOf(name))).split("\n").slice(0, -1);
+    listeners[name] = compareCalls(ledger, lines);
+  }
   // At least once: outside the database, a repeat is allowed.
-  const passed = Object.values(db).every((count) => count === 0) &&
-    file.lost + file.rolledBack + file.outOfOrder === 0;
+  const passed = Object.entries(listeners).every(([name, found]) =>
+    Object.entries(found).every(([kind, count]) =>
+      count === 0 || kind === "repeated" && IN_FILES.includes(name)
+    )
+  );
+  const [sharedCommits] = await column(
+    "select count(*)::int from (select from grouped group by xact having count(*) > 1) as shared",
+  );
   return {
     passed,
     seed,
     changes: ledger.length,
     faults: done,
-    db,
-    file,
+    listeners,
+    sharedCommits,
     seconds: Math.round((Date.now() - started) / 1000),
   };
 }
@@ -136,7 +150,7 @@ if (import.meta.main) {
     Object.values(numbers).some((value) => !/^[1-9]\d*$/.test(value)) || broken && !SABOTAGE[broken]
   ) {
     console.error(
-      "usage: deno task chaos [--seed n] [--changes n] [--faults n] [--break fencing|ordering]",
+      "usage: deno task chaos [--seed n] [--changes n] [--faults n] [--break fencing|ordering|leasing]",
     );
     Deno.exit(2);
   }

@@ -20,19 +20,40 @@ export function compare(ledger, heard) {
   return found;
 }
 
+/**
+ * Checks a file with a line for each call, `"pid,entry,entry"`. A call may repeat a row's last
+ * call, and is `stale` if it goes further back. A process that wakes from a stall is let off once,
+ * as it may have been stopped just as its call began.
+ */
+export function compareCalls(ledger, lines) {
+  const [heard, floors, woken] = [[], new Map(), new Set()];
+  let stale = 0;
+  for (const line of lines) {
+    const [pid, ...entries] = line.split(",");
+    if (entries[0] === "wakes") {
+      woken.add(pid);
+      continue;
+    }
+    const excused = woken.delete(pid);
+    const firsts = new Map(entries.toReversed().map((entry) => entry.split(" ", 2).map(Number)));
+    for (const [uid, version] of firsts) {
+      if (version >= (floors.get(uid) ?? 0)) floors.set(uid, version);
+      else if (!excused) stale++;
+    }
+    heard.push(...entries);
+  }
+  return { ...compare(ledger, heard), stale };
+}
+
 /** Each edits installed functions so that one guarantee is gone, to show that the checker notices. */
 export const SABOTAGE = {
   fencing: [
-    ["complete", "and worker + 0 = holder and not done", ""],
-    ["complete", "if not found", "if false"],
-    [
-      "rescue",
-      "delete from rowhook.workers",
-      "update rowhook.workers set expires_at = now() + lease",
-    ],
+    ["complete", "if marked < missing", "if false"],
+    ["dismiss", "delete from rowhook.workers where", "update rowhook.workers set expires_at = now() + lease where"],
     ["rescue", "pg_terminate_backend(pid)", "pid"],
   ],
-  ordering: [["intake", "lane is null or", "true or"]],
+  ordering: [["line_up", "lane is null or", "true or"]],
+  leasing: [["take", "if others <> '{}'", "if false"]],
 };
 
 export async function sabotage(sql, name) {

@@ -175,10 +175,10 @@ Deno.test("neither a slow call nor a hot row holds up the other rows", async () 
     insert into notes (n) select generate_series(1, 500)`);
   const worker = s.work();
   await until(() => heard.size === 500);
-  assert.deepEqual(
-    await s.column("select count(*)::int from rowhook.deliveries where due is null"),
-    [3000],
+  await until(async () =>
+    (await s.column("select (pending + running)::int from rowhook.status()"))[0] === 3001
   );
+  assert.equal(s.activity.length, 500);
   await worker.stop();
   gate.resolve();
 });
