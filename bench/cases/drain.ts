@@ -54,7 +54,10 @@ export async function rowhook(count, { writes = false, depth = 1, stuck = 0 } = 
   const ms = await time(async () => {
     s.work({ connections: 36 });
     await done;
-    await emptied(s.sql, "select from rowhook.changes union all select from rowhook.deliveries where worker <> 0");
+    await emptied(
+      s.sql,
+      "select from rowhook.changes union all select from rowhook.deliveries where worker <> 0",
+    );
   });
   expect("Effects", await written(s.sql), writes ? count : 0);
   return count / ms * 1000;

@@ -49,7 +49,11 @@ export function compareCalls(ledger, lines) {
 export const SABOTAGE = {
   fencing: [
     ["complete", "if marked < missing", "if false"],
-    ["dismiss", "delete from rowhook.workers where", "update rowhook.workers set expires_at = now() + lease where"],
+    [
+      "dismiss",
+      "delete from rowhook.workers where",
+      "update rowhook.workers set expires_at = now() + lease where",
+    ],
     ["rescue", "pg_terminate_backend(pid)", "pid"],
   ],
   ordering: [["line_up", "lane is null or", "true or"]],

@@ -82,7 +82,9 @@ for (const platform of ["EdgeRuntime", "the request's context"]) {
 
 Deno.test("on Supabase a backlog is cut into drains, each of which rings for the next", async () => {
   const seen = new Set();
-  await using stack = await start(({ row }) => sleep(1).then(() => seen.add(row.id)), { concurrency: 50 });
+  await using stack = await start(({ row }) => sleep(1).then(() => seen.add(row.id)), {
+    concurrency: 50,
+  });
   using edge = asSupabase();
   await stack.insert(700);
   const rings = await stack.rings();
@@ -156,5 +158,7 @@ Deno.test("on Supabase a drain makes at most 5,000 deliveries that do no I/O of 
   await edge.settled();
   const { length } = stack.activity;
   assert.ok(length > 0 && length <= 5050, `one drain made ${length} deliveries`);
-  assert.deepEqual(await stack.column("select pending::int from rowhook.status()"), [6000 - length]);
+  assert.deepEqual(await stack.column("select pending::int from rowhook.status()"), [
+    6000 - length,
+  ]);
 });

@@ -56,8 +56,10 @@ Deno.test("the fence refuses the commit of a worker that has not yet noticed its
   s.work({ lease: 600_000 });
   await s.sql`insert into notes default values`;
   await until(() => waiting);
-  await s.sql.unsafe(`select rowhook.unpack(w.id, '{}', '{1}', q) from rowhook.workers w, rowhook.queue q;
-    update rowhook.deliveries set worker = 999`);
+  await s.sql.unsafe(
+    `select rowhook.unpack(w.id, '{}', '{1}', q) from rowhook.workers w, rowhook.queue q;
+    update rowhook.deliveries set worker = 999`,
+  );
   gate.resolve();
   assert.match((await until(() => s.activity[0])).error, /no longer leased/);
   assert.deepEqual(await lines(s), []);

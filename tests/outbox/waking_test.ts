@@ -41,7 +41,9 @@ Deno.test("an idle worker only reads, and polling covers a lost wake-up", async 
   await using s = await startStack(NOTES, heard());
   s.work({ poll: 20, lease: 600_000 });
   const state = () =>
-    s.column("select w.xmin::text || turn || q.xmax from rowhook.workers w, rowhook.queue q where in_turn is not null");
+    s.column(
+      "select w.xmin::text || turn || q.xmax from rowhook.workers w, rowhook.queue q where in_turn is not null",
+    );
   await until(async () => (await state()).length);
   const before = await state();
   await sleep(300);

@@ -105,11 +105,12 @@ declare
   new_keys bigint[];
   joined bigint[];
 begin
-  select array_agg(id), array_agg(key), array_agg(id) filter (where waits), array_agg(key) filter (where waits),
+  select array_agg(id), array_agg(key), array_agg(id) filter (where waits),
+    array_agg(key) filter (where waits and (targets <> '{}' or old_key is not null)),
     array_agg(old_key) filter (where old_key <> key), array_agg(key) filter (where old_key <> key), min(at)
   into ids, keys, waiting, busy_keys, old_keys, new_keys, waiting_since
   from (
-    select id, at, key, old_key, not targets <@ quick or targets = '{}' or retried or old_key is not null
+    select id, at, key, old_key, targets, not targets <@ quick or targets = '{}' or retried or old_key is not null
       or key is null and at > now
       or (select true from rowhook.deliveries d where d.lane = c.key limit 1) is not null
       or aliased and (select true from rowhook.aliases a where a.key = c.key) is not null as waits
