@@ -8,7 +8,7 @@ import { createOnce, type Memory } from "../engine/once.ts";
 import { publishSql } from "../engine/publish.ts";
 import { type Actor, type Database, parseActor } from "../model/context.ts";
 import type { Emission } from "../model/named_event.ts";
-import { findListener, type Registry } from "../model/registry.ts";
+import { findListener } from "../model/registry.ts";
 import { deserialize } from "../values/portable.ts";
 import type { Text } from "../values/text.ts";
 import type { Work } from "./delivery.ts";
@@ -16,7 +16,6 @@ import type { SharedWrites } from "./shared_writes.ts";
 import { type Commit, ListenerTransaction, type Transaction, type Venue } from "./transaction.ts";
 
 export interface AttemptOptions extends Venue {
-  readonly registry: Registry;
   readonly sharedWrites?: SharedWrites;
   /** Lets attempts that start together share one callback for starting their timeouts. */
   readonly unclocked?: Attempt[];

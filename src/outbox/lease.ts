@@ -54,6 +54,7 @@ export class Lease {
   #fullLookAt = -Infinity;
   /** Whether the database may think that we hold more than we do. */
   #unsure = false;
+  #secured = false;
   #alone = false;
   #accepting = true;
   #lost = false;
@@ -166,6 +167,7 @@ export class Lease {
     }
     if (!outcome.alive) return this.#lose(), outcome;
     this.#last = outcome;
+    if (outcome.leased || outcome.claimed) this.#secured = !!outcome.secured;
     if (claiming) this.#alone = outcome.alone;
     for (const name of started) this.#unconfirmed.delete(name);
     const stopped = outcome.stopped.filter((name) => slots.has(name));
@@ -283,6 +285,7 @@ export class Lease {
       share: new Semaphore(share),
       sharedWrites: new SharedWrites(),
       unclocked: [],
+      secured: () => this.#secured,
       fence: (works) => {
         const done = JSON.stringify(doneReport(works as Delivery[], this.#history));
         // For several, it takes the queue's lock, under which no deferred trigger must run.

@@ -58,6 +58,8 @@ export interface Outcome {
   /** The listeners that are paused or throttled. */
   readonly stopped: string[];
   readonly history: boolean;
+  /** With new work, true if row security applies to the worker somewhere. */
+  readonly secured: boolean | null;
 }
 
 /** What the database needs to know of the listeners' options, as JSON. */

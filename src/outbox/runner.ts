@@ -98,7 +98,7 @@ export class Runner {
 
   readonly #sourceOf = (delivery: Delivery): unknown => {
     const hook = findListener(this.#options.runtime.registry, delivery);
-    return hook?.queued!.source ?? hook;
+    return hook?.queued?.source ?? hook;
   };
 
   #pump(slots: ListenerSlots, now: number): void {

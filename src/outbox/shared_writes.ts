@@ -46,7 +46,7 @@ export class SharedWrites {
 
   /** The transaction to share, if the listener has earned that. */
   current(venue: Venue, chain: string): SharedTransaction | undefined {
-    if (this.#probation > 0) return undefined;
+    if (this.#probation > 0 || venue.secured?.()) return undefined;
     const last = this.#open.get(chain);
     if (last?.open) return last;
     const next = new SharedTransaction(venue, chain, last?.executed);
@@ -134,12 +134,12 @@ class Writer implements Transaction, Member {
 
   query(query: Query): Promise<unknown[]> {
     if (this.#ended) throw usedTooLate();
-    const text = inline(query.sql, query.params.map(toText));
     if (!(this.#statements++ ? BLIND_INSERT : WRITE).test(query.sql)) this.didMore();
     if (this.#share()) {
-      return new Promise((resolve, reject) => this.#add({ sql: text, resolve, reject }));
+      const sql = inline(query.sql, query.params.map(toText));
+      return new Promise((resolve, reject) => this.#add({ sql, resolve, reject }));
     }
-    const result = this.#alone().execute(text, query.named).then(lastResult);
+    const result = this.#alone().query(query);
     if (this.#onlyWrites) this.#watch(result);
     return result;
   }

@@ -3,6 +3,7 @@
 import type postgres from "postgres";
 import { UsageError } from "../errors.ts";
 import type { Executor, Query } from "../model/database.ts";
+import type { Registry } from "../model/registry.ts";
 import { openClient, type Sql } from "../postgres/client.ts";
 import { inline, literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
@@ -19,12 +20,15 @@ export function openListenerPool(url: string, max: number): Sql {
 
 /** Where a listener's transactions run. */
 export interface Venue {
+  readonly registry: Registry;
   /** Opens the pool on first use. */
   readonly pool: () => Sql;
   /** Keeps one listener from taking every connection. */
   readonly share?: Semaphore;
   /** The worker whose lease it is. Work that is not from the outbox has none. */
   readonly holder?: string;
+  /** Whether queries must be checked for rows that row security would hide from them. */
+  readonly secured?: () => boolean;
   /** The SQL that records work as done, and fails unless the worker still holds it. */
   readonly fence?: (works: readonly Work[]) => string;
 }
@@ -76,7 +80,11 @@ export class ListenerTransaction implements Transaction {
   }
 
   query({ sql, params, named }: Query): Promise<unknown[]> {
-    return this.execute(inline(sql, params.map(toText)), named).then(lastResult);
+    const text = inline(sql, params.map(toText));
+    const check = this.#venue.secured?.()
+      ? `select rowhook.check_row_security(${literal(text)});`
+      : "";
+    return this.execute(check + text, named).then(lastResult);
   }
 
   append(sql: string): void {
@@ -145,7 +153,9 @@ export class ListenerTransaction implements Transaction {
   #setup(): string {
     // The name lets whoever takes the lease over end this transaction.
     return `set local application_name = 'rowhook worker ${this.#venue.holder ?? "webhook"}'; ` +
-      `set local TimeZone = 'UTC'; set local DateStyle = 'ISO'; ` +
+      `set local TimeZone = ${
+        literal(this.#venue.registry.timeZone ?? "UTC")
+      }; set local DateStyle = 'ISO'; ` +
       `set local rowhook.chain = ${literal(this.#chain)};`;
   }
 

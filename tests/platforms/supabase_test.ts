@@ -185,10 +185,10 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
     const drains = edge.count("drain");
     await admin.begin(async (tx) => {
       await tx`alter table notes disable trigger zz_rowhook_before_insert`;
-      await tx`insert into notes (n) select generate_series(1, 3000)`;
+      await tx`insert into notes (n) select generate_series(1, 6000)`;
       await tx`alter table notes enable trigger zz_rowhook_before_insert`;
     });
-    await until(() => seen.length === 3000);
+    await until(() => seen.length === 6000);
     assert.ok(edge.count("drain") - drains > 1);
     seen.length = 0;
   });

@@ -48,12 +48,15 @@ create function rowhook.ring_at_commit() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   if date_part('epoch', clock_timestamp()) * 1000 >= coalesce(pg_sequence_last_value('rowhook.bell'), 0) then
-    perform rowhook.ring();
+    if pg_sequence_last_value('rowhook.ringer') is distinct from pg_current_xact_id()::text::bigint then
+      perform setval('rowhook.ringer', pg_current_xact_id()::text::bigint), rowhook.ring();
+    end if;
   end if;
   return null;
 end $$;
 
--- Deferred, so that a transaction that fails has not silenced the others.
+-- Deferred, so that a transaction that fails has not silenced the others. A WHEN clause would be
+-- compiled for each insert, which costs more than the call.
 drop trigger if exists ring on rowhook.changes;
 create constraint trigger ring after insert on rowhook.changes
 deferrable initially deferred for each row execute function rowhook.ring_at_commit();

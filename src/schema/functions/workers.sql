@@ -100,7 +100,7 @@ create function rowhook.exchange(
   still_held int8multirange, since_ms double precision, silence_ms integer,
   out alive boolean, out leased int8multirange, out claimed bigint[], out alone boolean, out taken integer,
   out chained boolean, out more boolean, out due_in_ms double precision, out oldest_ms double precision,
-  out stopped text[], out history boolean
+  out stopped text[], out history boolean, out secured boolean
 )
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off
 set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set work_mem = '32MB' as $$
@@ -213,5 +213,8 @@ begin
   due_in_ms := 1000 * date_part('epoch', due - rowhook.now());
   oldest_ms := 1000 * date_part('epoch', least(oldest, now - interval '250 ms'));
   stopped := queue.paused || array(select key from jsonb_each_text(queue.throttled) where value::timestamptz > now);
+  if (leased is not null or claimed is not null) and not rowhook.bypasses_row_security() then
+    secured := exists (select from pg_class where relrowsecurity and row_security_active(oid));
+  end if;
   history := queue.history_size > 0;
 end $$;

@@ -61,3 +61,6 @@ alter table rowhook.queue
   add options jsonb not null default '{}',
   -- Until when a service has asked each listener to wait.
   add throttled jsonb not null default '{}';
+
+-- The last transaction that rang, so that it rings once. A setting could be forged.
+create sequence rowhook.ringer minvalue 0;
