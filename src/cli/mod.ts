@@ -21,6 +21,7 @@ import { addInit } from "./commands/init.ts";
 import { addInstall } from "./commands/install.ts";
 import { addList } from "./commands/list.ts";
 import { addMake } from "./commands/make.ts";
+import { addRecount } from "./commands/recount.ts";
 import { addServe } from "./commands/serve.ts";
 import { addPause, addStatus } from "./commands/status.ts";
 import { addTail } from "./commands/tail.ts";
@@ -30,7 +31,7 @@ import { complain, output, paint, print } from "./output.ts";
 const COMMANDS = {
   "Develop:": [addDemo, addInit, addMake, addDev, addList, addExplain],
   "Deploy:": [addGenerate, addInstall, addConnect, addServe, addDoctor],
-  "Operate:": [addStatus, addTail, addConsole, addDead, addPause, addBackfill],
+  "Operate:": [addStatus, addTail, addConsole, addDead, addPause, addBackfill, addRecount],
 };
 
 /** Runs a command line, and gives its exit code: 0, 1 if it failed, or 2 if it was not understood. */

@@ -40,7 +40,7 @@ begin
   perform set_config('search_path', rowhook.hook_path(), true), set_config('rowhook.holds_locks', 'on', true);
   for query in
     select format('select from %s p where (%s) in (%s) order by %2$s for no key update', parent, key,
-      string_agg(format('select k.* from unnest($1) as item, %s where item -> ''total'' = ''%s''', rowhook.key_sql(total), number), ' union all '))
+      string_agg(format('select k.* from unnest($1) as given (item), %s where given.item -> ''total'' = ''%s''', rowhook.key_sql(total), number), ' union all '))
     from unnest(totals) with ordinality as listed (total, number),
       lateral (values (total ->> 'parent', rowhook.link_sql(total, 'p.%2$I'))) as parents (parent, key)
     group by parent, key order by parent, key
@@ -78,9 +78,9 @@ declare
   parent regclass := total ->> 'parent';
   -- One row for each key, and the condition that `p` is its parent.
   nets text := format(
-    '(select %1$s, sum((item ->> ''amount'')::numeric) as "rowhook net", bool_or(item ->> ''act'' = ''joins'') as "rowhook joins",
-      bool_or(item ->> ''act'' = ''leaves'') as "rowhook leaves"
-    from unnest($1) as item, %2$s where %3$s group by %1$s) as s',
+    '(select %1$s, sum((given.item ->> ''amount'')::numeric) as "rowhook net", bool_or(given.item ->> ''act'' = ''joins'') as "rowhook joins",
+      bool_or(given.item ->> ''act'' = ''leaves'') as "rowhook leaves"
+    from unnest($1) as given (item), %2$s where %3$s group by %1$s) as s',
     rowhook.link_sql(total, 'k.%1$I'), rowhook.key_sql(total), rowhook.link_sql(total, 'k.%1$I is not null', ' and '));
   belongs text := rowhook.belongs_sql(total, 's', 'p');
   found_out record;
@@ -88,9 +88,9 @@ declare
 begin
   perform set_config('search_path', rowhook.hook_path(), true);
   execute format(
-    'select min(concat_ws('', '', %s)) filter (where parents = 0 and "rowhook joins") as orphan,
-      bool_or(parents = 0 and "rowhook leaves") as rekeyed, bool_or(parents > 1) as several,
-      bool_or(parents = 1 and "rowhook net" <> %s) as inexact
+    'select min(concat_ws('', '', %s)) filter (where counted.parents = 0 and "rowhook joins") as orphan,
+      bool_or(counted.parents = 0 and "rowhook leaves") as rekeyed, bool_or(counted.parents > 1) as several,
+      bool_or(counted.parents = 1 and "rowhook net" <> %s) as inexact
     from %s, lateral (select count(*) from %s p where %s) as counted (parents)',
     rowhook.link_sql(total, 's.%1$I'),
     case when total -> 'rounds' = 'true' and total -> 'floats' = 'false' and total ->> 'counts' is null

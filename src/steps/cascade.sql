@@ -80,13 +80,13 @@ begin
   loop
     -- Version 12 gave children the time to the millisecond.
     execute format($query$
-      update %1$s c set %2$I = (item ->> 'now')::%3$s from unnest($1) as item, %4$s
-      where %5$s and (c.%2$I is not distinct from (item ->> 'was')::%3$s
-        or c.%2$I = regexp_replace(item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')::%3$s)
-        and c.%2$I is distinct from (item ->> 'now')::%3$s and %6$s$query$,
+      update %1$s c set %2$I = (given.item ->> 'now')::%3$s from unnest($1) as given (item), %4$s
+      where %5$s and (c.%2$I is not distinct from (given.item ->> 'was')::%3$s
+        or c.%2$I = regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')::%3$s)
+        and c.%2$I is distinct from (given.item ->> 'now')::%3$s and %6$s$query$,
       link ->> 'child', marker, type, rowhook.key_sql(link, 'references'), rowhook.link_sql(link, 'c.%1$I = k.%1$I', ' and '),
       case when link -> 'unique' = 'true' then 'true' else
-        format('rowhook.check_one_parent($2, (select count(*) > 1 from %s o where %s) and item is not null)',
+        format('rowhook.check_one_parent($2, (select count(*) > 1 from %s o where %s) and given.item is not null)',
           link ->> 'parent', rowhook.belongs_sql(link, 'c', 'o')) end
     ) using batch, link;
   end loop;

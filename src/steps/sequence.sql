@@ -63,10 +63,10 @@ begin
   insert into rowhook.counters values (name, -1) on conflict do nothing;
   if found then
     execute format($query$
-      select max(digits::bigint) from %s t, lateral (select t.%I::text collate "C") as stored (text),
-        substr(text, length($1) + 1, greatest(0, length(text) - length($1) - length($2))) as digits
-      where %s and text = $1 || digits || $2 and digits ~ '^[0-9]{1,18}$'$query$,
-      target, number_column, rowhook.in_scope_sql(target, values_sql)
+      select max(digits::bigint) from (select t.%I::text collate "C" from %s t where %s) as stored (number),
+        substr(number, length($1) + 1, greatest(0, length(number) - length($1) - length($2))) as digits
+      where number = $1 || digits || $2 and digits ~ '^[0-9]{1,18}$'$query$,
+      number_column, target, rowhook.in_scope_sql(target, values_sql)
     ) into highest using prefix, suffix;
     insert into rowhook.counters
     select name, greatest(0, highest, max(number)) from rowhook.counters where series = former_name;

@@ -2,7 +2,7 @@
 
 import { is, SQL } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
-import { fromDriver, sqlTypeOf, toDriver } from "./drizzle.ts";
+import { fromDriver, itemOf, sqlTypeOf, toDriver } from "./drizzle.ts";
 import { fromText, type Text, toText } from "./text.ts";
 
 export interface Column {
@@ -16,7 +16,11 @@ export interface Column {
 
 /** The value that a Drizzle select would give for `text`. */
 export function decode(column: PgColumn, kind: string, text: Text): unknown {
-  return text === null ? null : fromDriver(column, fromText(kind, text));
+  if (text === null) return null;
+  // Drizzle would parse a JSON string once more, and make a number of "42".
+  const parsed = kind.startsWith("json") && /^jsonb?\b/.test(sqlTypeOf(column)) &&
+    itemOf(column).dataType !== "custom";
+  return parsed ? fromText(kind, text) : fromDriver(column, fromText(kind, text));
 }
 
 /** The text that stores `value`, or an expression that Postgres has to work out first. */

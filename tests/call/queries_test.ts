@@ -2,8 +2,9 @@ import assert from "node:assert/strict";
 import * as orm from "drizzle-orm";
 import { count, eq, sql } from "drizzle-orm";
 import { bigint, boolean, integer, jsonb, pgTable, text, timestamp } from "drizzle-orm/pg-core";
-import { model, pipeline } from "rowhook";
+import { defineHooks, model, pipeline } from "rowhook";
 import { defaults } from "rowhook/steps";
+import { RUNTIME } from "../../src/edge/hooks.ts";
 import { failure, log, NOTES, notes, sleep, startStack, TRANSPORTS } from "../support/stack.ts";
 
 const parts = pgTable("parts", {
@@ -194,4 +195,25 @@ Deno.test("what a hook's db cannot do is refused with the remedy", async () => {
 
   await s.deploy([model(notes).on("creating", defaults({ body: sql`lower(${notes.title})` }))]);
   assert.match((await failure(s.install)).message, /names a column of notes/);
+});
+
+Deno.test("a hook that waits for a result is not finished by a release that has another in its place", async () => {
+  const read = ({ db }) => db.$count(log);
+  const releases = [
+    [model(notes).on("creating", { name: "other" }, read)],
+    [model(notes).on("updating", read)],
+  ];
+  await using s = await startStack(NOTES, [model(notes).on("creating", { name: "first" }, read)], {
+    transport: "http",
+  });
+  const first = s.hooks;
+  for (const models of releases) {
+    const turns = [first, defineHooks({ models })];
+    turns[1][RUNTIME].report = () => {};
+    s.hooks = { fetch: (request, env) => turns.shift().fetch(request, env) };
+    assert.match(
+      (await failure(s.sql`insert into notes default values`)).message,
+      /hooks were replaced/,
+    );
+  }
 });

@@ -17,7 +17,7 @@ Deno.test("list prints the example's hooks in running order", async () => {
   assert.match(stdout, /^contact_message\n +insert +before write +creating +defaults +no call$/m);
   assert.match(
     stdout,
-    /sequence +call per row\n.*price +call per row\n.*take-stock +call per batch +if status becomes "placed"\n/,
+    /sequence +no call\n.*price +call per row\n.*take-stock +call per batch +if status becomes "placed"\n/,
   );
   assert.match(stdout, /no hooks: .*OrderShipped/);
   const { pipelines } = JSON.parse(

@@ -122,3 +122,64 @@ Deno.test("10,000 rows are audited in order, in a few calls", async () => {
     [10000],
   );
 });
+
+Deno.test("audit logs what was stored, to the last digit of every type", async () => {
+  const custom = (type) => pg.customType({ dataType: () => type, fromDriver: () => "mangled" })();
+  const cases = {
+    json: [pg.jsonb(), "jsonb", `{"n": 9007199254740993}`, `{"n": 9007199254740993}`],
+    big: [pg.bigint({ mode: "number" }), "bigint", "9007199254740993", "9007199254740993"],
+    exact: [pg.numeric(), "numeric", "1.10", '"1.10"'],
+    ratio: [pg.doublePrecision(), "float8", "NaN", '"NaN"'],
+    at: [
+      pg.timestamp({ withTimezone: true }),
+      "timestamptz",
+      "2031-01-02 03:04:05.678901+01",
+      '"2031-01-02T02:04:05.678901Z"',
+    ],
+    never: [pg.timestamp(), "timestamp", "infinity", '"infinity"'],
+    day: [pg.date({ mode: "date" }), "date", "2031-01-02", '"2031-01-02T00:00:00.000Z"'],
+    code: [pg.char({ length: 3 }), "char(3)", "a", '"a  "'],
+    flags: [pg.boolean().array(), "boolean[]", "{{t,NULL},{f,t}}", "[[true, null], [false, true]]"],
+    sums: [pg.numeric().array(), "numeric[]", "{0.10}", '["0.10"]'],
+    spot: [pg.point(), "point", "(1.5,2)", "[1.5, 2]"],
+    place: [pg.point({ mode: "xy" }), "point", "(1.5,2)", '{"x": 1.5, "y": 2}'],
+    bytes: [custom("bytea"), "bytea", "\\x00ff", '"\\\\x00ff"'],
+    span: [custom("int4range"), "int4range", "[1,5)", '"[1,5)"'],
+  };
+  const entries = Object.entries(cases);
+  const table = pg.pgTable(
+    "t",
+    Object.fromEntries(entries.map(([key, [column]]) => [key, column])),
+  );
+  await using t = await startStack(
+    `${AUDIT_LOG} create table t (${entries.map(([key, [, type]]) => `${key} ${type}`)})`,
+    [
+      model(table).on("created", { inTransaction: true }, () => {}).observe(
+        audit({ into: auditLog }),
+      ),
+    ],
+  );
+  await t.sql.unsafe(`insert into t values (${entries.map(([, [, , text]]) => `'${text}'`)})`);
+  const logged = await t.sql`select e.key, e.value::text from audit_log, jsonb_each(new_values) e`
+    .values();
+  assert.deepEqual(
+    Object.fromEntries(logged),
+    Object.fromEntries(entries.map(([key, it]) => [key, it[3]])),
+  );
+});
+
+Deno.test("a user's trigger that changes the new row is audited after the insert", async () => {
+  await using t = await startStack(
+    `${NOTES} ${AUDIT_LOG} create function bump() returns trigger language plpgsql as
+      'begin update notes set n = n + 1 where id >= new.id; return null; end';
+    create trigger "A" after insert on notes for each row execute function bump()`,
+    [model(notes).observe(audit({ into: auditLog }))],
+  );
+  await t.sql`insert into notes (id) values (1), (2)`;
+  assert.deepEqual(
+    await t.column(
+      "select concat_ws(' ', event, new_values -> 'n') from audit_log where key -> 'id' = '2' order by id",
+    ),
+    ["created 0", "updated 1", "updated 2"],
+  );
+});

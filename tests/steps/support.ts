@@ -48,3 +48,15 @@ export function listen(answer = (_request, _count) => new Response("{}")) {
   const url = `http://127.0.0.1:${server.addr.port}`;
   return { url, requests, [Symbol.asyncDispose]: () => server.shutdown() };
 }
+
+export const WAYS = ["trigger", "runtime"];
+
+/** Hooks that do nothing, ahead of a model's steps, send those to the runtime. */
+export function inWay(way, Model) {
+  const nothing = () => {};
+  const events = ["saving", "deleting", "created", "updated", "deleted", "trashed"];
+  return way === "trigger" ? Model : Model.observe({
+    inTransaction: true,
+    ...Object.fromEntries(events.map((it) => [it, nothing])),
+  });
+}

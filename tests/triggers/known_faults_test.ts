@@ -5,6 +5,7 @@ import {
   customType,
   integer,
   json,
+  jsonb,
   numeric,
   pgTable,
   point,
@@ -186,3 +187,13 @@ for (const transport of TRANSPORTS) {
     assert.deepEqual([heard, (await s.column("select id from log")).length], [[-1], 1]);
   });
 }
+
+Deno.test("a JSON string that looks like JSON is still a string", async () => {
+  const t = pgTable("t", { a: jsonb(), b: json(), c: jsonb().array() });
+  const T = model(t).on("creating", ({ row }) => void (row.b += "0"));
+  const { heard } = watchAll(T, ({ row }) => ({ ...row }));
+  await using s = await startStack("create table t (a jsonb, b json, c jsonb[])", [T]);
+  await s.sql.unsafe(`insert into t values ('"42"', '"1"', array['"true"', '7']::jsonb[])`);
+  await s.drain();
+  assert.deepEqual(heard, [{ a: "42", b: "10", c: ["true", 7] }]);
+});

@@ -188,7 +188,8 @@ for (const transport of TRANSPORTS) {
         assert.deepEqual([plain(original), Object.keys(changes)], [plain(row), ["tag"]]);
       }
     };
-    const query = async ({ db }) => void seen.push(plain((await db.select().from(things))[0]));
+    const selected = [];
+    const query = async ({ db }) => void selected.push(plain((await db.select().from(things))[0]));
     const Thing = model(things)
       .on("saving", ({ row }) => void (row.tag = `${row.tag}!`), see)
       .on("saved", { inTransaction: true }, see, query)
@@ -205,10 +206,11 @@ for (const transport of TRANSPORTS) {
         );
         await s.drain();
         assert.deepEqual(await stored(s, "things"), await stored(s, "twins"));
-        assert.deepEqual(
-          seen.splice(0),
-          Array(10).fill(plain((await reader.select().from(things))[0])),
-        );
+        const [row] = await reader.select().from(things);
+        assert.deepEqual(selected.splice(0), Array(4).fill(plain(row)));
+        // Drizzle parses a JSON string once more, and the driver does not.
+        const [json] = await s.sql`select json, jsonb, to_json(jsonbs) as jsonbs from things`;
+        assert.deepEqual(seen.splice(0), Array(6).fill(plain({ ...row, ...json })));
       }),
       { seed: transport.charCodeAt(0), numRuns: 25, endOnFailure: true },
     );

@@ -77,7 +77,12 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off as $$
       null::oid, null::text collate "C"
     union
     select found.* from texts,
-      regexp_matches(body, $re$(\m(?:delete\s+from|from|join|update|using|table|merge\s+into)\M|,)?[\s(]*(?:only\s+)?(?:("(?:[^"]|"")+"|[\w$]+)\.)?("(?:[^"]|"")+"|[\w$]+)(\s*[(])?$re$, 'gi') as word,
+      regexp_matches(body, $re$(?x)
+        (?: (\m(?:delete\s+from|from|join|update|using|table|merge\s+into)\M | ,) [\s(]* (?:only\s+)? )?  # what leads to a table
+        (?: ("(?:[^"]|"")+" | [\w$]+) [.] )?  # a schema
+        ("(?:[^"]|"")+" | [\w$]+)  # a name
+        (\s*[(])?  # what follows a function
+      $re$, 'gi') as word,
       lateral (
         select array_agg(case when part ~ '^"' then replace(substr(part, 2, length(part) - 2), '""', '"')
           else lower(part) end)::name[]

@@ -19,7 +19,7 @@ create unlogged table rowhook.postponed (
 );
 
 -- One text for each topic, for as long as the client's command lasts.
-create unlogged table rowhook.notes (
+create unlogged table rowhook.row_notes (
   xact xid8 not null default pg_current_xact_id(),
   command timestamptz not null default statement_timestamp(),
   topic text collate "C" not null,

@@ -65,12 +65,12 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   select rowhook.link_sql(link, format('%s.%%2$I = %s.%%1$I', parent, child), ' and ')
 $$;
 
--- A FROM item `k` with the key in `item -> 'key'`, typed and named as the child has it. `side` says
+-- A FROM item `k` with the key in `given.item -> 'key'`, typed and named as the child has it. `side` says
 -- whose names the item has: 'by' or 'references'.
 create function rowhook.key_sql(link jsonb, side text default 'by') returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select format('lateral (select %s) as k', rowhook.link_sql(link,
-    '(item -> ''key'' ->> ' || case side when 'by' then '%1$L' else '%2$L' end || ')::%3$s as %1$I'))
+    '(given.item -> ''key'' ->> ' || case side when 'by' then '%1$L' else '%2$L' end || ')::%3$s as %1$I'))
 $$;
 
 create function rowhook.link_advice(link jsonb) returns text
