@@ -66,7 +66,11 @@ for (const file of files.filter((file) => file.endsWith(".sql"))) {
 }
 // The compiler leaves the imports of declarations as they were.
 for (const file of filesIn("dist").filter((file) => file.endsWith(".d.ts"))) {
-  edit(file, (text) => text.replace(/((?:from |import\(|import )"\.[^"]*)\.ts"/g, '$1.js"'));
+  const imports = /((?:from |import\(|import )"\.[^"]*)\.ts"/g;
+  const text = fs.readFileSync(file, "utf8");
+  fs.writeFileSync(file, text.replace(imports, '$1.js"'));
+  // Drizzle declares its classes twice, and a CommonJS project's tables are of the second kind.
+  fs.writeFileSync(file.replace(/ts$/, "cts"), text.replace(imports, '$1.cjs"'));
 }
 // Deno reads the declarations beside a file only if told to, unless it found the file as a package.
 for (const file of filesIn("dist").filter((file) => file.endsWith(".js"))) {

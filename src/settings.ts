@@ -11,7 +11,9 @@ export function setting(name: string, bindings?: unknown): string | undefined {
   return value?.trim().replace(/^(["'])(.*)\1$/s, "$2").trim() || undefined;
 }
 
+/** The first of these that is set names the database. */
+export const DATABASE_SETTINGS = ["HYPERDRIVE", "DATABASE_URL", "SUPABASE_DB_URL", "POSTGRES_URL"];
+
 export function databaseUrl(bindings?: unknown): string | undefined {
-  return setting("HYPERDRIVE", bindings) ?? setting("DATABASE_URL", bindings) ??
-    setting("SUPABASE_DB_URL", bindings);
+  return DATABASE_SETTINGS.map((name) => setting(name, bindings)).find(Boolean);
 }

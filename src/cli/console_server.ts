@@ -4,7 +4,7 @@ import { randomBytes } from "node:crypto";
 import { createConsole } from "../console/app.ts";
 import { Monitor } from "../console/monitor.ts";
 import type { Sql } from "../postgres/client.ts";
-import { listenOn } from "../server/server.ts";
+import { listenOn, portSetting } from "../server/listen.ts";
 import { setting } from "../settings.ts";
 
 export interface ConsoleServer extends AsyncDisposable {
@@ -24,8 +24,9 @@ export async function startConsole(sql: Sql): Promise<ConsoleServer> {
   stack.use(await monitor.start());
   const http = stack.use(
     await listenOn(
-      "ROWHOOK_CONSOLE_PORT",
+      portSetting("ROWHOOK_CONSOLE_PORT"),
       8789,
+      "ROWHOOK_CONSOLE_PORT",
       (port) => Deno.serve({ hostname: "127.0.0.1", port, onListen: () => {} }, app.fetch),
     ),
   );

@@ -1,44 +1,88 @@
 /** What every command starts from: the .env file, the database and the user's module. */
 
 import { existsSync } from "node:fs";
-import { resolve } from "node:path";
 import process from "node:process";
-import { pathToFileURL } from "node:url";
 import { parseEnv } from "node:util";
 import { InvalidArgumentError } from "commander";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
-import { messageOf } from "../errors.ts";
 import { readText } from "../migrations/apply.ts";
-import { openClient, type Sql } from "../postgres/client.ts";
+import { describeDatabase, reach, type Sql } from "../postgres/client.ts";
 import { checkVersion } from "../postgres/version.ts";
-import { databaseUrl } from "../settings.ts";
+import { DATABASE_SETTINGS, databaseUrl, setting } from "../settings.ts";
+import { columnName, createDialect } from "../values/drizzle.ts";
+import { complain, remark } from "./output.ts";
 import { devUrl } from "./project.ts";
+import { drizzleConfig } from "./project/drizzle_config.ts";
+import { importUserFile, loadFailure } from "./project/resolve.ts";
 
-/** Adds a file's settings to the environment. Those that are set already win. */
-export async function loadEnvFile(path: string): Promise<void> {
-  const values = parseEnv((await readText(path)).replace(/\r\n?/g, "\n"));
-  for (const [name, value] of Object.entries(values)) process.env[name] ??= value;
+/** The first that has a setting wins, as in Next.js and Vite. */
+export const ENV_FILES = [".env.local", ".env"];
+
+/** The file that each setting came from. */
+const origins = new Map<string, string>();
+
+/** Adds files' settings to the environment. Those that are set already win. */
+export async function loadEnvFiles(paths: readonly string[]): Promise<void> {
+  for (const path of paths) {
+    const values = parseEnv((await readText(path)).replace(/\r\n?/g, "\n"));
+    for (const [name, value] of Object.entries(values)) {
+      if (process.env[name] !== undefined) continue;
+      process.env[name] = value;
+      origins.set(name, path);
+    }
+  }
+  for (const name of origins.keys()) {
+    process.env[name] = process.env[name]!
+      .replace(/\$\{(\w+)\}/g, (whole, other) => other !== name && process.env[other] || whole);
+  }
 }
 
 /** Imports the module whose default export is the result of `defineHooks`. */
-export async function loadHooks(path: string): Promise<Hooks> {
+export async function importHooks(path: string): Promise<Hooks> {
   if (!existsSync(path)) throw new Error(`Cannot load ${path}: there is no such file`);
-  const module = await import(pathToFileURL(resolve(path)).href).catch((cause) => {
-    // Deno's own advice, to add it to deno.json, would not help: that file is not read here.
-    const [, missing] = /Import ("[^"]+") not a dependency/.exec(messageOf(cause)) ?? [];
-    const reason = missing
-      ? `the package ${missing} is not known here; install it beside Rowhook, or import it as "npm:…"`
-      : messageOf(cause);
-    throw new Error(`Cannot load ${path}: ${reason}`, { cause });
+  const module = await importUserFile(path).catch((cause) => {
+    throw new Error(`Cannot load ${path}: ${loadFailure(cause)}`, { cause });
   });
-  if (module.default?.[RUNTIME]) return module.default;
+  const hooks = module.default as Hooks | undefined;
+  if (hooks?.[RUNTIME]) return hooks;
   throw new Error(`Cannot load ${path}: it must end in "export default defineHooks({ … })"`);
+}
+
+/** Like `importHooks`, with a warning if they name columns otherwise than drizzle-kit does. */
+export async function loadHooks(path: string): Promise<Hooks> {
+  const hooks = await importHooks(path);
+  const config = await drizzleConfig();
+  if (!config?.casing) return hooks;
+  const dialect = createDialect(config.casing);
+  const differs = [...hooks[RUNTIME].registry.models.values()].flatMap((plan) => plan.columns)
+    .some(({ name, drizzle }) => !columnName(dialect, drizzle).startsWith(name));
+  if (differs) {
+    complain(
+      "warning",
+      `${config.path} has casing: "${config.casing}"; give that to defineHooks too`,
+    );
+  }
+  return hooks;
+}
+
+const told = new Set<string>();
+
+/** Says once which database a command means, and why that one. */
+export function tellDatabase(url: string): void {
+  if (told.has(url)) return;
+  const name = DATABASE_SETTINGS.find((name) => setting(name) === url);
+  const file = origins.get(name!);
+  const why = url === devUrl() ? "embedded in dev" : file ? `${name} in ${file}` : name;
+  remark(`database: ${describeDatabase(url)}${why ? ` (${why})` : ""}`);
+  told.add(url);
 }
 
 export function requireDatabaseUrl(): string {
   const url = databaseUrl();
   if (url) return url;
-  throw new Error("DATABASE_URL is not set: put it in the environment or in .env");
+  throw new Error(
+    "DATABASE_URL is not set: put it, or POSTGRES_URL, in the environment or in .env",
+  );
 }
 
 /** The database to look at or mend: DATABASE_URL, or else that of a `dev` in this folder. */
@@ -60,12 +104,9 @@ export async function withDatabase<T>(
   run: (sql: Sql) => Promise<T>,
   url: string = requireDatabaseUrl(),
 ): Promise<T> {
-  const sql = openClient(url, { max: 2 });
+  tellDatabase(url);
+  const sql = await reach(url);
   try {
-    await sql`select`.catch((cause) => {
-      const reason = messageOf(cause);
-      throw new Error(`Cannot connect to the database: ${reason}; check DATABASE_URL`, { cause });
-    });
     return await run(sql);
   } finally {
     await sql.end({ timeout: 2 });

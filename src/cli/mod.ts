@@ -25,7 +25,7 @@ import { addRecount } from "./commands/recount.ts";
 import { addServe } from "./commands/serve.ts";
 import { addPause, addStatus } from "./commands/status.ts";
 import { addTail } from "./commands/tail.ts";
-import { loadEnvFile } from "./environment.ts";
+import { ENV_FILES, loadEnvFiles } from "./environment.ts";
 import { complain, output, paint, print } from "./output.ts";
 
 const COMMANDS = {
@@ -38,7 +38,7 @@ const COMMANDS = {
 export async function main(args: readonly string[]): Promise<number> {
   const program = new Command("rowhook")
     .description("Laravel-style model events for Postgres")
-    .option("--env-file <path>", "read settings from this file (default: .env, if there is one)")
+    .option("--env-file <path>", "read settings from this file (default: .env.local and .env)")
     .option("--json", "print the result as JSON, and a stream as one object a line")
     .on("option:json", () => output.json = true)
     .configureHelp({
@@ -48,8 +48,8 @@ export async function main(args: readonly string[]): Promise<number> {
     })
     .exitOverride()
     .hook("preAction", async () => {
-      const file = program.opts().envFile ?? (existsSync(".env") && ".env");
-      if (file) await loadEnvFile(file);
+      const { envFile } = program.opts();
+      await loadEnvFiles(envFile ? [envFile] : ENV_FILES.filter((path) => existsSync(path)));
     });
   for (const [group, commands] of Object.entries(COMMANDS)) {
     program.commandsGroup(group);

@@ -46,6 +46,12 @@ export function say(line: string): void {
   if (!output.json) print(undefined, line);
 }
 
+/** Prints a line about the command, where it does not mix with the result. */
+export function remark(line: string): void {
+  clearProgress();
+  console.error(paint("dim", plain(line), 2));
+}
+
 export function complain(level: "warning" | "error", text: string): void {
   clearProgress();
   console.error(`${paint(level === "error" ? "bad" : "warn", `${level}:`, 2)} ${plain(text)}`);

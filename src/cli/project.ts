@@ -1,6 +1,13 @@
 /** Where things are in a user's project, when no argument says. */
 
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, extname, join, sep } from "node:path";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+import { type MigrationFolder, openFolder } from "../migrations/folder.ts";
+import { DRIZZLE_1 } from "../values/drizzle.ts";
+import { drizzleConfig } from "./project/drizzle_config.ts";
+import { supabaseConfigPath } from "./project/supabase_config.ts";
 
 export const MODULE_HELP = "the file whose default export is defineHooks(…)";
 const MODULES = [
@@ -11,24 +18,68 @@ const MODULES = [
 
 const DEV_URL = ".rowhook/url";
 
-export function findModule(): string | undefined {
-  return MODULES.find((path) => existsSync(path));
+/** In a Node project, the folder that gets the hooks' own: beside the Drizzle schema, if any. */
+export async function nodeHome(): Promise<string> {
+  const [first] = (await drizzleConfig())?.schema ?? [];
+  if (!first) return existsSync("src") ? "src" : "lib";
+  // Outside what a pattern matches, since drizzle-kit would load the hooks too.
+  const parts = first.split(sep);
+  const wild = parts.findIndex((part) => /[*?{]/.test(part));
+  return dirname(wild < 0 ? first : join(".", ...parts.slice(0, wild)));
 }
 
-export function requireModule(given?: string): string {
-  const path = given ?? findModule();
+export async function findModule(): Promise<string | undefined> {
+  const usual = MODULES.slice(0, 2).find((path) => existsSync(path));
+  return usual ??
+    [join(await nodeHome(), "rowhook", "hooks.ts"), MODULES[2]].find((path) => existsSync(path));
+}
+
+export async function requireModule(given?: string): Promise<string> {
+  const path = given ?? await findModule();
   if (path) return path;
   throw new Error(`There is no ${MODULES.join(" or ")}: name your module, or run "rowhook init"`);
 }
 
 export function isSupabaseProject(): boolean {
-  return existsSync("supabase/config.toml");
+  return supabaseConfigPath() !== undefined;
 }
 
-export function findMigrations(): string | undefined {
-  const found = ["supabase/migrations", "drizzle"].find((folder) => existsSync(folder));
-  if (found || isSupabaseProject()) return found;
-  return existsSync("migrations") ? "migrations" : undefined;
+export function isNodeProject(): boolean {
+  return existsSync("package.json") && !existsSync("deno.json") && !existsSync("deno.jsonc");
+}
+
+/** The project's folder of migrations. One that its tools will make may not exist yet. */
+export async function findMigrations(): Promise<string | undefined> {
+  const out = (await drizzleConfig())?.out;
+  const supabase = isSupabaseProject() ? "supabase/migrations" : undefined;
+  const folders = ["supabase/migrations", out, "drizzle", supabase ? undefined : "migrations"]
+    .filter((folder): folder is string => folder !== undefined && existsSync(folder));
+  return folders.find((folder) => readdirSync(folder).length > 0) ?? supabase ?? out ?? folders[0];
+}
+
+/** Opens a folder of migrations. An empty one of drizzle-kit's is begun as that would do it. */
+export async function openMigrations(path: string): Promise<MigrationFolder> {
+  const drizzle = join(path, ".") === join((await drizzleConfig())?.out ?? "\0", ".");
+  return await openFolder(path, !drizzle ? "files" : DRIZZLE_1 ? "folders" : "journal");
+}
+
+/** How this user runs the command. */
+export function commandName(): string {
+  if (import.meta.url.includes("/node_modules/")) {
+    const agent = process.env.npm_config_user_agent ?? "";
+    if (agent.startsWith("pnpm") || existsSync("pnpm-lock.yaml")) return "pnpm rowhook";
+    return agent.startsWith("yarn") || existsSync("yarn.lock") ? "yarn rowhook" : "npx rowhook";
+  }
+  const config = ["deno.json", "deno.jsonc"].find((name) => existsSync(name));
+  const text = config ? readFileSync(config, "utf8") : "";
+  if (/"tasks"\s*:\s*\{[^]*"rowhook"\s*:\s*(\{|"deno )/.test(text)) return "deno task rowhook";
+  if (text.includes(`"rowhook/cli"`)) return "deno run -A rowhook/cli";
+  const script = fileURLToPath(new URL(`./mod${extname(import.meta.url)}`, import.meta.url));
+  return `deno run -A ${shellWord(script)}`;
+}
+
+export function shellWord(text: string): string {
+  return /^[\w@./:\\-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }
 
 /** Leaves the embedded database's URL for commands that run beside `dev`. */

@@ -21,7 +21,10 @@ export function addServerFlags(command: Command): Command {
     .argument("<module>", MODULE_HELP)
     .addOption(transport.choices(["link", "http"]))
     .option("--host <address>", "the interface to listen on (default: 127.0.0.1)")
-    .option("--advertise <host>", "the name under which the database reaches this machine")
+    .option(
+      "--advertise <host>",
+      "the name, or name:port, under which the database reaches this machine",
+    )
     .option("--timeout <ms>", "how long a write waits for one call (default: 3000)", positive)
     .option("--connections <n>", "the size of the listeners' pool (default: 12)", positive)
     .option("--lease <ms>", "how soon a dead worker is taken over (default: 20000)", positive)

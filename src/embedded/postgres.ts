@@ -62,7 +62,7 @@ export async function startPostgres(options: EmbeddedOptions = {}): Promise<Embe
   }
 
   try {
-    const cluster = await openCluster({ directory, scratch, bin: copyBinaries(scratch) });
+    const cluster = await openCluster({ directory, scratch, bin: await copyBinaries(scratch) });
     let port = wanted ?? cluster.lastPort ?? randomPort();
     for (let attempt = 1;; attempt++) {
       try {

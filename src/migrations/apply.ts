@@ -1,6 +1,7 @@
 /** Applies an application's own migrations, for development and tests. */
 
 import { createHash } from "node:crypto";
+import { existsSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { messageOf } from "../errors.ts";
@@ -24,21 +25,27 @@ export async function readText(path: string): Promise<string> {
   throw new Error(`Cannot read ${path}: its encoding is not known; save it as UTF-8`);
 }
 
-/**
- * Runs the `.sql` files of a Supabase or drizzle-kit folder that have not run yet, by name and
- * quietly. Gives the names of those that were edited since they ran.
- */
-export async function applyFolder(sql: Sql, folder: string): Promise<string[]> {
+/** A folder's `.sql` files in order, and those that drizzle-kit 1.0 keeps in a folder each. */
+export async function listMigrations(folder: string): Promise<string[]> {
   const names = await readdir(folder).catch((cause) => {
     throw new Error(`Cannot read the migrations folder ${folder}: ${messageOf(cause)}`, { cause });
   });
+  return names.map((name) => name.endsWith(".sql") ? name : `${name}/migration.sql`)
+    .filter((name) => existsSync(join(folder, name)))
+    .sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+}
+
+/**
+ * Runs the migrations of a Supabase or drizzle-kit folder that have not run yet, by name and
+ * quietly. Gives the names of those that were edited since they ran.
+ */
+export async function applyFolder(sql: Sql, folder: string): Promise<string[]> {
+  const files = await listMigrations(folder);
   await sql.unsafe(`
     create schema if not exists rowhook_dev;
     create table if not exists rowhook_dev.migrations (name text primary key, hash text not null)`);
   const recorded = await sql`select name, hash from rowhook_dev.migrations`;
   const edited: string[] = [];
-  const files = names.filter((name) => name.endsWith(".sql"))
-    .sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
   for (const name of files) {
     const text = await readText(join(folder, name));
     // Migration tools make an empty file first, which must still run once it is filled in.

@@ -2,8 +2,8 @@
 
 import { existsSync } from "node:fs";
 import { mkdir, readdir, writeFile } from "node:fs/promises";
-import { join } from "node:path";
-import { readText } from "./apply.ts";
+import { dirname, join } from "node:path";
+import { listMigrations, readText } from "./apply.ts";
 
 export interface MigrationFolder {
   /** In the order in which they are applied. */
@@ -17,21 +17,24 @@ interface Journal {
   readonly entries: { idx: number; when: number; tag: string }[];
 }
 
-export async function openFolder(path: string): Promise<MigrationFolder> {
-  const names = existsSync(path) ? await readdir(path) : [];
-  if (names.some((name) => existsSync(join(path, name, "migration.sql")))) {
-    throw new Error(
-      `Cannot add to ${path}: it has a folder for each migration, and only drizzle-kit's ` +
-        `layout with meta/_journal.json is known; give --out a folder of plain .sql files`,
-    );
-  }
+/** Numbered files, those with drizzle-kit's journal, or drizzle-kit 1.0's folder for each. */
+export type Layout = "files" | "journal" | "folders";
+
+/** `empty` is the layout to begin with if the folder has no migration yet. */
+export async function openFolder(path: string, empty: Layout = "files"): Promise<MigrationFolder> {
+  const names = existsSync(path) ? await listMigrations(path) : [];
   const journalPath = join(path, "meta", "_journal.json");
-  const journal = existsSync(journalPath) ? await readJson<Journal>(journalPath) : undefined;
+  const begun = names.length > 0 || existsSync(journalPath);
+  const inFolders = begun ? names.some((name) => name.includes("/")) : empty === "folders";
+  const journal = existsSync(journalPath)
+    ? await readJson<Journal>(journalPath)
+    : !begun && empty === "journal"
+    ? { version: "7", dialect: "postgresql", entries: [] }
+    : undefined;
   if (journal && !(Array.isArray(journal.entries) && journal.entries.every(isEntry))) {
     throw new Error(`Cannot read ${journalPath}: it is not a journal of drizzle-kit`);
   }
-  const numbered = names.filter((name) => /^\d+_.*\.sql$/.test(name))
-    .sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+  const numbered = names.filter((name) => /^\d+_/.test(name));
   const applied = journal?.entries.map(({ tag }) => `${tag}.sql`) ?? numbered;
   const migrations = [];
   for (const name of applied) migrations.push({ name, text: await readText(join(path, name)) });
@@ -40,9 +43,10 @@ export async function openFolder(path: string): Promise<MigrationFolder> {
     migrations,
     async add(name, sql): Promise<string> {
       const prefix = nextPrefix(numbered.at(-1)?.split("_")[0] ?? (journal && "-1"));
-      const file = join(path, `${prefix}_${name}.sql`);
+      // drizzle-kit 1.0 needs no snapshot beside a migration that changes no table.
+      const file = join(path, `${prefix}_${name}${inFolders ? "/migration" : ""}.sql`);
+      await mkdir(journal ? join(path, "meta") : dirname(file), { recursive: true });
       const snapshot = journal && await nextSnapshot(join(path, "meta"));
-      await mkdir(path, { recursive: true });
       await writeFile(file, sql, { flag: "wx" });
       if (!journal) return file;
       if (snapshot) await writeJson(join(path, "meta", `${prefix}_snapshot.json`), snapshot);

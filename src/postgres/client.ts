@@ -35,6 +35,28 @@ export function openClient(url: string, options: postgres.Options<Record<never, 
   }
 }
 
+/** Opens a small pool, and makes sure that the database answers. */
+export async function reach(url: string): Promise<Sql> {
+  const sql = openClient(url, { max: 2 });
+  try {
+    await sql`select`;
+    return sql;
+  } catch (cause) {
+    await sql.end({ timeout: 0 });
+    throw new Error(`Cannot connect to the database: ${messageOf(cause)}; check DATABASE_URL`, {
+      cause,
+    });
+  }
+}
+
+/** The role, the server and the database that a URL comes to, without its password. */
+export function describeDatabase(url: string): string {
+  // A pool connects only when it is asked something.
+  const { user, host, port, path, database } = openClient(url).options;
+  const servers = host.map((name, at) => `${name.includes(":") ? `[${name}]` : name}:${port[at]}`);
+  return `${user}@${path || servers.join()}/${database}`;
+}
+
 /** The SQLSTATE or driver code of an error, also when Drizzle has wrapped it. */
 export function codeOf(error: unknown): string | undefined {
   const { code, cause } = (error ?? {}) as { code?: unknown; cause?: unknown };

@@ -1,12 +1,15 @@
 /** Tells the database where its runtime is. */
 
+import type postgres from "postgres";
+import { messageOf } from "../errors.ts";
 import { codeOf, type Queryable, type Sql } from "./client.ts";
+import { checkVersion } from "./version.ts";
 
 export type Transport = "http" | "link";
 
 export interface Endpoint {
   readonly transport: Transport;
-  /** The runtime's base URL for `http`, `host:port` for `link`. */
+  /** The runtime's base URL for `http`, and for `link` either `host:port` or a `tlsAddress`. */
   readonly address: string;
   /** Calls are signed with each, so that a runtime may know any one of them. */
   readonly secrets: readonly string[];
@@ -15,6 +18,24 @@ export interface Endpoint {
 }
 
 const DEFAULT_CALL_TIMEOUT = 3000;
+
+/** Where systems keep their trusted roots. The first is a word that libpq knows from version 16. */
+const SYSTEM_ROOTS = [
+  "system",
+  "/etc/ssl/certs/ca-certificates.crt",
+  "/etc/pki/tls/certs/ca-bundle.crt",
+  "/etc/ssl/cert.pem",
+];
+
+/** A link whose certificate the database verifies, against the roots in a file of its machine. */
+export function tlsAddress(hostAndPort: string, root?: string): string {
+  return `tls://${hostAndPort}${root ? `?root=${root}` : ""}`;
+}
+
+/** Whether two addresses lead to one place. */
+export function samePlace(one: string | undefined, other: string): boolean {
+  return one?.split("?root=")[0] === other.split("?root=")[0];
+}
 
 /**
  * Stores the endpoint, after creating the transport's extension if it is missing. `check` runs
@@ -29,7 +50,10 @@ export async function storeEndpoint(
   const address = endpoint.address.replace(/\/+$/, "");
   const store = (): Promise<unknown> =>
     sql.begin(async (tx) => {
-      await tx`select rowhook.connect(${transport}, ${address}, ${secrets as string[]}, ${timeout})`;
+      const connect = (to: string): Promise<unknown> =>
+        tx`select rowhook.connect(${transport}, ${to}, ${secrets as string[]}, ${timeout})`;
+      if (address.startsWith("tls://")) await connectVerified(tx, address, connect);
+      else await connect(address);
       await check?.(tx);
     });
   try {
@@ -39,6 +63,32 @@ export async function storeEndpoint(
     await createExtension(sql, transport);
     await store();
   }
+}
+
+/** Finds the roots with which the database trusts the runtime, and throws if there are none. */
+async function connectVerified(
+  tx: postgres.TransactionSql,
+  address: string,
+  connect: (address: string) => Promise<unknown>,
+): Promise<void> {
+  await checkVersion(tx);
+  const [place, given] = address.slice("tls://".length).split(/\?root=(.*)/s);
+  let reason = "";
+  for (const root of given ? [given] : SYSTEM_ROOTS) {
+    await connect(tlsAddress(place, root));
+    const failure = await tx.savepoint((it) => it`select rowhook.ping()`).then(() => "", messageOf);
+    if (!failure) return;
+    // A file that is not there says less than one that did not vouch for the certificate.
+    if (!reason || !failure.includes("no file of trusted roots")) reason = failure;
+    if (!/certificate|roots/.test(failure)) break;
+  }
+  throw new Error(
+    `The database cannot call ${place} over TLS, so nothing was changed: ` +
+      `${
+        reason.replace(/^.*?: /, "")
+      }. It must reach that name, and the certificate must have it. ` +
+      `For a private authority, ROWHOOK_TLS_ROOT names its file on the database's machine`,
+  );
 }
 
 async function createExtension(sql: Sql, transport: Transport): Promise<void> {
@@ -79,7 +129,7 @@ export async function storedEndpoint(sql: Sql): Promise<StoredEndpoint | undefin
   const [{ transport, address, timeout }] = await sql`
     select transport, address, timeout_ms as timeout from rowhook.endpoint()`;
   if (!address) return undefined;
-  const local = /^(http:\/\/)?(127\.0\.0\.1|localhost|\[::1\]):\d+/.test(address) &&
+  const local = /^((http|tls):\/\/)?(127\.0\.0\.1|localhost|\[::1\]):\d+/.test(address) &&
     (transport === "link" || address.endsWith(OWN_PATH));
   return { transport, timeout, local, address };
 }

@@ -1,26 +1,37 @@
 /** A long-running runtime: the routes, the link listener and a worker. */
 
 import { listenLink } from "../call/link/listener.ts";
+import type { Certificate } from "../call/link/tls.ts";
 import { parseSecrets } from "../call/signature.ts";
 import { type Relay, startRelay } from "../console/relay.ts";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
-import type { Runtime } from "../engine/runtime.ts";
-import { stackOf } from "../errors.ts";
 import { Worker, type WorkerOptions } from "../outbox/worker.ts";
-import { codeOf } from "../postgres/client.ts";
-import { OWN_PATH, type Transport } from "../postgres/endpoint.ts";
+import { OWN_PATH, tlsAddress, type Transport } from "../postgres/endpoint.ts";
 import { setting } from "../settings.ts";
+import { listenHttp, listenOn, portSetting } from "./listen.ts";
 
-export interface ServerOptions extends WorkerOptions {
-  readonly secret: string;
-  readonly transport: Transport;
+export interface ListenOptions {
   /** The interface to listen on. Defaults to loopback. */
   readonly host?: string;
-  /** The name under which the database reaches this machine. Defaults to `host`. */
+  /** The name, or `name:port`, under which the database reaches this process. Defaults to `host`. */
   readonly advertise?: string;
+  /** The port of the routes. Defaults to 8787, or any if that is taken. */
+  readonly port?: number;
+  /** The port of `link`. Defaults to ROWHOOK_LINK_PORT, or else 8788 or any if that is taken. */
+  readonly linkPort?: number;
+  /** Has `link` take TLS only. Defaults to ROWHOOK_TLS_CERT, ROWHOOK_TLS_KEY and ROWHOOK_TLS_ROOT. */
+  readonly tls?: Certificate & {
+    /** The file of trusted roots, on the database's machine. Defaults to that system's own. */
+    readonly root?: string;
+  };
 }
 
-export interface Server {
+export interface ServerOptions extends WorkerOptions, ListenOptions {
+  readonly secret: string;
+  readonly transport: Transport;
+}
+
+export interface Listening {
   /** The base URL of the routes. */
   readonly url: string;
   /** What `storeEndpoint` must be given for the database to call this server. */
@@ -28,42 +39,45 @@ export interface Server {
   /** Starts the worker, and lets `tail` and the console watch. */
   deliver(): void;
   /** Finishes or releases the work in hand, then answers the last calls. */
-  stop(): Promise<void>;
+  readonly stop: () => Promise<void>;
 }
 
-export async function startServer(hooks: Hooks, options: ServerOptions): Promise<Server> {
-  const { host = "127.0.0.1", secret } = options;
+export async function startServer(hooks: Hooks, options: ServerOptions): Promise<Listening> {
+  const { host = "127.0.0.1", secret, transport, tls = tlsSettings() } = options;
   const runtime = hooks[RUNTIME];
   const keys = parseSecrets(secret);
-  surviveStrays(runtime);
+  if (tls && transport !== "link") {
+    throw new Error("Cannot use a certificate with the http transport: put a TLS proxy in front");
+  }
+  const linkPort = options.linkPort ?? portSetting("ROWHOOK_LINK_PORT");
   const bindings = { ROWHOOK_SECRET: secret, DATABASE_URL: options.url };
   const http = await listenOn(
-    "PORT",
+    options.port,
     8787,
-    (port) =>
-      Deno.serve(
-        { hostname: host, port, onListen: () => {} },
-        (request) => hooks.fetch(request, bindings),
-      ),
+    "PORT",
+    (port) => listenHttp((request) => hooks.fetch(request, bindings), host, port),
   );
-  const link = options.transport !== "link" ? undefined : await listenOn(
-    "ROWHOOK_LINK_PORT",
+  const link = transport !== "link" ? undefined : await listenOn(
+    linkPort,
     8788,
-    (port) => listenLink(runtime, { keys, port, host }),
+    "ROWHOOK_LINK_PORT",
+    (port) => listenLink(runtime, { keys, port, host, tls }),
   ).catch(async (error) => {
-    await http.shutdown();
+    await http.close();
     throw error;
   });
 
-  const name = options.advertise ?? (["0.0.0.0", "::"].includes(host) ? "127.0.0.1" : host);
-  const authority = name.includes(":") ? `[${name}]` : name;
-  const url = `http://${authority}:${http.addr.port}`;
+  const given = options.advertise ?? (["0.0.0.0", "::"].includes(host) ? "127.0.0.1" : host);
+  const [, name = given, outside] = /^(\[.*\]|[^:]*)(?::(\d+))?$/.exec(given) ?? [];
+  const at = (port: number | string): string =>
+    `${/^[^[].*:|^:/.test(name) ? `[${name}]` : name}:${port}`;
+  const called = at(outside ?? (link ?? http).port);
   let worker: Worker | undefined;
   let relay: Relay | undefined;
   let working: Promise<void> | undefined;
   return {
-    url,
-    address: link ? `${authority}:${link.port}` : url + OWN_PATH,
+    url: `http://${link ? at(http.port) : called}`,
+    address: !link ? `http://${called}${OWN_PATH}` : tls ? tlsAddress(called, tls.root) : called,
     deliver(): void {
       relay = startRelay(runtime, options.url);
       working = (worker = new Worker(runtime, options)).run();
@@ -72,41 +86,15 @@ export async function startServer(hooks: Hooks, options: ServerOptions): Promise
       // The worker first, because its listeners' writes need their hooks answered.
       worker?.stop();
       await working;
-      await Promise.all([link?.close(), http.shutdown()]);
+      await Promise.all([link?.close(), http.close()]);
       await relay?.stop();
     },
   };
 }
 
-/** Listens on the port that a setting names or else on the usual one, or any if that is taken. */
-export async function listenOn<T>(
-  name: string,
-  usual: number,
-  listen: (port: number) => T | Promise<T>,
-): Promise<T> {
-  const chosen = setting(name);
-  if (chosen !== undefined && !(/^\d+$/.test(chosen) && Number(chosen) < 65536)) {
-    throw new Error(`Cannot use ${name}=${chosen}: it must be a port from 0 to 65535`);
-  }
-  try {
-    return await listen(Number(chosen ?? usual));
-  } catch (cause) {
-    if (codeOf(cause) !== "EADDRINUSE") throw cause;
-    if (chosen === undefined) return await listen(0);
-    throw new Error(`Port ${chosen} is taken: stop what uses it, or set ${name} to another`, {
-      cause,
-    });
-  }
-}
-
-/** A hook's forgotten promise or timer would otherwise end the process, and all writes with it. */
-function surviveStrays(runtime: Runtime): void {
-  globalThis.addEventListener("unhandledrejection", (event) => {
-    event.preventDefault();
-    runtime.report({ type: "problem", error: `Unhandled rejection: ${stackOf(event.reason)}` });
-  });
-  globalThis.addEventListener("error", (event) => {
-    event.preventDefault();
-    runtime.report({ type: "problem", error: `Uncaught error: ${stackOf(event.error)}` });
-  });
+function tlsSettings(): ListenOptions["tls"] {
+  const [cert, key, root] = ["CERT", "KEY", "ROOT"].map((part) => setting(`ROWHOOK_TLS_${part}`));
+  if (cert && key) return { cert, key, root };
+  if (!cert && !key && !root) return undefined;
+  throw new Error("Cannot use TLS: set both ROWHOOK_TLS_CERT and ROWHOOK_TLS_KEY");
 }

@@ -1,8 +1,9 @@
 /** Which of the `serve` processes on the database's machine it calls. The others stand by. */
 
 import { setTimeout as delay } from "node:timers/promises";
+import { messageOf } from "../errors.ts";
 import type { Sql } from "../postgres/client.ts";
-import { type Endpoint, storedEndpoint, storeEndpoint } from "../postgres/endpoint.ts";
+import { type Endpoint, samePlace, storedEndpoint, storeEndpoint } from "../postgres/endpoint.ts";
 
 const CHANNEL = "rowhook_handover";
 /** How often a standby tests whether the one that is called still answers. */
@@ -11,14 +12,24 @@ const HANDOVER_MS = 5000;
 /** For writes that read the old address just before it changed. */
 const GRACE_MS = 500;
 
-/** Takes the calls whenever nobody else answers them. Disposing hands them to a standby. */
-export async function shareCalls(sql: Sql, own: Endpoint): Promise<AsyncDisposable> {
+/** Takes the calls whenever nobody else answers them. What it gives hands them to a standby. */
+export async function shareCalls(
+  sql: Sql,
+  own: Endpoint,
+  warn: (message: string) => void,
+): Promise<() => Promise<void>> {
   await takeCalls(sql, own);
+  await sql`select rowhook.ping()`.catch(async (error) => {
+    const remedy = samePlace((await storedEndpoint(sql))?.address, own.address)
+      ? `it calls ${own.address}, so if it runs in a container or elsewhere, set host and advertise`
+      : `it calls another address; once this process is up, "rowhook connect --url" changes that`;
+    warn(`the database reaches no runtime (${messageOf(error).replace(/^.*?: /, "")}): ${remedy}`);
+  });
   let leaving = false;
   let watching = false;
   const standBy = async (asked: boolean): Promise<void> => {
     const stored = await storedEndpoint(sql);
-    if (!stored?.local || stored.address === own.address) return;
+    if (!stored?.local || samePlace(stored.address, own.address)) return;
     if (!asked && await answers(sql) || leaving) return;
     await storeEndpoint(sql, { ...own, timeout: own.timeout ?? stored.timeout });
   };
@@ -30,22 +41,22 @@ export async function shareCalls(sql: Sql, own: Endpoint): Promise<AsyncDisposab
   }, WATCH_MS);
   // Behind a pooler that cannot listen, the watch alone is left.
   await sql.listen(CHANNEL, () => void standBy(true).catch(() => {})).catch(() => {});
-  return {
-    async [Symbol.asyncDispose](): Promise<void> {
-      leaving = true;
-      clearInterval(watch);
-      const late = delay(HANDOVER_MS + GRACE_MS, undefined, { ref: false });
-      await Promise.race([handOver(sql, own).catch(() => {}), late]);
-    },
+  return async () => {
+    leaving = true;
+    clearInterval(watch);
+    const late = delay(HANDOVER_MS + GRACE_MS, undefined, { ref: false });
+    await Promise.race([handOver(sql, own).catch(() => {}), late]);
   };
 }
 
 /** Points the database at this process, unless it calls one elsewhere or a local one that answers. */
 async function takeCalls(sql: Sql, own: Endpoint): Promise<void> {
   const stored = await storedEndpoint(sql);
-  if (stored && !stored.local) return;
+  // The same host and port are its own, also when TLS has been turned on or off since.
+  const [theirs, ours] = [stored?.address, own.address].map((it) => it?.replace(/^tls:\/\//, ""));
+  if (stored && !stored.local && !samePlace(theirs, ours!)) return;
   if (stored && await answers(sql)) {
-    if (stored.address !== own.address) return;
+    if (!samePlace(stored.address, own.address)) return;
     // Storing the same again would drop a second secret that a rotation has put there.
     if ((own.timeout ?? stored.timeout) === stored.timeout) return;
   }
@@ -53,7 +64,8 @@ async function takeCalls(sql: Sql, own: Endpoint): Promise<void> {
 }
 
 async function handOver(sql: Sql, own: Endpoint): Promise<void> {
-  const called = async (): Promise<boolean> => (await storedEndpoint(sql))?.address === own.address;
+  const called = async (): Promise<boolean> =>
+    samePlace((await storedEndpoint(sql))?.address, own.address);
   const standbys = await sql`select from pg_stat_activity
     where datname = current_database() and query ~* ${`^listen "?${CHANNEL}`}`;
   // One of the listeners is this process.

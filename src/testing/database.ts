@@ -1,12 +1,10 @@
 /** A test's own database: a copy of a template that is built once for each schema and hooks. */
 
 import { createHash, randomBytes } from "node:crypto";
-import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { newSecret } from "../call/signature.ts";
-import { messageOf } from "../errors.ts";
-import { readText } from "../migrations/apply.ts";
+import { listMigrations, readText } from "../migrations/apply.ts";
 import { type Registry, registryOf } from "../model/registry.ts";
 import { codeOf, describeError, openClient, type Sql } from "../postgres/client.ts";
 import { storeEndpoint } from "../postgres/endpoint.ts";
@@ -95,14 +93,9 @@ async function readScripts({ migrations, setup, supabase }: SchemaOptions): Prom
   const scripts: Script[] = [];
   for (const given of [migrations ?? []].flat()) {
     const folder = /^file:/.test(String(given)) ? fileURLToPath(given) : String(given);
-    const names = await readdir(folder).catch((cause) => {
-      throw new Error(`Cannot read the migrations folder ${folder}: ${messageOf(cause)}`, {
-        cause,
-      });
-    });
-    const files = names.filter((name) => name.endsWith(".sql"));
+    const files = await listMigrations(folder);
     if (files.length === 0) throw new Error(`The migrations folder ${folder} has no .sql file`);
-    for (const file of files.sort(new Intl.Collator("en", { numeric: true }).compare)) {
+    for (const file of files) {
       scripts.push({ name: `the migration ${file}`, text: await readText(join(folder, file)) });
     }
   }

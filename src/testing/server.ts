@@ -74,7 +74,7 @@ function failure(reason: string): Error {
 
 async function start(scratch: string): Promise<string> {
   await startReaper(scratch);
-  const bin = copyBinaries(scratch);
+  const bin = await copyBinaries(scratch);
   const { data, password } = await openCluster({ directory: scratch, scratch, bin });
   fs.appendFileSync(join(data, "postgresql.conf"), SETTINGS);
   const { uid, gid } = fs.statSync(data);

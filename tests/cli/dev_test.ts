@@ -186,7 +186,8 @@ Deno.test("a start that cannot work ends in one line with the remedy", async (t)
       const options = { cwd: app.path, env: { DATABASE_URL: database.url, ...env } };
       const { code, stderr } = await runCli(args, options);
       assert.equal(code, 1);
-      assert.match(stderr, /^error: [^\n]+\n$/);
+      // One that got as far as installing says that the triggers stay.
+      assert.match(stderr, /^(warning: Rowhook's triggers stay .*\n)?error: [^\n]+\n$/);
       assert.match(stderr, message);
     });
   const dev = ["dev", "hooks.ts"];

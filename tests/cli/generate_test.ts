@@ -155,7 +155,6 @@ Deno.test("a folder that cannot be added to is refused with the reason", async (
   const cases = [
     [{ "meta/_journal.json": "<<<<<<< HEAD" }, /merge conflict/],
     [{ "meta/_journal.json": '{"entries":[null]}' }, /not a journal/],
-    [{ "20300101000000_a/migration.sql": "" }, /a folder for each migration/],
   ];
   for (const [files, expected] of cases) {
     await using folder = await folderWith(files);

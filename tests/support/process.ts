@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 import { until } from "./stack.ts";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
-const SETTINGS = ["DATABASE_URL", "SUPABASE_DB_URL", "ROWHOOK_SECRET", "SMTP_URL"];
+const SETTINGS = ["DATABASE_URL", "SUPABASE_DB_URL", "POSTGRES_URL", "ROWHOOK_SECRET", "SMTP_URL"];
 
 /** Starts a script with the imports of the checkout at `root`. Disposing kills it if it still runs. */
 export function startScript(script, args, { env = {}, cwd = ROOT, root = ROOT } = {}) {
@@ -50,6 +50,9 @@ export function startScript(script, args, { env = {}, cwd = ROOT, root = ROOT } 
   const read = async (name) => {
     for await (const text of child[name].pipeThrough(new TextDecoderStream())) {
       process[name] += text;
+      // Every command that connects says where to, which few tests are about.
+      process.stderr = process.stderr
+        .replace(/^database: (.*)\n/m, (_, named) => (process.database = named, ""));
     }
   };
   process.ended = Promise.all([child.status, read("stdout"), read("stderr")])

@@ -7,9 +7,9 @@ import { MAX_CALL_BYTES } from "../protocol.ts";
 import { signedBy } from "../signature.ts";
 import * as wire from "./wire.ts";
 
-/** The most that each stage accepts. The greeting is padded; see `rowhook.link_target`. */
+/** The most that each stage accepts. The greeting is padded; see `rowhook.open_link`. */
 const LIMITS = { greeting: 512 * 1024, password: 1024, ready: MAX_CALL_BYTES + 1024 };
-const LOGIN_MS = 10_000;
+export const LOGIN_MS = 10_000;
 
 export class LinkSession {
   readonly #socket: Socket;

@@ -75,6 +75,8 @@ export const PROTOCOL_3 = 3 << 16;
 /** The first messages that ask for TLS or GSS, and the answer that declines. */
 export const ENCRYPTION_REQUESTS: readonly number[] = [80877103, 80877104];
 export const DECLINE: Buffer = Buffer.from("N");
+export const TLS_REQUEST: Buffer = Buffer.from("0000000804d2162f", "hex");
+export const ACCEPT_TLS: Buffer = Buffer.from("S");
 export const ASK_PASSWORD: Buffer = message("R", [0, 0, 0, 3]);
 export const WELCOME: Buffer = Buffer.concat([
   message("R", [0, 0, 0, 0]),

@@ -42,16 +42,22 @@ export function addConnect(program: Command): void {
 async function connect(flags: ConnectFlags): Promise<void> {
   const secret = setting("ROWHOOK_SECRET") ?? "";
   parseSecrets(secret);
+  const transport = flags.url.startsWith("http") ? "http" : "link";
+  if (flags.wake === "http" && transport === "link") {
+    throw new Error(
+      "Cannot ring /drain over a link: leave --wake out, as serve delivers by itself",
+    );
+  }
   using _progress = progress("Connecting");
   await withDatabase(async (sql) => {
     await checkVersion(sql);
     const stored = await storedEndpoint(sql);
     // What an earlier `connect` chose stays, so that rotating a secret changes nothing else.
-    const earlier = stored?.transport === "http" ? stored : undefined;
+    const earlier = stored?.transport === transport ? stored : undefined;
     let pong: Pong | undefined;
     await storeEndpoint(sql, {
-      transport: "http",
-      address: flags.url,
+      transport,
+      address: flags.url.replace(/^link:\/\//, ""),
       secrets: splitSecrets(secret),
       timeout: flags.timeout ?? earlier?.timeout,
     }, async (tx) => void (pong = flags.test ? await testCall(tx) : undefined));
@@ -62,11 +68,8 @@ async function connect(flags: ConnectFlags): Promise<void> {
     // Said at once, since it stays true if the rest fails.
     say(`stored the endpoint and the secret in ${storage}`);
     if (pong) say("the runtime answered a test call");
-    const delivery = await arrangeDelivery(
-      sql,
-      flags,
-      flags.wake ?? (wake === "none" ? wake : "http"),
-    );
+    const usual = wake === "none" ? wake : transport === "http" ? "http" : "notify";
+    const delivery = await arrangeDelivery(sql, flags, flags.wake ?? usual);
     if (/^http:\/\/[^/]*\.[a-z]+(?<!\.internal|\.local)(:|\/|$)/.test(flags.url)) {
       warn("rows will travel unencrypted: use https, unless the network is private");
     }
@@ -110,7 +113,7 @@ async function arrangeDelivery(
   await sql`select rowhook.set_wake(${wake})`;
   if (wake !== "http") {
     await unscheduleSweep(sql);
-    say("commits do not ring /drain; --wake http changes that");
+    if (flags.url.startsWith("http")) say("commits do not ring /drain; --wake http changes that");
     return { wake, sweepSeconds: null };
   }
   say("commits ring /drain through pg_net");
@@ -140,9 +143,15 @@ function warn(text: string): void {
 }
 
 function baseUrl(text: string): string {
+  const link = /^(link|tls):\/\/(?:[\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}(\?root=.+)?$/.exec(
+    text.trim(),
+  );
+  if (link && (link[1] === "tls" || !link[2])) return link[0];
   const url = URL.canParse(text.trim()) ? new URL(text.trim()) : undefined;
   if (!url || !/^https?:$/.test(url.protocol)) {
-    throw new InvalidArgumentError(`It must start with "https://" or "http://".`);
+    throw new InvalidArgumentError(
+      `It must start with "https://" or "http://", or be "tls://host:port" or "link://host:port".`,
+    );
   }
   if (url.username || url.password || url.search || url.hash) {
     throw new InvalidArgumentError("It must have no user, password, query or fragment.");

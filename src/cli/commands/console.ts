@@ -11,7 +11,7 @@ export function addConsole(program: Command): void {
     .argument("[module]", `${MODULE_HELP}, for the pipelines (default: found)`)
     .action(async (given?: string) => {
       const stopped = interrupted();
-      const module = given ?? findModule();
+      const module = given ?? await findModule();
       const hooks = module === undefined ? undefined : await loadHooks(module);
       const { startConsole } = await import("../console_server.ts");
       await withInstalled(async (sql) => {

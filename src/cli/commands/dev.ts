@@ -4,13 +4,14 @@ import type { Command } from "commander";
 import { newSecret, parseSecrets } from "../../call/signature.ts";
 import { messageOf } from "../../errors.ts";
 import { openClient } from "../../postgres/client.ts";
-import { storedEndpoint } from "../../postgres/endpoint.ts";
-import { installedVersion } from "../../postgres/version.ts";
+import { portSetting } from "../../server/listen.ts";
 import { databaseUrl, setting } from "../../settings.ts";
 import type { ConsoleServer } from "../console_server.ts";
+import { Digest } from "../dev/digest.ts";
+import { refuseDeployed, withoutDev } from "../dev/own_database.ts";
 import type { Answer, Order, ThreadOptions } from "../dev/thread.ts";
-import { watch } from "../dev/watch.ts";
-import { interrupted, withDatabase } from "../environment.ts";
+import { Watcher } from "../dev/watch.ts";
+import { interrupted, tellDatabase, withDatabase } from "../environment.ts";
 import { complain, output, paint, plain, print, withProgress } from "../output.ts";
 import { announceDev, findMigrations, isSupabaseProject } from "../project.ts";
 import { addServerFlags, type ServerFlags } from "../server_options.ts";
@@ -39,10 +40,14 @@ async function dev(module: string, flags: DevFlags): Promise<void> {
   parseSecrets(secret);
 
   await using embedded = databaseUrl() ? undefined : await startEmbedded(flags.data);
-  const url = process.env.DATABASE_URL = embedded?.url ?? databaseUrl()!;
-  const migrations = flags.migrations ?? (embedded && findMigrations());
+  const url = embedded?.url ?? databaseUrl()!;
   using _announced = embedded && announceDev(url);
-  if (!embedded && !flags.force) await refuseDeployed(url, flags);
+  tellDatabase(url);
+  if (!embedded && !flags.force) await withDatabase((sql) => refuseDeployed(sql, flags), url);
+  // The application's own modules may connect too, by either name.
+  process.env.DATABASE_URL = url;
+  process.env.POSTGRES_URL ||= url;
+  const migrations = flags.migrations ?? (embedded && await findFolder());
   await using _mail = setting("SMTP_URL") ? undefined : await catchMail();
 
   const transport = flags.transport ?? "link";
@@ -54,23 +59,31 @@ async function dev(module: string, flags: DevFlags): Promise<void> {
     url,
     secret,
     transport,
+    port: portSetting("PORT"),
     migrations,
     standIns,
   };
   await using stack = new AsyncDisposableStack();
   let web: ConsoleServer | undefined;
   let thread: Thread | undefined;
+  /** Known once the triggers are installed. */
+  let tables: string[] | undefined;
+  let onFile: (file: string) => void;
   try {
     for (let first = true;; first = false) {
-      using watcher = await watch(module, migrations ? [migrations] : []);
-      const next = new Thread();
+      using watcher = new Watcher(migrations);
+      onFile = (file) => watcher.add(file);
+      const next = new Thread((file) => onFile(file));
       try {
-        await next.ask({ do: "prepare", options });
+        const prepared = await next.ask({ do: "prepare", options });
+        const isNews = first || prepared.tables!.some((table) => !tables?.includes(table));
+        ({ tables } = prepared);
         // Ahead of the runtime, which then finds it watching from the first write on.
         if (first && flags.console) web = await openConsole(url, stack);
         await thread?.stop();
         thread = next;
         const answer = await next.ask({ do: "start" });
+        if (!embedded && isNews) complain("warning", withoutDev(url, tables!, false));
         if (web) web.monitor.pipelines = answer.pipelines;
         print(
           {
@@ -93,8 +106,15 @@ async function dev(module: string, flags: DevFlags): Promise<void> {
       if (await Promise.race([stopped, watcher.changed])) return;
     }
   } finally {
+    onFile = () => {};
     await thread?.stop();
+    if (!embedded && tables) complain("warning", withoutDev(url, tables, true));
   }
+}
+
+async function findFolder(): Promise<string | undefined> {
+  const folder = await findMigrations();
+  return folder && existsSync(folder) ? folder : undefined;
 }
 
 async function startEmbedded(directory: string): Promise<AsyncDisposable & { url: string }> {
@@ -110,26 +130,14 @@ async function openConsole(url: string, stack: AsyncDisposableStack): Promise<Co
 
 async function catchMail(): Promise<AsyncDisposable> {
   const { startMailCatcher } = await import("../dev/mail_catcher.ts");
+  const digest = new Digest();
   const catcher = await startMailCatcher(({ to, subject }) => {
-    print(
-      { type: "mail", to, subject },
-      `${paint("dim", "mail")}      ${plain(`to ${to.join(", ")}: ${subject}`)}`,
-    );
+    if (output.json) return print({ type: "mail", to, subject });
+    const label = paint("dim", "mail".padEnd(9));
+    digest.add(label, () => `${label} ${plain(`to ${to.join(", ")}: ${subject}`)}`);
   });
   process.env.SMTP_URL = catcher.url;
   return catcher;
-}
-
-/** Pointing a production database at a laptop would fail all its writes once `dev` ends. */
-async function refuseDeployed(url: string, { advertise, host }: DevFlags): Promise<void> {
-  const stored = await withDatabase(
-    async (sql) => await installedVersion(sql) ? await storedEndpoint(sql) : undefined,
-    url,
-  );
-  if (!stored || stored.local || stored.address.includes(`${advertise ?? host}:`)) return;
-  throw new Error(
-    "This database calls a deployed runtime, which dev would replace: use another, or pass --force",
-  );
 }
 
 /** A little longer than the worker waits for its listeners. */
@@ -140,8 +148,9 @@ class Thread {
   #answer?: (answer: Answer) => void;
   #ended = false;
 
-  constructor() {
-    this.#worker.onmessage = ({ data }: MessageEvent<Answer>) => this.#answer?.(data);
+  constructor(onFile: (file: string) => void) {
+    this.#worker.onmessage = ({ data }: MessageEvent<Answer>) =>
+      data.file ? onFile(data.file) : this.#answer?.(data);
     this.#worker.onerror = (event) => {
       event.preventDefault();
       this.#ended = true;

@@ -1,10 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
-import { openFolder } from "../../migrations/folder.ts";
 import { generateMigration, type GenerateOptions } from "../../schema/generate.ts";
 import { loadHooks } from "../environment.ts";
 import { paint, print } from "../output.ts";
-import { findMigrations, isSupabaseProject, MODULE_HELP } from "../project.ts";
+import { findMigrations, MODULE_HELP, openMigrations } from "../project.ts";
 
 interface GenerateFlags extends GenerateOptions {
   out?: string;
@@ -18,7 +17,7 @@ export function addGenerate(program: Command): void {
     .argument("<module>", MODULE_HELP)
     .option(
       "--out <folder>",
-      "the migrations (default: supabase/migrations, drizzle or migrations)",
+      "the migrations (default: supabase/migrations, the out of drizzle.config.*, or migrations)",
     )
     .option("--name <name>", "the file's name, after its number", fileName, "rowhook")
     .option("--check", "write nothing, and fail if a migration is needed")
@@ -29,8 +28,8 @@ export function addGenerate(program: Command): void {
 
 async function generate(module: string, flags: GenerateFlags): Promise<void> {
   const { registry } = (await loadHooks(module))[RUNTIME];
-  const path = flags.out ?? usualFolder();
-  const folder = await openFolder(path);
+  const path = flags.out ?? await usualFolder();
+  const folder = await openMigrations(path);
   const next = await generateMigration(registry, folder.migrations, flags);
   if (!next) return print({ file: null, changes: [] }, `The migrations in ${path} are up to date`);
   if (flags.check) {
@@ -43,10 +42,9 @@ async function generate(module: string, flags: GenerateFlags): Promise<void> {
   print({ file, changes }, `${paint("good", "wrote")} ${file}`, ...changes.map((it) => `  ${it}`));
 }
 
-function usualFolder(): string {
-  const found = findMigrations();
+async function usualFolder(): Promise<string> {
+  const found = await findMigrations();
   if (found) return found;
-  if (isSupabaseProject()) return "supabase/migrations";
   throw new Error(
     "There is no supabase/migrations, drizzle or migrations folder here: name one with --out",
   );

@@ -18,7 +18,7 @@ export function addList(program: Command): void {
     .argument("[module]", `${MODULE_HELP} (default: found)`)
     .option("--model <name>", "only this model or named event")
     .action(async (module: string | undefined, { model }: { model?: string }) => {
-      const all = pipelinesOf((await loadHooks(requireModule(module)))[RUNTIME].registry);
+      const all = pipelinesOf((await loadHooks(await requireModule(module)))[RUNTIME].registry);
       const pipelines = all.filter(({ name }) => name === (model ?? name));
       if (model !== undefined && pipelines.length === 0) {
         throw new Error(`There is no model "${model}": use ${all.map((it) => it.name).join(", ")}`);

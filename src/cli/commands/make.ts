@@ -7,8 +7,14 @@ import { type EventRule, WRITE_EVENTS } from "../../model/events.ts";
 import { loadHooks } from "../environment.ts";
 import { paint, print } from "../output.ts";
 import { MODULE_HELP, requireModule } from "../project.ts";
-import { specifier } from "../scaffold/function.ts";
-import { exportedTables, observerSource, type WriteEvent } from "../scaffold/observer.ts";
+import { importPath } from "../project/typescript.ts";
+import {
+  exportedTables,
+  observerSource,
+  schemaTables,
+  type WriteEvent,
+} from "../scaffold/observer.ts";
+import { addMakeModel } from "./make_model.ts";
 
 interface MakeFlags {
   model: string;
@@ -17,9 +23,9 @@ interface MakeFlags {
 }
 
 export function addMake(program: Command): void {
-  program.command("make")
-    .description("write a file to start from")
-    .command("observer")
+  const make = program.command("make").description("write a file to start from");
+  addMakeModel(make);
+  make.command("observer")
     .description("write an observer that is typed by its table, to observers/ beside the module")
     .argument("<name>", "such as search or PostObserver", observerName)
     .requiredOption("--model <table>", "the table's name in SQL, or the name that exports it")
@@ -30,9 +36,9 @@ export function addMake(program: Command): void {
 
 async function makeObserver(given: string, flags: MakeFlags): Promise<void> {
   const { model, events = ["created", "updated", "deleted"] } = flags;
-  const module = requireModule(flags.module);
+  const module = await requireModule(flags.module);
   const { registry } = (await loadHooks(module))[RUNTIME];
-  const tables = await exportedTables(module);
+  const tables = [...await exportedTables(), ...await schemaTables()];
   const table = tables.find(({ name }) => name === model) ??
     tables.find(({ exported }) => exported === model);
   if (!table) {
@@ -62,7 +68,7 @@ async function makeObserver(given: string, flags: MakeFlags): Promise<void> {
     throw new Error(`There is a listener "${name}" already: choose another name`);
   }
 
-  const from = specifier(folder, table.file);
+  const from = importPath(folder, table.file);
   await mkdir(folder, { recursive: true });
   const source = observerSource({
     name,

@@ -13,7 +13,7 @@ import { storeEndpoint } from "../../postgres/endpoint.ts";
 import { install } from "../../schema/install.ts";
 import { startServer } from "../../server/server.ts";
 import { type CaughtMail, startMailCatcher } from "../dev/mail_catcher.ts";
-import { loadHooks } from "../environment.ts";
+import { importHooks } from "../environment.ts";
 import { paint, print, progress, say } from "../output.ts";
 import { type Scene, SCENES, SEED } from "./scenes.ts";
 
@@ -28,12 +28,12 @@ export async function runDemo(): Promise<void> {
   await using database = await startPostgres({ settings: { fsync: "off" } });
   const { url } = database;
   // Whatever the environment says, the demo touches only what it has started.
-  const own = { DATABASE_URL: url, SMTP_URL: catcher.url, PORT: "0", ROWHOOK_LINK_PORT: "0" };
-  Object.assign(process.env, own);
+  Object.assign(process.env, { DATABASE_URL: url, SMTP_URL: catcher.url });
+  for (const part of ["CERT", "KEY", "ROOT"]) delete process.env[`ROWHOOK_TLS_${part}`];
 
-  const hooks = await loadHooks(inPackage("functions/rowhook/hooks.ts"));
+  const hooks = await importHooks(inPackage("functions/rowhook/hooks.ts"));
   const secret = newSecret();
-  const server = await startServer(hooks, { url, secret, transport: "link" });
+  const server = await startServer(hooks, { url, secret, transport: "link", port: 0, linkPort: 0 });
   const sql = openClient(url, { max: 1 });
   try {
     await applyFolder(sql, inPackage("supabase/migrations"));

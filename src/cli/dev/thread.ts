@@ -2,16 +2,23 @@
 
 import { splitSecrets } from "../../call/signature.ts";
 import { type Pipeline, pipelinesOf } from "../../console/pipeline.ts";
+import { summarize } from "../../console/summary.ts";
 import { type Hooks, RUNTIME } from "../../edge/hooks.ts";
+import type { Activity } from "../../engine/runtime.ts";
 import { applyFolder } from "../../migrations/apply.ts";
 import { openFolder } from "../../migrations/folder.ts";
-import { describeError, type Sql } from "../../postgres/client.ts";
+import { describeError, reach, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
 import { install } from "../../schema/install.ts";
-import { type Server, type ServerOptions, startServer } from "../../server/server.ts";
+import { type Listening, type ServerOptions, startServer } from "../../server/server.ts";
 import { supabaseSql } from "../../testing/supabase.ts";
-import { loadHooks, withDatabase } from "../environment.ts";
-import { complain, output, print, sightingLine } from "../output.ts";
+import { loadHooks } from "../environment.ts";
+import { complain, output, paint, print, sightingLine } from "../output.ts";
+import { observer } from "../project/resolve.ts";
+import { surviveStrays } from "../strays.ts";
+import { Digest } from "./digest.ts";
+import { watchResults } from "./hints.ts";
+import { dependentTables } from "./own_database.ts";
 
 export interface ThreadOptions extends ServerOptions {
   readonly module: string;
@@ -24,42 +31,66 @@ export interface ThreadOptions extends ServerOptions {
 
 /** In this order. `prepare` needs no port, so the last thread serves on until it has succeeded. */
 export type Order = { do: "prepare"; options: ThreadOptions } | { do: "start" } | { do: "stop" };
-export type Answer = { url?: string; pipelines?: Pipeline[]; error?: string };
+
+export interface Answer {
+  readonly url?: string;
+  readonly pipelines?: Pipeline[];
+  /** The tables whose writes depend on this thread. */
+  readonly tables?: string[];
+  readonly error?: string;
+  /** A file to watch. This comes unasked, and alone. */
+  readonly file?: string;
+}
 
 let options: ThreadOptions;
 let hooks: Hooks;
-let server: Server | undefined;
+let server: Listening | undefined;
+const digest = new Digest();
 
 async function obey(order: Order): Promise<void> {
-  if (order.do === "stop") return await server?.stop();
+  if (order.do === "stop") return await server?.stop().finally(() => digest.flush());
   if (order.do === "prepare") {
     ({ options } = order);
     output.json = options.json;
+    observer.onFile = (file) => port.postMessage({ file } satisfies Answer);
     hooks = await loadHooks(options.module);
-    hooks[RUNTIME].log = (activity) => {
-      if (activity.type === "call") return;
-      const sighting = { at: new Date().toISOString(), ...activity };
-      print(sighting, sightingLine(sighting));
-    };
-    return await withDatabase(async (sql) => {
+    surviveStrays(hooks[RUNTIME]);
+    hooks[RUNTIME].log = log;
+    watchResults(hooks[RUNTIME].registry, (text) => complain("warning", text));
+    return await connected(async (sql) => {
       if (options.standIns) await standInForSupabase(sql, options.migrations!);
       for (const name of options.migrations ? await applyFolder(sql, options.migrations) : []) {
         complain("warning", `${name} was edited after it ran; put the change in a new migration`);
       }
       await install(sql, hooks[RUNTIME].registry);
-    }, options.url);
+    });
   }
   server = await startServer(hooks, options);
   const endpoint = { ...options, address: server.address, secrets: splitSecrets(options.secret) };
-  await withDatabase(async (sql) => {
+  await connected(async (sql) => {
     await storeEndpoint(sql, endpoint);
     await sql`select rowhook.set_wake('notify') from rowhook.settings where wake = 'http'`;
     await sql`select rowhook.ping()`.catch((cause) => {
       const remedy = "if it runs in a container or elsewhere, pass --host and --advertise";
       throw new Error(`The database cannot call ${endpoint.address}; ${remedy}`, { cause });
     });
-  }, options.url);
+  });
   server.deliver();
+}
+
+async function connected(run: (sql: Sql) => Promise<void>): Promise<void> {
+  const sql = await reach(options.url);
+  await run(sql).finally(() => sql.end({ timeout: 2 }));
+}
+
+function log(activity: Activity): void {
+  if (activity.type === "call") return;
+  const sighting = { at: new Date().toISOString(), ...activity };
+  if (output.json) return print(sighting);
+  const { kind, source, name, outcome, tone, error } = summarize(sighting);
+  const label = paint("dim", kind.padEnd(9)) +
+    (source ? ` ${source} ${name}: ${paint(tone, outcome!)}` : "");
+  digest.add(label, () => sightingLine(sighting), error !== undefined || outcome === "veto");
 }
 
 /** Most policies name Supabase's roles and `auth.uid()`. */
@@ -72,5 +103,6 @@ const port = self as unknown as Worker;
 port.onmessage = async ({ data }: MessageEvent<Order>) => {
   const error = await obey(data).then(() => undefined, describeError);
   const pipelines = server && pipelinesOf(hooks[RUNTIME].registry);
-  port.postMessage({ url: server?.url, pipelines, error } satisfies Answer);
+  const tables = hooks && dependentTables(hooks[RUNTIME].registry);
+  port.postMessage({ url: server?.url, pipelines, tables, error } satisfies Answer);
 };

@@ -1,62 +1,47 @@
-/** Notices edits to a module and the local files that it imports. */
+/** Notices edits to the files that a module imports. */
 
-import { dirname, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import { existsSync, type FSWatcher, statSync, watch } from "node:fs";
+import { dirname, join } from "node:path";
 
 /** Editors write a file in several steps. */
 const SETTLE_MS = 100;
 
-export interface Watcher extends Disposable {
+export class Watcher implements Disposable {
   /** Resolves once a watched file has changed. */
   readonly changed: Promise<void>;
-}
+  readonly #since = Date.now();
+  readonly #files = new Set<string>();
+  readonly #folders = new Map<string, FSWatcher>();
+  #notice!: () => void;
 
-/** Watches the module's imports as they are now, and the `.sql` files in `folders`. */
-export async function watch(module: string, folders: string[]): Promise<Watcher> {
-  const files = new Set([resolve(module), ...await localImports(module)]);
-  // Folders, because many editors replace a file instead of writing to it.
-  const places = new Set([...files].map(dirname).concat(folders.map((folder) => resolve(folder))));
-  const watcher = Deno.watchFs([...places], { recursive: false });
-  const changed = (async () => {
-    for await (const { kind, paths } of watcher) {
-      if (
-        kind !== "access" &&
-        paths.some((path) => files.has(path) || folders.length && path.endsWith(".sql"))
-      ) break;
+  /** It watches the `.sql` files under `migrations` from the start. */
+  constructor(migrations?: string) {
+    this.changed = new Promise<void>((resolve) => this.#notice = resolve)
+      .then(() => new Promise((resolve) => setTimeout(resolve, SETTLE_MS)));
+    if (!migrations || !existsSync(migrations)) return;
+    const watcher = watch(migrations, { recursive: true }, (_, name) => {
+      // drizzle-kit 1.0 makes a folder, and its file may be there before that is watched.
+      if (/\.sql$|^\d+_[^.]*$/.test(name ?? "")) this.#notice();
+    });
+    this.#folders.set("", watcher.on("error", () => {}));
+  }
+
+  /** Watches a file, which need not exist. It may have been read, and edited again, by now. */
+  add(file: string): void {
+    this.#files.add(file);
+    // The folder, because many editors replace a file instead of writing to it.
+    const folder = dirname(file);
+    if (!this.#folders.has(folder) && existsSync(folder)) {
+      const watcher = watch(folder, (_, name) => {
+        if (this.#files.has(join(folder, name ?? ""))) this.#notice();
+      });
+      this.#folders.set(folder, watcher.on("error", () => {}));
     }
-    await new Promise((done) => setTimeout(done, SETTLE_MS));
-  })();
-  return {
-    changed,
-    [Symbol.dispose](): void {
-      try {
-        watcher.close();
-      } catch {
-        // Leaving the loop above has closed it.
-      }
-    },
-  };
-}
+    const edited = statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    if (edited > this.#since && edited <= Date.now() + 1) this.#notice();
+  }
 
-export async function localImports(module: string): Promise<string[]> {
-  const args = ["info", "--json", resolve(module)];
-  const { success, stdout } = await new Deno.Command(Deno.execPath(), { args }).output();
-  if (!success) return [];
-  const graph: { modules: { specifier: string; local?: string; error?: string }[] } = JSON.parse(
-    new TextDecoder().decode(stdout),
-  );
-  return graph.modules
-    .filter(({ specifier }) =>
-      specifier.startsWith("file:") && !specifier.includes("/node_modules/")
-    )
-    .map(({ specifier }) => fileURLToPath(specifier))
-    .filter((file) => isFolder(dirname(file)));
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return Deno.statSync(path).isDirectory;
-  } catch {
-    return false;
+  [Symbol.dispose](): void {
+    for (const watcher of this.#folders.values()) watcher.close();
   }
 }

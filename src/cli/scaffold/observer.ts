@@ -1,10 +1,11 @@
 /** The source of a new observer, typed by its table. */
 
-import { pathToFileURL } from "node:url";
+import { existsSync } from "node:fs";
 import { is } from "drizzle-orm";
 import { getTableConfig, PgTable } from "drizzle-orm/pg-core";
 import { WRITE_EVENTS } from "../../model/events.ts";
-import { localImports } from "../dev/watch.ts";
+import { drizzleConfig, schemaFiles } from "../project/drizzle_config.ts";
+import { importUserFile, loadFailure, userFiles } from "../project/resolve.ts";
 
 export type WriteEvent = keyof typeof WRITE_EVENTS;
 
@@ -15,12 +16,23 @@ export interface ExportedTable {
   readonly exported: string;
 }
 
-/** The Drizzle tables that the module's own files export. */
-export async function exportedTables(module: string): Promise<ExportedTable[]> {
+/** The Drizzle tables that the user's files export, of those files that are loaded. */
+export function exportedTables(): Promise<ExportedTable[]> {
+  return tablesIn([...userFiles].filter((file) => existsSync(file)));
+}
+
+/** The tables of the schema that drizzle.config.* names. */
+export async function schemaTables(): Promise<ExportedTable[]> {
+  const config = await drizzleConfig();
+  return await tablesIn(config ? schemaFiles(config) : []);
+}
+
+async function tablesIn(files: readonly string[]): Promise<ExportedTable[]> {
   const tables: ExportedTable[] = [];
-  for (const file of await localImports(module)) {
-    // A file that is imported for its types alone, or as JSON, may not load like this.
-    const exports = await import(pathToFileURL(file).href).catch(() => ({}));
+  for (const file of files.filter((file) => !/\.json$|\.d\.ts$|drizzle\.config\./.test(file))) {
+    const exports = await importUserFile(file).catch((cause) => {
+      throw new Error(`Cannot load ${file}: ${loadFailure(cause)}`, { cause });
+    });
     for (const [exported, value] of Object.entries(exports)) {
       if (!is(value, PgTable) || exported === "default") continue;
       const { name, schema = "public" } = getTableConfig(value);

@@ -14,7 +14,10 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     when error ~* 'timed out|timeout' then format('the runtime did not answer within %s ms', timeout_ms)
     when error ~* 'password' then 'the runtime has another secret'
     when error ~* 'resolve|translate host' then 'the runtime''s host name was not found'
-    when error ~* 'certificate|ssl|tls' then 'the TLS connection to the runtime failed'
+    when error ~* 'root certificate file' then 'the database has no file of trusted roots at that path'
+    when error ~* 'does not match host|no alternative certificate' then 'the runtime''s certificate is for another name'
+    when error ~* 'certificate' then 'the database does not trust the runtime''s certificate'
+    when error ~* 'ssl|tls' then 'the TLS connection to the runtime failed'
     when error ~* 'refused|(failed to|couldn''t|could not) connect' then 'the runtime is down (connection refused)'
     when error ~* 'closed|reset|empty reply|lost' then 'the runtime closed the connection'
     else 'the runtime''s answer made no sense'
@@ -71,19 +74,44 @@ begin
   return response.content;
 end $$;
 
-create function rowhook.link_target(endpoint rowhook.settings) returns text
-language sql stable set search_path = pg_catalog, pg_temp as $$
-  select format(
-    'host=%L port=%s user=rowhook dbname=rowhook password=%L sslmode=disable gssencmode=disable '
-    'connect_timeout=%s tcp_user_timeout=%s options=%L',
-    btrim(substring(endpoint.address from '^(.*):'), '[]'), substring(endpoint.address from '[0-9]+$'),
-    array_to_string(rowhook.sign(endpoint.keys, 'link'), ' '),
-    ceil(endpoint.timeout_ms / 1000.0), endpoint.timeout_ms,
-    -- Since Postgres 16 dblink ignores connect_timeout, and the kernel accepts connections for a
-    -- frozen runtime. A greeting too large for its buffer lets tcp_user_timeout end the wait.
-    case when current_setting('server_version_num')::integer >= 160000 then repeat('-', 400000) else '' end
-  )
-$$;
+-- Opens this session's link to "host:port", or to "tls://host:port?root=file".
+create function rowhook.open_link(endpoint rowhook.settings) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  parts text[] := regexp_match(endpoint.address, '^(tls://)?([^?]*):([0-9]+)(?:[?]root=(.*))?$');
+  target text := format(
+    'host=%L port=%s user=rowhook dbname=rowhook gssencmode=disable connect_timeout=%s tcp_user_timeout=%s ',
+    btrim(parts[2], '[]'), parts[3], ceil(endpoint.timeout_ms / 1000.0), endpoint.timeout_ms);
+  password text := format('password=%L ', array_to_string(rowhook.sign(endpoint.keys, 'link'), ' '));
+  -- Since Postgres 16 dblink ignores connect_timeout, and the kernel accepts connections for a
+  -- frozen runtime. A greeting too large for its buffer lets tcp_user_timeout end the wait.
+  padding text := case when current_setting('server_version_num')::integer >= 160000
+    then 'options=' || repeat('-', 400000) end;
+  root text := regexp_replace(coalesce(parts[4], 'system'), E'[\\\\\' ]', E'\\\\\\&', 'g');
+  detail text;
+begin
+  perform set_config('search_path', endpoint.search_path, true);
+  if parts[1] is null then
+    perform dblink_connect(endpoint.link_name, concat(target, password, 'sslmode=disable ', padding));
+    return;
+  end if;
+  -- The request for TLS cannot be padded. So a greeting with no secret goes first, and a runtime
+  -- that is alive refuses it.
+  if padding is not null then
+    begin
+      perform dblink_connect(endpoint.link_name, concat(target, 'password=- sslmode=disable ', padding));
+      perform dblink_disconnect(endpoint.link_name);
+    exception when others then
+      get stacked diagnostics detail = pg_exception_detail;
+      if detail ~* 'timed out'::text then
+        raise;
+      end if;
+    end;
+  end if;
+  -- With a file that is not there, libpq looks for no client certificate in the server's home.
+  perform dblink_connect(endpoint.link_name,
+    concat(target, password, 'sslmode=verify-full sslcert=rowhook_none sslrootcert=', root));
+end $$;
 
 create function rowhook.send_link(endpoint rowhook.settings, message text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -99,7 +127,7 @@ begin
     begin
       reused := coalesce(link = any (dblink_get_connections()), false);
       if not reused then
-        perform dblink_connect(link, rowhook.link_target(endpoint));
+        perform rowhook.open_link(endpoint);
       end if;
       if dblink_send_query(link, message) <> 1 then
         raise 'connection lost';

@@ -1,0 +1,57 @@
+/** Prints lines as they come, and sums them up when a bulk write brings too many. */
+
+import { number } from "../../console/format.ts";
+import { paint, say } from "../output.ts";
+
+/** Of one burst, this many lines are shown in full, and this many more if they tell of failures. */
+const SHOWN = 12;
+const FAILURES_SHOWN = 3;
+/** A pause that ends a burst. */
+const QUIET_MS = 1000;
+/** How often a burst that goes on is summed up. */
+const SUM_MS = 10_000;
+
+export class Digest {
+  readonly #counts = new Map<string, number>();
+  #shown = 0;
+  #failures = 0;
+  #last = 0;
+  #summed = 0;
+  #timer?: ReturnType<typeof setTimeout>;
+
+  /** `label` is what the lines that are counted together have in common. */
+  add(label: string, line: () => string, failed = false): void {
+    const now = performance.now();
+    if (now - this.#last > QUIET_MS) this.#endBurst();
+    this.#last = now;
+    if (this.#shown++ < SHOWN || failed && this.#failures++ < FAILURES_SHOWN) return say(line());
+    if (this.#counts.size === 0) this.#summed = now;
+    this.#counts.set(label, (this.#counts.get(label) ?? 0) + 1);
+    this.#timer ??= setTimeout(() => this.#tick(), QUIET_MS);
+  }
+
+  flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    for (const [label, count] of this.#counts) {
+      say(`${label} ${paint("bold", `× ${number(count)} more`)}`);
+    }
+    this.#counts.clear();
+  }
+
+  #tick(): void {
+    const now = performance.now();
+    if (now - this.#last >= QUIET_MS) return this.#endBurst();
+    if (now - this.#summed < SUM_MS) {
+      this.#timer = setTimeout(() => this.#tick(), QUIET_MS);
+      return;
+    }
+    this.flush();
+    this.#failures = 0;
+  }
+
+  #endBurst(): void {
+    this.flush();
+    this.#shown = this.#failures = 0;
+  }
+}

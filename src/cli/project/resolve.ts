@@ -1,0 +1,156 @@
+/**
+ * Lets a user's modules import as they do under their bundler: through tsconfig `paths`, without
+ * extensions, and with markers such as `server-only`.
+ */
+
+import { readFileSync, statSync } from "node:fs";
+import module from "node:module";
+import { join, relative, resolve, sep } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { createPathsMatcher, getTsconfig, type TsConfigResult } from "get-tsconfig";
+import { messageOf } from "../../errors.ts";
+
+const STUB = "file:///rowhook-stubs/";
+/** The first throws unless a bundler replaces it. A config needs only this of the second. */
+const STUBS = new Map([
+  ["server-only", ""],
+  ["drizzle-kit", "export const defineConfig = (config) => config;"],
+]);
+const ENDINGS = [".ts", ".tsx", ".mts", ".js", ".jsx", ".mjs", ".json"];
+const OWN = fileURLToPath(new URL("../../", import.meta.url));
+
+/** The user's files that were imported so far, or that an import asked for in vain. */
+export const userFiles = new Set<string>();
+/** Told of each file before it is read. */
+export const observer: { onFile?: (path: string) => void } = {};
+
+const configs = new Map<string, unknown>();
+let registered = false;
+
+/** The tsconfig.json or jsconfig.json that is nearest to `path`, with all that it extends. */
+export function tsconfigOf(path: string): TsConfigResult | undefined {
+  return getTsconfig(path, "tsconfig.json", configs) ??
+    getTsconfig(path, "jsconfig.json", configs) ?? undefined;
+}
+
+export async function importUserFile(path: string): Promise<Record<string, unknown>> {
+  if (!registered) module.registerHooks({ resolve: resolveImport, load });
+  registered = true;
+  note(resolve(path));
+  return await import(pathToFileURL(resolve(path)).href).catch(async (error) => {
+    // Deno says why a file does not parse only if it found the file by itself.
+    const [, unparsed] = /^Loading unprepared module: (file:\S+),/.exec(messageOf(error)) ?? [];
+    if (unparsed) await import(unparsed);
+    throw error;
+  });
+}
+
+const resolveImport: module.ResolveHookSync = (specifier, context, next) => {
+  if (STUBS.has(specifier)) return { url: `${STUB}${specifier}.js`, shortCircuit: true };
+  if (!isUsers(context.parentURL)) return next(specifier, context);
+  const parent = fileURLToPath(context.parentURL!);
+  const found = (path: string, isOwn = true): module.ResolveFnOutput => {
+    if (isOwn && !path.startsWith(OWN)) note(path);
+    return { url: pathToFileURL(path).href, shortCircuit: true };
+  };
+  if (/^(\.\.?(\/|$)|file:)/.test(specifier)) {
+    const wanted = fileURLToPath(new URL(specifier, context.parentURL));
+    const path = complete(wanted);
+    if (path) return found(path);
+    for (const ending of ["", ".ts"]) note(wanted + ending);
+    throw unresolved(specifier, parent, `there is no file "${specifier}"`);
+  }
+  if (URL.canParse(specifier) || module.isBuiltin(specifier)) return next(specifier, context);
+  const config = tsconfigOf(parent);
+  const aliased = (config && createPathsMatcher(config)?.(specifier) || []).map(complete);
+  const path = aliased.find(Boolean);
+  if (path) return found(path, isSource(path));
+
+  const usual = attempt(() => next(specifier, context));
+  if (usual && !usual.url.startsWith("file:")) return usual;
+  // A package without "exports", such as next, leaves the extension to the bundler.
+  const packaged = usual && complete(fileURLToPath(usual.url)) ||
+    attempt(() => module.createRequire(parent).resolve(specifier));
+  if (packaged) return found(packaged, isSource(packaged));
+  throw unresolved(
+    specifier,
+    parent,
+    /^[@~#$]\//.test(specifier)
+      ? `no file matches "${specifier}" under the "paths" of ${config?.path ?? "a tsconfig.json"}`
+      : `the package "${specifier}" is not known here; install it beside Rowhook, or import it as "npm:…"`,
+  );
+};
+
+const load: module.LoadHookSync = (url, context, next) => {
+  const script = (source: string): module.LoadFnOutput => ({
+    format: "module",
+    source,
+    shortCircuit: true,
+  });
+  if (url.startsWith(STUB)) return script(STUBS.get(url.slice(STUB.length, -".js".length))!);
+  if (isUsers(url) && url.endsWith(".json") && !context.importAttributes?.type) {
+    return script(jsonModule(readFileSync(new URL(url), "utf8")));
+  }
+  return next(url, context);
+};
+
+/** As bundlers have it: the value as the default export, and each of its members by name. */
+function jsonModule(file: string): string {
+  const text = file.replace(/^\uFEFF/, "");
+  const names = Object.keys(JSON.parse(text) ?? {}).filter((name) => name !== "default");
+  return `const value = JSON.parse(${JSON.stringify(text)}); export default value;` +
+    names.map((name) => JSON.stringify(name))
+      .map((name, index) => `const _${index} = value[${name}]; export { _${index} as ${name} };`)
+      .join("");
+}
+
+function isUsers(url: string | undefined): boolean {
+  return url?.startsWith("file:") === true && userFiles.has(fileURLToPath(url));
+}
+
+/** Whether a file that an import names is of the project or its workspace, and no installed one. */
+function isSource(path: string): boolean {
+  if (path.startsWith(OWN) || path.split(sep).includes("node_modules")) return false;
+  return /\.[cm]?tsx?$/.test(path) || !relative(".", path).startsWith("..");
+}
+
+function note(path: string): void {
+  if (userFiles.has(path)) return;
+  userFiles.add(path);
+  observer.onFile?.(path);
+}
+
+/** The file that `path` stands for. TypeScript has "a.js" stand for "a.ts". */
+function complete(path: string): string | undefined {
+  return [
+    path,
+    path.replace(/\.([cm]?)js(x?)$/, ".$1ts$2"),
+    path.replace(/\.js$/, ".tsx"),
+    ...ENDINGS.map((ending) => path + ending),
+    ...ENDINGS.map((ending) => join(path, `index${ending}`)),
+  ].find((it) => attempt(() => statSync(it).isFile()));
+}
+
+function unresolved(specifier: string, parent: string, reason: string): Error {
+  const lines = readFileSync(parent, "utf8").split("\n");
+  const line = lines.findIndex((it) => [`"`, `'`].some((q) => it.includes(q + specifier + q)));
+  return new Error(`${reason}\n    at ${pathToFileURL(parent)}:${line + 1}:1`);
+}
+
+function attempt<T>(run: () => T): T | undefined {
+  try {
+    return run();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Why a file did not load, beginning with the user's file and line that are to blame. */
+export function loadFailure(error: unknown): string {
+  const { message = String(error), stack = "" } = (error ?? {}) as Partial<Error>;
+  const place = [...`${message}\n${stack}`.matchAll(/(file:\/\/\S+?):(\d+):\d+/g)]
+    .find(([, url]) => isUsers(url));
+  const reason = message.replace(/\s+at (async )?file:\/\/[^]*|\n\s*\|[^]*/, "")
+    .replace(/^(Type)?Error: /, "");
+  return place ? `${relative(".", fileURLToPath(place[1]))}:${place[2]}: ${reason}` : reason;
+}
