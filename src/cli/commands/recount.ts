@@ -32,7 +32,7 @@ async function run(
   module: string | undefined,
   flags: Omit<RecountOptions, "table">,
 ): Promise<void> {
-  const { registry } = (await loadHooks(requireModule(module)))[RUNTIME];
+  const { registry } = (await loadHooks(await requireModule(module)))[RUNTIME];
   const tallies: Tally[] = [];
   await withInstalled((sql) =>
     withProgress("Recounting", async () => {
