@@ -1,6 +1,5 @@
 /** One call of one listener: on one change, or on a batch. */
 
-import { setImmediate } from "node:timers";
 import { Change } from "../engine/change.ts";
 import { type BatchItem, invoke, invokeBatch, invokeNamed, type Scope } from "../engine/invoke.ts";
 import { parseLayout } from "../engine/layout.ts";
@@ -17,8 +16,8 @@ import { type Commit, ListenerTransaction, type Transaction, type Venue } from "
 
 export interface AttemptOptions extends Venue {
   readonly sharedWrites?: SharedWrites;
-  /** Lets attempts that start together share one callback for starting their timeouts. */
-  readonly unclocked?: Attempt[];
+  /** Asks for `startClock` to be called in the event loop's next turn. */
+  readonly clockStarter?: () => void;
 }
 
 const DEFAULT_TIMEOUT = 30_000;
@@ -28,7 +27,8 @@ export class Attempt {
   committed?: Commit;
   readonly #works: readonly Work[];
   readonly #options: AttemptOptions;
-  #scopes: WorkScope[] = [];
+  /** What `once` has remembered for each change, where it was used. */
+  #memories?: Map<Work, Memory>;
   #transaction?: Transaction;
   #db?: Database;
   #controller?: AbortController;
@@ -55,7 +55,7 @@ export class Attempt {
         if (this.#ended) return;
         this.#end();
         this.#measure();
-        for (const scope of this.#scopes) scope.keepMemory();
+        for (const [work, memory] of this.#memories ?? []) work.memory = JSON.stringify(memory);
         this.#stopped ??= { reason: error };
         void this.#transaction?.rollback();
         reject(error);
@@ -94,8 +94,14 @@ export class Attempt {
     this.#open().append(publishSql(this.#options.registry, emission, actor));
   }
 
+  once(work: Work): Scope["once"] {
+    const memory = this.#memories?.get(work) ?? JSON.parse(work.memory ?? "{}");
+    (this.#memories ??= new Map()).set(work, memory);
+    return createOnce(memory);
+  }
+
   /** Starts the timeout, unless the attempt has ended or waits for something that is not its own. */
-  #startClock(): void {
+  startClock(): void {
     if (this.#ended || this.#waiting || this.#timer !== undefined) return;
     const { timeout = DEFAULT_TIMEOUT } =
       this.#options.registry.listeners.get(this.#works[0].listener) ?? {};
@@ -106,14 +112,22 @@ export class Attempt {
     }, Math.max(0, timeout - (performance.now() - this.#began)));
   }
 
-  async #listenAndCommit(returned?: () => void): Promise<void> {
+  // A function of its own, so that the decoded rows are not kept while the commit waits.
+  #listen(): Promise<unknown> {
     const items = this.#works.map((work) => this.#item(work));
     const [first] = items;
     if (first.hook.queued!.options.batch) {
-      await invokeBatch(items, new WorkScope(this.#works[0], this, null));
-    } else if ("payload" in first) await invokeNamed(first.hook, first.payload, first.scope);
-    else await invoke(first.event, first.hook, first.change, first.scope);
+      return invokeBatch(items, new WorkScope(this.#works[0], this, null));
+    }
+    return "payload" in first
+      ? invokeNamed(first.hook, first.payload, first.scope)
+      : invoke(first.event, first.hook, first.change, first.scope);
+  }
+
+  async #listenAndCommit(returned?: () => void): Promise<void> {
+    await this.#listen();
     this.#measure();
+    this.#db = undefined;
     if (!this.#transaction?.used) return;
     const commit = this.#transaction.commit(this.#works);
     if (this.shared) returned?.();
@@ -128,7 +142,6 @@ export class Attempt {
       throw new Error(`The listener "${work.listener}" of this release does not hear ${source}`);
     }
     const scope = new WorkScope(work, this, work.actor);
-    this.#scopes.push(scope);
     if (work.model === null) return { hook, scope, payload: deserialize(work.new!) };
     const plan = registry.models.get(work.model)!;
     const change = new Change(plan, parseLayout(plan, work.layout), work, "queued");
@@ -162,11 +175,9 @@ export class Attempt {
 
   /** Most attempts end before the event loop's next turn, and a timer would be much of their cost. */
   #startClockSoon(): void {
-    const unclocked = this.#options.unclocked ?? [];
-    if (unclocked.push(this) > 1) return;
-    setImmediate(() => {
-      for (const attempt of unclocked.splice(0)) attempt.#startClock();
-    });
+    const { clockStarter } = this.#options;
+    if (clockStarter) clockStarter();
+    else this.startClock();
   }
 
   #measure(): void {
@@ -187,7 +198,6 @@ class WorkScope implements Scope {
   /** Whom its events are attributed to. A batch as a whole has no writer. */
   readonly #emitter: readonly Text[] | null;
   #actor?: Actor;
-  #memory?: Memory;
   #once?: Scope["once"];
 
   constructor(work: Work, attempt: Attempt, emitter: readonly Text[] | null) {
@@ -217,15 +227,10 @@ class WorkScope implements Scope {
   }
 
   get once(): Scope["once"] {
-    return this.#once ??= createOnce(this.#memory = JSON.parse(this.#work.memory ?? "{}"));
+    return this.#once ??= this.#attempt.once(this.#work);
   }
 
   emit(emission: Emission): void {
     this.#attempt.emit(emission, this.#emitter);
-  }
-
-  /** Keeps what `once` has remembered, for the next attempt. */
-  keepMemory(): void {
-    if (this.#memory) this.#work.memory = JSON.stringify(this.#memory);
   }
 }

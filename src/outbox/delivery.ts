@@ -30,7 +30,7 @@ export interface Delivery extends Work {
   readonly leased: boolean;
   /** When the change was written, in epoch milliseconds. */
   readonly at: number;
-  /** The bytes of `old` and `new`. */
+  /** The bytes of `old` and `new`, at least if they are too many to be loaded ahead. */
   readonly size: number;
   readonly failures: number;
   /** How long ago a service first asked it to wait. */

@@ -284,7 +284,7 @@ export class Lease {
       holder: this.#holder,
       share: new Semaphore(share),
       sharedWrites: new SharedWrites(),
-      unclocked: [],
+      clockStarter: () => this.#runner.nextTurn(),
       secured: () => this.#secured,
       fence: (works) => {
         const done = JSON.stringify(doneReport(works as Delivery[], this.#history));

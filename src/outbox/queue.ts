@@ -6,7 +6,7 @@ import type { Registry } from "../model/registry.ts";
 import type { Sql } from "../postgres/client.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { literal } from "../values/quote.ts";
-import { type Text, toText } from "../values/text.ts";
+import { toText } from "../values/text.ts";
 import { type Delivery, INLINE_BYTES } from "./delivery.ts";
 import { keyNames } from "./row_key.ts";
 
@@ -119,10 +119,13 @@ export class Queue {
         const apart = this.registry.listeners.get(listener)?.batch ? ` ${listener}` : "";
         return { event, listener, apart, prefix: tokenPrefix(stem, target) };
       });
-      missing -= group.change.length;
-      (group.change as number[]).forEach((change, index) => {
+      const [changes, keys, times] = [group.changes, group.keys, group.times]
+        .map((list: string) => list.slice(1, -1).split(","));
+      missing -= changes.length;
+      changes.forEach((id, index) => {
+        const change = Number(id);
         const suffix = change.toString(16).padStart(12, "0");
-        const key: Text = group.key[index];
+        const key = keys[index];
         for (const { event, listener, apart, prefix } of targets) {
           deliveries.push({
             token: prefix + suffix,
@@ -131,17 +134,17 @@ export class Queue {
             event,
             model,
             layout,
-            old: group.old[index],
-            new: group.new[index],
+            old: group.olds[index],
+            new: group.news[index],
             actor,
             chain,
             memory: null,
             ms: 0,
             change,
-            line: key === null ? `#${change} ${event} ${listener}` : key + apart,
+            line: key === "NULL" ? `#${change} ${event} ${listener}` : key + apart,
             leased: true,
-            at: group.at[index],
-            size: group.size[index],
+            at: Number(times[index]),
+            size: group.large_sizes?.[id] ?? 0,
             failures: 0,
             throttledMs: 0,
             largestBatch: null,

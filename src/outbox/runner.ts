@@ -8,6 +8,7 @@ import { Attempt, type AttemptOptions } from "./attempt.ts";
 import { type Delivery, type Failure, INLINE_BYTES, MAX_ROW_BYTES } from "./delivery.ts";
 import { Lines } from "./lines.ts";
 import { ListenerSlots } from "./listener_slots.ts";
+import { Roster } from "./roster.ts";
 import { judge } from "./retry.ts";
 
 export interface RunnerOptions {
@@ -60,10 +61,11 @@ export class Runner {
   /** How many calls wait for their rows. */
   loading = 0;
   readonly #options: RunnerOptions;
-  readonly #attempts = new Set<Attempt>();
+  readonly #attempts = new Roster<Attempt>();
   #now = 0;
   /** The present stretch of work without a turn of the event loop. */
   #slice?: { readonly began: number; starts: number; last: number };
+  #turnAsked = false;
   #abandoned = false;
 
   constructor(options: RunnerOptions) {
@@ -90,10 +92,22 @@ export class Runner {
     for (const slots of this.slots.values()) this.#pump(slots, performance.now());
   }
 
+  /** In the event loop's next turn, starts the timeouts of what still runs, and then more work. */
+  nextTurn(): void {
+    if (this.#turnAsked) return;
+    this.#turnAsked = true;
+    setImmediate(() => {
+      this.#turnAsked = false;
+      this.#slice = undefined;
+      for (const attempt of this.#attempts.all()) attempt.startClock();
+      this.pump();
+    });
+  }
+
   /** Stops what runs. Nothing that ends from now on counts. */
   abandon(reason: Error): void {
     this.#abandoned = true;
-    for (const attempt of this.#attempts) attempt.stop(reason);
+    for (const attempt of this.#attempts.all()) attempt.stop(reason);
   }
 
   readonly #sourceOf = (delivery: Delivery): unknown => {
@@ -107,18 +121,11 @@ export class Runner {
       if (slice && (slice.starts >= SLICE_STARTS || now - slice.began > SLICE_MS)) return;
       const deliveries = slots.start(now, this.#sourceOf);
       if (!deliveries) return;
-      (this.#slice ??= this.#beginSlice(now)).starts++;
+      (this.#slice ??= { began: now, starts: 0, last: now }).starts++;
+      this.nextTurn();
       void this.#deliver(slots, deliveries, now);
       now = this.#tick();
     }
-  }
-
-  #beginSlice(now: number): { began: number; starts: number; last: number } {
-    setImmediate(() => {
-      this.#slice = undefined;
-      this.pump();
-    });
-    return { began: now, starts: 0, last: now };
   }
 
   /** Reads the clock, and counts the time since the last reading if the thread was ours. */
@@ -145,7 +152,7 @@ export class Runner {
     };
     const attempt = new Attempt(deliveries, this.#options.attemptOptions(deliveries[0].listener));
     let thrown: { error: unknown } | undefined;
-    this.#attempts.add(attempt);
+    const place = this.#attempts.add(attempt);
     try {
       if (large && !await this.#loadLarge(slots, deliveries)) {
         for (const delivery of deliveries) this.#fail(delivery, { outcome: "again" });
@@ -155,7 +162,7 @@ export class Runner {
     } catch (error) {
       thrown = { error };
     } finally {
-      this.#attempts.delete(attempt);
+      this.#attempts.remove(place);
       // A throttled listener must start nothing more, so its failure is noted first.
       if (thrown && !this.#abandoned) this.#failed(slots, deliveries, thrown.error);
       freeSlot();
@@ -195,7 +202,7 @@ export class Runner {
         this.lines.remove(delivery);
       }
     }
-    if (committed && !this.#slice) this.#slice = this.#beginSlice(performance.now());
+    if (committed) this.nextTurn();
   }
 
   #failed(slots: ListenerSlots, deliveries: readonly Delivery[], error: unknown): void {

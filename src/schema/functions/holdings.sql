@@ -33,13 +33,14 @@ end $$;
 
 -- The first changes whose ids are among `ids`.
 create function rowhook.changes_in(ids int8multirange, most integer default null)
-returns table (id bigint, at timestamptz, key bigint, old_key bigint, targets text[], retried boolean)
-language sql stable set search_path = pg_catalog, pg_temp as $$
-  select c.* from unnest(ids) as span, lateral (
-    select id, at, key, old_key, targets, token is not null from rowhook.changes
-    where id >= lower(span) and id < coalesce(upper(span), 9223372036854775807) order by id limit most
-  ) as c limit most
-$$;
+returns table (id bigint, at timestamptz, key bigint, targets text[])
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return query select c.* from unnest(ids) as span, lateral (
+    select c.id, c.at, c.key, c.targets from rowhook.changes c
+    where c.id >= lower(span) and c.id < coalesce(upper(span), 9223372036854775807) order by c.id limit most
+  ) as c limit most;
+end $$;
 
 -- These ids, which are in order, as ranges.
 create function rowhook.spans(ids bigint[]) returns int8multirange
@@ -110,11 +111,14 @@ begin
     array_agg(old_key) filter (where old_key <> key), array_agg(key) filter (where old_key <> key), min(at)
   into ids, keys, waiting, busy_keys, old_keys, new_keys, waiting_since
   from (
-    select id, at, key, old_key, targets, not targets <@ quick or targets = '{}' or retried or old_key is not null
-      or key is null and at > now
+    select id, at, key, old_key, targets, not targets <@ quick or targets = '{}' or token is not null
+      or old_key is not null or key is null and at > now
       or (select true from rowhook.deliveries d where d.lane = c.key limit 1) is not null
       or aliased and (select true from rowhook.aliases a where a.key = c.key) is not null as waits
-    from rowhook.changes_in(untaken.ids, quota) c offset 0
+    from unnest(untaken.ids) as span, lateral (
+      select id, at, key, old_key, targets, token from rowhook.changes
+      where id >= lower(span) and id < coalesce(upper(span), 9223372036854775807) order by id limit quota
+    ) as c limit quota
   ) as oldest;
   taken := coalesce(cardinality(ids), 0);
   leased := rowhook.spans(ids);
@@ -160,22 +164,23 @@ begin
 end $$;
 
 -- What a worker needs to run these changes. What many have in common comes once, and the rest as
--- JSON lists, which are far cheaper to read than rows. A row of over `most` bytes is left out.
+-- lists, which are far cheaper to read than rows. Rows of over `most` bytes are left out.
 create function rowhook.load_changes(ids int8multirange, most integer) returns table (
   model text, layout text, targets text[], actor text[], chain text,
-  change json, key json, at json, size json, old json, new json
+  changes text, keys text, times text, large_sizes json, olds json, news json
 )
-language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off
-set enable_bitmapscan = off set enable_sort = off as $$
-  select model, layout, targets, actor, chain, to_json(array_agg(id)), to_json(array_agg(key::text)),
-    to_json(array_agg((date_part('epoch', at) * 1000)::bigint)), to_json(array_agg(size)),
-    to_json(array_agg(case when size <= most then old end)), to_json(array_agg(case when size <= most then new end))
+language plpgsql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off
+set enable_bitmapscan = off set enable_sort = off set plan_cache_mode = force_generic_plan as $$
+begin
+  return query select c.model, c.layout, c.targets, c.actor, c.chain, array_agg(id)::text, array_agg(key)::text,
+    array_agg((date_part('epoch', at) * 1000)::bigint)::text, json_object_agg(id, size) filter (where size > most),
+    to_json(array_agg(case when size <= most then c.old end)), to_json(array_agg(case when size <= most then c.new end))
   from unnest(ids) as span, lateral (
-    select *, coalesce(octet_length(old), 0)::bigint + coalesce(octet_length(new), 0) as size
-    from rowhook.changes where id >= lower(span) and id < upper(span) offset 0
+    select *, coalesce(octet_length(c.old), 0)::bigint + coalesce(octet_length(c.new), 0) as size
+    from rowhook.changes c where id >= lower(span) and id < upper(span) offset 0
   ) as c
-  group by model, layout, targets, actor, chain
-$$;
+  group by c.model, c.layout, c.targets, c.actor, c.chain;
+end $$;
 
 -- The same for claimed deliveries.
 create function rowhook.load_deliveries(ids bigint[], most integer) returns table (
