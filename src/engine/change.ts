@@ -21,6 +21,9 @@ export interface RawChange {
   readonly new: Text;
   /** Whether a column changed that the Drizzle table does not declare. */
   readonly unseen?: boolean;
+  /** From the outbox: when it was written, and a name that it shares with those it must follow. */
+  readonly at?: number;
+  readonly line?: string;
 }
 
 /** `editable`: before the write. `stored`: in its transaction. `queued`: after commit. */

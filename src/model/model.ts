@@ -7,6 +7,7 @@ import { type Bracket, Declaration, type RegistrationOptions } from "./declarati
 import { addObserver } from "./observer.ts";
 import { splitArguments } from "./options.ts";
 import type {
+  BatchObserverOf,
   ContextOf,
   EventOf,
   ObserverFactory,
@@ -49,6 +50,7 @@ export interface Model<S extends Shape> extends AnyModel {
     // One union, since a step infers its row from the first overload alone.
     observer: ObserverFactory<S["row"]> | ObserverOf<S>,
   ): Model<S>;
+  observe(observer: BatchObserverOf<S>): Model<S>;
   observe(observer: TransactionObserverOf<S>): Model<S>;
   /** Emits a named event whenever `event` fires, with the payload that `payload` makes. */
   dispatches<E extends EventOf<S>, TPayload>(

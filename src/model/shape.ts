@@ -1,7 +1,14 @@
 /** The types that follow from a model's table and options. */
 
-import type { BeforeContext, Context, ModelInfo, Schema, TransactionContext } from "./context.ts";
-import type { DeliveryOptions, HookOptions } from "./options.ts";
+import type {
+  BatchContext,
+  BeforeContext,
+  Context,
+  ModelInfo,
+  Schema,
+  TransactionContext,
+} from "./context.ts";
+import type { BatchOption, DeliveryOptions, HookOptions } from "./options.ts";
 import type { Hook } from "./step.ts";
 
 /** All that the types of a model's hooks depend on. */
@@ -90,21 +97,30 @@ type Listed<T> = T extends infer TEach ? TEach : never;
 /** Tested both ways, since a flag that is not given is `never` while a step's row is inferred. */
 type IfTrue<TFlag, TThen, TElse> = [TFlag, true] extends [true, TFlag] ? TThen : TElse;
 
+type ListenerContextOf<S extends Shape, E, TBatch> = [TBatch] extends [never] ? ContextOf<S, E>
+  : BatchContextOf<S, E>;
+
+/** The context of a listener with `batch`. */
+export type BatchContextOf<S extends Shape, E> = BatchContext<ContextOf<S, E>>;
+
 /** What `.on` takes before its hooks. A function has `call`, so none is mistaken for options. */
-type OptionsOf<S extends Shape, E, TInTransaction> =
+type OptionsOf<S extends Shape, E, TInTransaction, TBatch> =
   & ConditionsOf<S, E>
   & { inTransaction?: TInTransaction; call?: never }
-  & (E extends AfterEvent<S> ? IfTrue<TInTransaction, unknown, DeliveryOptions>
+  & (E extends AfterEvent<S> ? IfTrue<TInTransaction, unknown, DeliveryOptions & { batch?: TBatch }>
     : { inTransaction?: never });
 
 /** The signature of `.on`, `.before` and `.after`. Overloads would bury a mistake in their errors. */
 export type Register<S extends Shape, TModel> = <
   E extends Listed<EventOf<S>>,
   TInTransaction extends boolean = false,
+  TBatch extends number = never,
 >(
   event: E,
-  optionsOrHook?: OptionsOf<S, E, TInTransaction> | Hook<ContextOf<S, E>>,
-  ...hooks: Hook<IfTrue<TInTransaction, TransactionContextOf<S, E>, ContextOf<S, E>>>[]
+  optionsOrHook?: OptionsOf<S, E, TInTransaction, TBatch> | Hook<ContextOf<S, E>>,
+  ...hooks: Hook<
+    IfTrue<TInTransaction, TransactionContextOf<S, E>, ListenerContextOf<S, E, TBatch>>
+  >[]
 ) => TModel;
 
 /** A `set` that takes nothing lets a class declare its `deleting` with a `BeforeContext`. */
@@ -117,9 +133,17 @@ type BeforeMethods<S extends Shape> = {
 /** An object with a method for each event that it cares about. */
 export type ObserverOf<S extends Shape> =
   & DeliveryOptions
-  & { name?: string; inTransaction?: false; call?: never }
+  & { name?: string; inTransaction?: false; call?: never; batch?: object }
   & BeforeMethods<S>
   & { [E in AfterEvent<S>]?: Hook<ContextOf<S, E>> };
+
+/** An observer whose listeners take batches. Events that share a function share its batches. */
+export type BatchObserverOf<S extends Shape> =
+  & DeliveryOptions
+  & BatchOption
+  & { name?: string; inTransaction?: false }
+  & BeforeMethods<S>
+  & { [E in AfterEvent<S>]?: Hook<BatchContextOf<S, E>> };
 
 /** An observer whose after-hooks run in the writer's transaction. In a class, `true` is a boolean. */
 export type TransactionObserverOf<S extends Shape> =

@@ -7,15 +7,15 @@ import {
   checkName,
   type Condition,
   DELIVERY_OPTIONS,
-  type DeliveryOptions,
   type FullCondition,
+  type ListenerOptions,
 } from "./options.ts";
 
 /** A function of one context. `false` vetoes where a veto is possible; other results are ignored. */
 export type Hook<TContext> = (context: TContext) => unknown;
 
 /** What a step tells Rowhook about itself. */
-export interface StepOptions extends DeliveryOptions, Pick<Condition, "changed"> {
+export interface StepOptions extends ListenerOptions, Pick<Condition, "changed"> {
   /** Names the step in errors and logs. */
   name?: string;
   /** On an after-event, runs the step in the writer's transaction. `false` insists on a listener. */

@@ -33,6 +33,7 @@ export class ListenerSlots {
   #callMs = 0;
   #perCall = 1;
   #lastMove = 0;
+  #stalled = false;
 
   constructor(readonly options: ListenerOptions, lines: Lines) {
     const { concurrency, rateLimit, batch = 1 } = options;
@@ -48,7 +49,7 @@ export class ListenerSlots {
 
   /** Whether its changes are worth leasing in batches. */
   get quick(): boolean {
-    if (this.#counted || this.options.debounce) return false;
+    if (this.#counted || this.options.debounce || this.#stalled) return false;
     if (this.#delivered < TRIAL) return this.#callMs < STALLED_MS;
     return this.#slots * this.#perCall >= this.#callMs * QUICK_PER_MS;
   }
@@ -84,7 +85,8 @@ export class ListenerSlots {
   }
 
   finish(milliseconds: number, deliveries: number): void {
-    const weight = 1 / Math.min(++this.#calls, 32);
+    const weight = 1 / Math.min(++this.#calls, 256);
+    this.#stalled = false;
     this.running--;
     this.#delivered += deliveries;
     this.#callMs += (milliseconds - this.#callMs) * weight;
@@ -94,9 +96,8 @@ export class ListenerSlots {
   /** Closes the lines that it will not get to soon, so that another worker can have them. */
   shed(now: number): void {
     this.#ready = this.#ready.filter(({ closed }) => !closed);
-    const stalled = this.waiting > 0 && this.running > 0 && now - this.#lastMove > STALLED_MS;
-    if (stalled) this.#callMs = Math.max(this.#callMs, now - this.#lastMove);
-    if (this.quick && !stalled) return;
+    this.#stalled ||= this.waiting > 0 && this.running > 0 && now - this.#lastMove > STALLED_MS;
+    if (this.quick) return;
     const room = (this.#capacity - this.running) * (this.options.batch ?? 1);
     if (this.waiting <= room * 2) return;
     for (const line of this.#ready.splice(Math.max(room, 0))) this.#lines.close(line);
@@ -104,7 +105,7 @@ export class ListenerSlots {
 
   /** How many runs it may have in hand. */
   get #capacity(): number {
-    if (this.#counted || this.options.batch || this.#calls === 0) return this.#slots;
+    if (this.#counted || this.options.batch || this.#stalled || !this.#calls) return this.#slots;
     return Math.min(this.#slots * Math.max(1, Math.floor(AHEAD_MS / this.#callMs)), MAX_HELD);
   }
 

@@ -1,5 +1,6 @@
 /** What a worker tells the database about attempts that have ended, as JSON. */
 
+import { parseLayout } from "../engine/layout.ts";
 import type { Registry } from "../model/registry.ts";
 import { toText } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
@@ -37,7 +38,11 @@ function entry(group: readonly Delivery[], history?: Registry): object {
     changes: numbers(({ change }) => change),
     ...history && {
       model,
-      keys: toText(group.map((delivery) => keyOf(plan, delivery))),
+      keys: toText(
+        group.map((delivery) =>
+          plan ? keyOf(plan, parseLayout(plan, delivery.layout), delivery) : null
+        ),
+      ),
       written: numbers(({ at }) => at),
       durations: numbers(({ ms }) => Math.min(ms, 2 ** 31 - 1)),
     },

@@ -3,7 +3,7 @@
 import { type RetryLaterError, stackOf } from "../errors.ts";
 import type { DeliveryOptions } from "../model/options.ts";
 import { codeOf } from "../postgres/client.ts";
-import { retryAfter } from "../values/retry_after.ts";
+import { DEFAULT_PAUSE, retryAfter } from "../values/retry_after.ts";
 import { storable } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
 import { ReplayError } from "./shared_writes.ts";
@@ -89,7 +89,10 @@ function throttleOf(error: unknown): { at: number; whole: boolean } | undefined 
       .find((it) => (it?.status ?? it?.statusCode) === 429);
     if (!answer) return undefined;
     const header = answer.headers?.get?.("retry-after") ?? answer.headers?.["retry-after"];
-    return { at: retryAfter(String(header ?? "")) ?? Date.now() + 5000, whole: true };
+    return {
+      at: retryAfter(String(header ?? "")) ?? Date.now() + DEFAULT_PAUSE.listener,
+      whole: true,
+    };
   } catch {
     // Anything can be thrown.
     return undefined;

@@ -1,6 +1,6 @@
 /** A row's key as people write it, worked out from the row's text. */
 
-import { parseLayout } from "../engine/layout.ts";
+import type { Layout } from "../engine/layout.ts";
 import type { Plan } from "../model/plan.ts";
 import { parseRecord, type Text } from "../values/text.ts";
 
@@ -25,10 +25,10 @@ export function formatKey(values: readonly Text[]): Text {
 }
 
 /** The key that the row has after the change, or had before a delete. */
-export function keyOf(plan: Plan | undefined, rows: Rows): Text {
+export function keyOf(plan: Plan, layout: Layout, rows: Omit<Rows, "layout">): Text {
   const text = rows.new ?? rows.old;
-  if (!plan || text === null) return null;
-  const [layout, fields] = [parseLayout(plan, rows.layout!), parseRecord(text)];
+  if (text === null) return null;
+  const fields = parseRecord(text);
   return formatKey(plan.key.map((key) => {
     const slot = layout[plan.indexes.get(key)!];
     return !slot || slot.kind === "hidden" ? null : fields[slot.position] ?? null;

@@ -21,6 +21,7 @@ export { webhook, type WebhookOptions } from "./channels/webhook.ts";
 export { defaults, fromActor, randomCode, randomUuid } from "./defaults.ts";
 export { normalize } from "./normalize.ts";
 export { type Channel, type Notification, notify } from "./notify.ts";
+export { type Broker, type CloudEvent, relay, type RelayOptions } from "./relay.ts";
 export { sequence, type SequenceOptions } from "./sequence.ts";
 export { findBySlug, slug, type SlugHistory, type SlugOptions } from "./slug.ts";
 export { touch } from "./touch.ts";

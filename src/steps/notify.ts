@@ -105,7 +105,13 @@ async function run(channels: Channel<BaseContext>[], context: BaseContext): Prom
     const place = `${position} ${channel.name} ${twins}`;
     await broadcast(channel, context, place, round, fail).catch(fail);
   }));
-  if (failures.length > 0) throw summary(failures);
+  if (failures.length === 0) return;
+  const error = summary(failures);
+  context.once(
+    `${(error as RetryLaterError).throttle ? "waited" : "failed"} ${position} ${round}`,
+    () => true,
+  );
+  throw error;
 }
 
 async function broadcast(
@@ -161,7 +167,11 @@ async function send(
 function roundOf(context: BaseContext, position: number): number {
   let next = 0;
   while (recall(context, `round ${position} ${next}`)) next++;
-  if (next > 0 && context.attempt > 1) return next - 1;
+  // Waiting out a rate limit does not raise `attempt`.
+  const [waited, failed] = ["waited", "failed"].map((it) =>
+    next > 0 && recall(context, `${it} ${position} ${next - 1}`)
+  );
+  if (next > 0 && (context.attempt > 1 || waited && !failed)) return next - 1;
   context.once(`round ${position} ${next}`, () => true);
   return next;
 }
@@ -189,8 +199,14 @@ function summary(failures: Failure[]): Error {
   if (errors.every(({ name }) => name === "PermanentError")) {
     return new PermanentError(message, options);
   }
-  const times = errors.filter(({ name }) => name === "RetryLaterError")
-    .map((error) => (error as RetryLaterError).at.getTime());
-  if (times.length === 0) return new Error(message, options);
-  return new RetryLaterError(message, { ...options, at: new Date(Math.max(...times)) });
+  const later = errors.filter(({ name }) => name === "RetryLaterError") as RetryLaterError[];
+  if (later.length === 0) return new Error(message, options);
+  const at = new Date(Math.max(...later.map((error) => error.at.getTime())));
+  // Any other failure that can be retried uses up an attempt.
+  const free = errors.every((it) =>
+    it.name === "PermanentError" || (it as RetryLaterError).throttle
+  );
+  const whole = later.some(({ throttle }) => throttle === "listener");
+  const throttle = !free ? undefined : whole ? "listener" : "change";
+  return new RetryLaterError(message, { ...options, at, throttle });
 }

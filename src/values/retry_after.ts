@@ -1,3 +1,6 @@
+/** Milliseconds to wait after a 429 that names no time, by who waits. */
+export const DEFAULT_PAUSE = { listener: 2000, change: 60_000 } as const;
+
 /** The time that a `retry-after` header names, in epoch milliseconds, if it names one. */
 export function retryAfter(header: string): number | undefined {
   const text = header.trim();

@@ -1,6 +1,7 @@
 /** One POST, and what its answer means for retries. */
 
 import { PermanentError, RetryLaterError } from "../../mod.ts";
+import { DEFAULT_PAUSE, retryAfter } from "../../values/retry_after.ts";
 
 /** Well within an attempt, so that one silent server leaves time for the others. */
 export const SEND_TIMEOUT = 10_000;
@@ -11,10 +12,15 @@ export interface Post {
   readonly signal: AbortSignal;
   /** Gives the reason in the body of a failure. Without it, no body is read. */
   readonly explain?: (response: Response) => Promise<string>;
+  /** Whether the operator can mend what a refusal complains of, so that it is tried again. */
+  readonly mendable?: (status: number, reason: string) => boolean;
+  /** Who waits after a 429. */
+  readonly throttle: "listener" | "change";
 }
 
 /** Errors name the origin alone, since the rest of a URL is often a secret. */
-export async function post(url: URL, { headers, body, signal, explain }: Post): Promise<void> {
+export async function post(url: URL, request: Post): Promise<void> {
+  const { headers, body, signal, explain } = request;
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), SEND_TIMEOUT);
   try {
@@ -30,24 +36,22 @@ export async function post(url: URL, { headers, body, signal, explain }: Post): 
     });
     const reason = response.ok ? "" : await explain?.(response).catch(() => "");
     if (!response.bodyUsed) await response.body?.cancel().catch(() => {});
-    if (!response.ok) throw failure(url, response, reason);
+    if (!response.ok) throw failure(url, request, response, reason);
   } finally {
     clearTimeout(timer);
   }
 }
 
-function failure(url: URL, { status, headers }: Response, reason?: string): Error {
+function failure(url: URL, request: Post, { status, headers }: Response, reason = ""): Error {
   if (status < 400) reason = "redirects are not followed, so use the final URL";
   const message = `${url.origin} answered ${status}${reason ? ` (${reason})` : ""}`;
-  if (status < 500 && ![408, 409, 425, 429].includes(status)) return new PermanentError(message);
-  const after = headers.get("retry-after")?.trim() ?? "";
-  const time = /^\d+(\.\d+)?$/.test(after)
-    ? Date.now() + Math.min(Number(after), 1e9) * 1000
-    : /GMT$/.test(after)
-    ? Date.parse(after)
-    : NaN;
-  if (!Number.isNaN(time)) return new RetryLaterError(message, { at: new Date(time) });
-  return status === 429
-    ? new RetryLaterError(message, { at: new Date(Date.now() + 60_000) })
-    : new Error(message);
+  if (status < 500 && ![408, 409, 425, 429].includes(status)) {
+    return request.mendable?.(status, reason) ? new Error(message) : new PermanentError(message);
+  }
+  const time = retryAfter(headers.get("retry-after") ?? "");
+  if (status === 429) {
+    const at = new Date(time ?? Date.now() + DEFAULT_PAUSE[request.throttle]);
+    return new RetryLaterError(message, { at, throttle: request.throttle });
+  }
+  return time ? new RetryLaterError(message, { at: new Date(time) }) : new Error(message);
 }

@@ -6,6 +6,7 @@ import type { Channel, Notification, Recipients } from "../notify.ts";
 import { Definition } from "../support/definition.ts";
 import { type Content, environment, resolve } from "./content.ts";
 import { type Html, render } from "./html.ts";
+import { formatMailbox, parseMailbox } from "./mailbox.ts";
 import { post, SEND_TIMEOUT } from "./http.ts";
 
 export interface MailMessage {
@@ -20,7 +21,7 @@ export interface MailMessage {
 export type Mailer = (mail: Notification<MailMessage>, signal: AbortSignal) => Promise<void>;
 
 export interface MailOptions<TContext> {
-  /** Bare addresses. Each gets a mail of its own. */
+  /** Each is an address, or `Name <address>`, and gets a mail of its own. */
   to: Content<Recipients<string>, [TContext]>;
   /** An address, or `Name <address>`. Defaults to `MAIL_FROM`. */
   from?: string;
@@ -32,9 +33,6 @@ export interface MailOptions<TContext> {
   /** Defaults to SMTP if `SMTP_URL` is set, and else to Resend. */
   via?: Mailer;
 }
-
-// Nothing that a mail library could read as a list, a group, a name or another header.
-const ADDRESS = /^[^\s\p{C}@<>(),;:"\\[\]]+@[^\s\p{C}@<>(),;:"\\[\]]+$/u;
 
 /** A channel that sends mail. */
 export function mail<TContext>(options: MailOptions<NoInfer<TContext>>): Channel<TContext>;
@@ -48,19 +46,22 @@ export function mail(options: MailOptions<BaseContext>): Channel<BaseContext, Ma
   }
   return {
     name: "mail",
-    to: async (context) => [await resolve(options.to, context)].flat().map((to) => to?.trim()),
+    async to(context) {
+      const listed = [await resolve(options.to, context)].flat().map((to) => to?.trim() ?? "");
+      const addresses = listed.map((to) => parseMailbox(to)?.address ?? to);
+      return listed.filter((_, index) => addresses.indexOf(addresses[index]) === index);
+    },
     async message(context, to) {
       const replyTo = (await resolve(options.replyTo, context, to))?.trim() || undefined;
-      for (const address of [to, replyTo ?? to]) {
-        if (address.length <= 254 && ADDRESS.test(address)) continue;
-        throw new PermanentError(
-          `${JSON.stringify(address.slice(0, 100))} is not one mail address`,
-        );
+      for (const text of [to, replyTo ?? to]) {
+        if (parseMailbox(text)) continue;
+        throw new PermanentError(`${JSON.stringify(text.slice(0, 100))} is not one mail address`);
       }
+      const from = options.from ?? environment("MAIL_FROM");
       const subject = String(await resolve(options.subject, context, to) ?? "");
       return {
-        from: options.from ?? environment("MAIL_FROM"),
-        replyTo,
+        from: from && formatMailbox(from),
+        replyTo: replyTo && formatMailbox(replyTo),
         subject: subject.replace(/[\p{Cc}\p{Zl}\p{Zp}]+/gu, " "),
         text: (await resolve(options.text, context, to))?.toString(),
         html: options.html && render(await resolve(options.html, context, to)),
@@ -70,7 +71,10 @@ export function mail(options: MailOptions<BaseContext>): Channel<BaseContext, Ma
       if (!notification.message.from) {
         throw new Error(`There is no sender: set "from" or MAIL_FROM`);
       }
-      return (options.via ?? configured())(notification, signal);
+      return (options.via ?? configured())(
+        { ...notification, to: formatMailbox(notification.to) },
+        signal,
+      );
     },
   };
 }
@@ -97,13 +101,16 @@ export function smtp(options: { url?: string } = {}): Mailer {
       greetingTimeout: SEND_TIMEOUT,
       socketTimeout: 2 * SEND_TIMEOUT,
     });
+    const mailbox = (text?: string) => text && (parseMailbox(text) ?? text);
     const domain = /@([\w.-]+)>?\s*$/.exec(message.from ?? "")?.[1] ?? "rowhook.invalid";
     try {
       const subject = literally(message.subject);
       await transport.sendMail({
         ...message,
         subject,
-        to,
+        from: mailbox(message.from),
+        to: mailbox(to),
+        replyTo: mailbox(message.replyTo),
         messageId: `<${key}@${domain}>`,
         signal,
       });
@@ -137,6 +144,9 @@ export function resend(options: { apiKey?: string; baseUrl?: string } = {}): Mai
       headers: { authorization: `Bearer ${apiKey}`, "idempotency-key": key },
       body: JSON.stringify({ ...message, to: [to], reply_to: replyTo }),
       signal,
+      throttle: "listener",
+      // Like a wrong SMTP password, a wrong key or an unverified domain says nothing about this mail.
+      mendable: (status, reason) => status === 401 || status === 403 || /\bAPI key\b/i.test(reason),
       explain: async (response) => String((await response.json()).message ?? "").slice(0, 300),
     });
   };

@@ -31,6 +31,9 @@ export function webhook(
   if (!options.url) check.refuse(`"url" is missing`);
   if (typeof options.payload !== "function") check.refuse(`"payload" must be a function`);
   const guarded = typeof options.url === "function" && !options.allowPrivate;
+  // One of several services must not slow the others down.
+  const single = typeof options.url !== "function" && [options.url].flat().length === 1;
+  const throttle = single ? "listener" : "change";
   return {
     name: "webhook",
     independent: true,
@@ -55,7 +58,7 @@ export function webhook(
         "webhook-timestamp": timestamp,
         "webhook-signature": signatures.join(" "),
       };
-      await post(url, { headers, body, signal: context.signal });
+      await post(url, { headers, body, signal: context.signal, throttle });
     },
   };
 }

@@ -1,0 +1,141 @@
+/** Publishes changes to a message broker, as CloudEvents. */
+
+import { changeOf } from "../engine/origin.ts";
+import { messageOf } from "../errors.ts";
+import {
+  type BaseContext,
+  type BatchContext,
+  type Context,
+  type DeliveryOptions,
+  type EventContext,
+  type Hook,
+  type ModelInfo,
+  type ObserverFactory,
+  RetryLaterError,
+  step,
+} from "../mod.ts";
+import { keyOf } from "../outbox/row_key.ts";
+import { Definition, type Row } from "./support/definition.ts";
+import { toJson } from "./support/json.ts";
+
+/** A change in the JSON form of CloudEvents 1.0. */
+export interface CloudEvent {
+  readonly specversion: "1.0";
+  /** The same in each repeat. */
+  readonly id: string;
+  readonly source: string;
+  /** `orders.updated`, or the name of a named event. */
+  readonly type: string;
+  /** The row's key, if it has one. */
+  readonly subject?: string;
+  /** When the row was written. */
+  readonly time?: string;
+  readonly datacontenttype: "application/json";
+  readonly data: unknown;
+}
+
+export interface Broker {
+  /**
+   * Resolves once the event is stored. A row's next event is not published before that. It throws a
+   * `PermanentError` if this event can never be stored; after any other error the relay waits.
+   */
+  publish(event: CloudEvent, signal: AbortSignal): Promise<unknown>;
+}
+
+export interface RelayOptions<TRow> extends Pick<DeliveryOptions, "timeout" | "concurrency"> {
+  /** The listener's name under `observe`. Defaults to `<table>.relay`. */
+  name?: string;
+  /** The events' `source`, a URI reference. Defaults to `rowhook`. */
+  source?: string;
+  /** What to send of a row's change, as JSON. Defaults to `{ row, original }`. */
+  data?: (context: Context<TRow>) => unknown;
+  /** The most changes on their way in one call. Defaults to 500. */
+  batch?: number;
+}
+
+type Item = Context<Row> | EventContext<unknown>;
+
+const PAUSE_MS = 1000;
+
+/**
+ * Publishes `created`, `updated` and `deleted` when given to `observe`, or else the event that it is
+ * added to. Each row's changes are published in order.
+ *
+ * @example
+ * ```ts
+ * model(orders).observe(relay(jetstream()));
+ * ```
+ */
+export function relay<TRow = Row>(
+  broker: Broker,
+  options?: RelayOptions<NoInfer<TRow>>,
+): Hook<Omit<BaseContext, "db">> & ObserverFactory<TRow>;
+export function relay(broker: Broker, options: RelayOptions<Row> = {}): unknown {
+  const check = new Definition("relay");
+  if (typeof broker?.publish !== "function") {
+    check.refuse(`pass a broker first, such as jetstream() from "rowhook/nats"`);
+  }
+  check.options(options, ["name", "source", "data", "batch", "timeout", "concurrency"]);
+  if (options.data !== undefined && typeof options.data !== "function") {
+    check.refuse(`"data" must be a function`);
+  }
+  const { name, batch = 500, timeout, concurrency } = options;
+  const hook = step(
+    { name: "relay", inTransaction: false, batch, timeout, concurrency },
+    (context: BatchContext<Item>) => publishAll(broker, options, context),
+  );
+  const observer = (model: ModelInfo): object => (
+    { name: name ?? `${model.name}.relay`, created: hook, updated: hook, deleted: hook }
+  );
+  // `observe` calls it, while `on` only reads the parts that a step carries.
+  return Object.assign(observer, hook);
+}
+
+async function publishAll(
+  broker: Broker,
+  options: RelayOptions<Row>,
+  { batch, signal }: BatchContext<Item>,
+): Promise<void> {
+  const lines = new Map<unknown, [Item, CloudEvent][]>();
+  for (const item of batch) {
+    const line = "payload" in item ? item : changeOf(item).raw.line;
+    if (!lines.has(line)) lines.set(line, []);
+    lines.get(line)!.push([item, eventOf(item, options)]);
+  }
+  const results = await Promise.allSettled([...lines.values()].map(async (line) => {
+    for (const [item, event] of line) {
+      // A broker drops repeats for a while only, and an outage may last longer.
+      await item.once("relayed", () => broker.publish(event, signal).then(() => true));
+    }
+  }));
+  const errors = results.flatMap((result) => result.status === "rejected" ? [result.reason] : []);
+  if (errors.length === 0) return;
+  const cause = errors.find((error) => error?.name !== "PermanentError") ?? errors[0];
+  if (["PermanentError", "RetryLaterError"].includes(cause?.name)) throw cause;
+  // An outage must make no dead letters, which the rows' later changes would pass.
+  const at = new Date(Date.now() + PAUSE_MS);
+  throw new RetryLaterError(`Cannot relay: ${messageOf(cause)}`, {
+    cause,
+    at,
+    throttle: "listener",
+  });
+}
+
+function eventOf(item: Item, { source = "rowhook", data }: RelayOptions<Row>): CloudEvent {
+  const [specversion, datacontenttype] = ["1.0", "application/json"] as const;
+  const { id, event } = item;
+  if ("payload" in item) {
+    return { specversion, id, source, type: event, datacontenttype, data: toJson(item.payload) };
+  }
+  const { plan, layout, raw } = changeOf(item);
+  return {
+    specversion,
+    id,
+    source,
+    type: `${plan.name}.${event}`,
+    subject: keyOf(plan, layout, raw) || undefined,
+    time: new Date(raw.at ?? Date.now()).toISOString(),
+    datacontenttype,
+    data: toJson(data ? data(item) : { row: item.row, original: item.original }),
+  };
+}
