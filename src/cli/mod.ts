@@ -17,6 +17,7 @@ import { addDev } from "./commands/dev.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addExplain } from "./commands/explain.ts";
 import { addGenerate } from "./commands/generate.ts";
+import { addHistory } from "./commands/history.ts";
 import { addInit } from "./commands/init.ts";
 import { addInstall } from "./commands/install.ts";
 import { addList } from "./commands/list.ts";
@@ -31,7 +32,16 @@ import { complain, output, paint, print } from "./output.ts";
 const COMMANDS = {
   "Develop:": [addDemo, addInit, addMake, addDev, addList, addExplain],
   "Deploy:": [addGenerate, addInstall, addConnect, addServe, addDoctor],
-  "Operate:": [addStatus, addTail, addConsole, addDead, addPause, addBackfill, addRecount],
+  "Operate:": [
+    addStatus,
+    addHistory,
+    addTail,
+    addConsole,
+    addDead,
+    addPause,
+    addBackfill,
+    addRecount,
+  ],
 };
 
 /** Runs a command line, and gives its exit code: 0, 1 if it failed, or 2 if it was not understood. */

@@ -3,18 +3,22 @@
 import { type Context, Hono } from "hono";
 import { secureHeaders } from "hono/secure-headers";
 import { discardDead, isDeadId, listDead, pause, resume, retryDead } from "../outbox/admin.ts";
+import { timelineOf } from "../outbox/history.ts";
+import { findRow, SearchError } from "../outbox/row_search.ts";
 import { describeError } from "../postgres/client.ts";
 import { createAccess, loopbackOnly } from "./access.ts";
 import { counted } from "./format.ts";
 import type { Monitor } from "./monitor.ts";
 import { activityPage } from "./pages/activity.ts";
 import { deadLetterPage, deadListPage, PAGE_SIZE } from "./pages/dead.ts";
+import { historyPage } from "./pages/history.ts";
 import { ICON, notice, type View } from "./pages/layout.ts";
 import { overviewPage } from "./pages/overview.ts";
 import { pipelinesPage } from "./pages/pipelines.ts";
 import { SCRIPT } from "./script.ts";
 import { STYLE } from "./style.ts";
 
+const TIMELINE_SIZE = 200;
 const SELF = ["'self'"];
 const NONE = ["'none'"];
 
@@ -68,6 +72,20 @@ export function createConsole(monitor: Monitor, token: string): Hono {
   app.get("/", (c) => c.html(overviewPage(view(c))));
   app.get("/pipelines", (c) => c.html(pipelinesPage(view(c))));
   app.get("/activity", (c) => c.html(activityPage(view(c), c.req.query("only") === "failures")));
+
+  app.get("/history", async (c) => {
+    const { q = "", table: linked, key } = c.req.query();
+    const [, table, typed] = linked ? ["", linked, key] : /^\s*(\S*)\s*(.*?)\s*$/s.exec(q)!;
+    const shown = { ...view(c), query: `${table} ${typed ?? ""}`.trim() };
+    if (!table) return c.html(historyPage(shown));
+    try {
+      const row = await findRow(sql, table, typed ? [typed] : []);
+      return c.html(historyPage(shown, [row, await timelineOf(sql, row, TIMELINE_SIZE)]));
+    } catch (error) {
+      if (!(error instanceof SearchError)) throw error;
+      return c.html(historyPage(shown, error.message));
+    }
+  });
 
   app.get("/dead", async (c) => {
     const { listener, before } = c.req.query();

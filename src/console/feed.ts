@@ -1,13 +1,24 @@
-/** Live activity for `tail` and the console: what runtimes relay, and what the outbox shows. */
+/** Live activity for `tail` and the console: what runtimes relay, and what the database shows. */
 
+import {
+  type HistoryRecord,
+  recordsBetween,
+  talliesBetween,
+  type Tally,
+} from "../outbox/history.ts";
 import { describeError, type Sql } from "../postgres/client.ts";
 import { CHANNEL_PREFIX, LOOK_MS, type Sighting } from "./relay.ts";
 
 /** A failure is dated before it commits, so each poll looks back this far. */
 const OVERLAP_MS = 10_000;
 const MOST_POLLED = 1000;
+/** A record is dated before it commits too, so the history is read this far behind. */
+const SETTLE_MS = 500;
+const MOST_RECORDS = 100;
 
 export class Feed {
+  /** How far the history has been read. */
+  readUntil?: Date;
   readonly #sql: Sql;
   readonly #show: (sighting: Sighting) => void;
   #heardAt = -Infinity;
@@ -35,8 +46,8 @@ export class Feed {
     });
   }
 
-  /** Shows what has been captured, and what has failed, since the last time. */
-  async poll(): Promise<void> {
+  /** Shows what has been captured, delivered and failed since the last time, and counts that. */
+  async poll(): Promise<Tally[]> {
     const sql = this.#sql;
     const [{ now, last }] = await sql`select now(),
       coalesce(pg_sequence_last_value('rowhook.changes_id_seq'), 0)::float8 as last`;
@@ -67,6 +78,24 @@ export class Feed {
     for (const [key, { at }] of this.#shown) {
       if (performance.now() - at > 60_000) this.#shown.delete(key);
     }
+    return await this.#readHistory(now);
+  }
+
+  async #readHistory(now: Date): Promise<Tally[]> {
+    const from = this.readUntil;
+    const to = from ? new Date(Math.max(from.getTime(), now.getTime() - SETTLE_MS)) : now;
+    const tallies = from ? await talliesBetween(this.#sql, from, to, LOOK_MS) : [];
+    if (tallies.length > 0 && !this.relayed) {
+      const records = await recordsBetween(this.#sql, from!, to, MOST_RECORDS);
+      // Other failures come from the outbox, which has their errors.
+      const shown = records.filter(({ outcome }) => outcome === "done" || outcome === "throttled");
+      const count = tallies.reduce((sum, it) => sum + it.delivered, 0) -
+        shown.filter(({ outcome }) => outcome === "done").length;
+      if (count > 0) this.#show({ at: to.toISOString(), type: "omitted", count, failures: 0 });
+      for (const record of shown) this.#show(sightingOf(record));
+    }
+    this.readUntil = to;
+    return tallies;
   }
 
   #take(sighting: Sighting, source: string): void {
@@ -79,11 +108,18 @@ export class Feed {
   }
 }
 
+export function sightingOf({ at, outcome, ...record }: HistoryRecord): Sighting {
+  const error = outcome === "throttled" ? "The service asked for a pause" : undefined;
+  const shown = outcome === "throttled" ? "retry" : outcome;
+  return { ...record, at: at.toISOString(), type: "delivery", id: "", outcome: shown, error };
+}
+
 function keyOf({ change, id, attempt }: { change: string; id: string; attempt: number }): string {
   return `${change} ${id} ${attempt}`;
 }
 
 export function isFailure(sighting: Sighting): boolean {
+  if (sighting.type === "delivery") return sighting.outcome !== "done";
   return "error" in sighting && sighting.error !== undefined;
 }
 

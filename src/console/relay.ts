@@ -18,9 +18,9 @@ const MOST_SENT = 50;
 /** NOTIFY takes under 8,000 bytes. */
 const MOST_BYTES = 7900;
 
-/** What a watcher is shown. `at` is an ISO time. */
+/** What a watcher is shown. `at` is an ISO time, and `key` the row's where the history has it. */
 export type Sighting =
-  & { at: string }
+  & { at: string; key?: string | null }
   & (
     | Exclude<Activity, { type: "call" }>
     /** More happened than a runtime sends. */

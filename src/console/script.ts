@@ -47,8 +47,11 @@ if (live) {
     const question = event.target.dataset.confirm;
     if (question && !confirm(question)) event.preventDefault();
   });
-  addEventListener("keydown", ({ key, ctrlKey, metaKey, altKey }) => {
-    if (ctrlKey || metaKey || altKey) return;
+  addEventListener("keydown", (event) => {
+    const { key, ctrlKey, metaKey, altKey } = event;
+    const search = document.getElementById("search");
+    if (ctrlKey || metaKey || altKey || event.target === search) return;
+    if (key === "/") return event.preventDefault(), search.focus(), search.select();
     if (key === "j" || key === "k") return move(key === "j" ? 1 : -1);
     for (const target of document.querySelectorAll("[aria-keyshortcuts]")) {
       if (target.getAttribute("aria-keyshortcuts") === key) target.click();

@@ -25,7 +25,7 @@ body {
   font: 14px/1.45 -apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif;
 }
 h1, h2, h3, p, ol, pre { margin: 0; }
-h1 { font-size: 22px; letter-spacing: -0.01em; }
+h1 { overflow-wrap: anywhere; font-size: 22px; letter-spacing: -0.01em; }
 h2 { font-size: 14px; }
 code, pre, kbd, .value { font: 12.5px/1.5 var(--mono); }
 a { color: var(--accent); text-underline-offset: 3px; }
@@ -57,7 +57,12 @@ footer span { margin-right: 16px; }
 .top nav a:hover, .top nav [aria-current=page] { color: var(--text); }
 .top nav [aria-current=page] { box-shadow: 0 -2px var(--accent) inset; }
 .top .badge { margin-left: 7px; }
-.database { max-width: 280px; overflow: hidden; color: var(--dim); text-overflow: ellipsis; white-space: nowrap; }
+.search input {
+  width: 170px; padding: 4px 10px; border: 1px solid var(--rule); border-radius: 6px;
+  background: var(--inset); color: inherit; font: 12.5px/1.5 var(--mono);
+}
+.search input::placeholder { color: var(--dim); }
+.database { max-width: 200px; overflow: hidden; color: var(--dim); text-overflow: ellipsis; white-space: nowrap; }
 #live::before, .legend span::before {
   content: ""; display: inline-block; width: 8px; height: 8px; margin-right: 7px;
   border-radius: 50%; background: var(--tone, var(--dim));
@@ -103,9 +108,10 @@ tbody th, .name { font-weight: 600; }
 .figure { text-align: right; white-space: nowrap; }
 .tight { width: 1%; white-space: nowrap; }
 
-.charts { display: grid; grid-template-columns: repeat(auto-fit, minmax(270px, 1fr)); gap: 0 16px; }
+.charts { display: grid; grid-template-columns: repeat(auto-fit, minmax(250px, 1fr)); gap: 0 16px; }
 .chart { padding: 14px 16px 10px; --tone: var(--accent); }
 .chart.lag { --tone: var(--teal); }
+.chart.delivered { --tone: var(--good); }
 .chart.failures { --tone: var(--bad); }
 .headline { margin-bottom: 16px; color: var(--dim); }
 .headline strong { margin-right: 3px; color: var(--text); font-size: 28px; letter-spacing: -0.02em; }
@@ -160,7 +166,8 @@ pre { margin: 0 16px 14px; padding: 12px; border-radius: 6px; background: var(--
 
 @media (max-width: 860px) {
   .database, footer { display: none; }
-  .top { justify-content: space-between; }
+  .top { justify-content: space-between; column-gap: 8px; }
+  .search input { width: 130px; }
   .top nav { order: 1; flex-basis: 100%; overflow-x: auto; }
   .top nav a { padding: 10px 8px; }
   .flow { flex-direction: column; align-items: start; }

@@ -2,6 +2,7 @@
 
 import type { Sql } from "../postgres/client.ts";
 import type { Text } from "../values/text.ts";
+import { keyByNames } from "./row_key.ts";
 
 export interface ListenerStatus {
   readonly listener: string;
@@ -20,6 +21,8 @@ export interface DeadLetter {
   readonly listener: string;
   /** Null for a named event, whose payload is `new`. */
   readonly model: string | null;
+  /** The row's key, unless it has none or that is hidden. */
+  readonly key: Text;
   readonly event: string;
   readonly attempts: number;
   readonly failedAt: Date;
@@ -66,14 +69,17 @@ export async function listDead(
   sql: Sql,
   { ids, listener, before, limit = 50 }: DeadFilter & { before?: string; limit?: number } = {},
 ): Promise<DeadLetter[]> {
-  return [
-    ...await sql<DeadLetter[]>`
-    select id, listener, model, event, attempts, failed_at as "failedAt", errors, layout, old, new
+  const letters = await sql<(DeadLetter & { names: string[] | null })[]>`
+    select id, listener, model, event, attempts, failed_at as "failedAt", errors, layout, old, new,
+      (select keys -> model from rowhook.queue) as names
     from rowhook.dead_letters
     where coalesce(id = any (${ids ?? null}::bigint[]), true)
       and coalesce(listener = ${listener ?? null}, true) and coalesce(id < ${before ?? null}, true)
-    order by id desc limit ${limit}`,
-  ];
+    order by id desc limit ${limit}`;
+  return letters.map(({ names, ...letter }) => ({
+    ...letter,
+    key: keyByNames(names ?? [], letter),
+  }));
 }
 
 /** Queues dead letters again, with fresh attempts. Gives how many. */

@@ -33,8 +33,8 @@ export interface Delivery extends Work {
   /** The bytes of `old` and `new`, at least if they are too many to be loaded ahead. */
   readonly size: number;
   readonly failures: number;
-  /** How long ago a service first asked it to wait. */
-  readonly throttledMs: number;
+  /** How long ago a service first asked it to wait, if one has. */
+  readonly throttledMs: number | null;
   /** Set after a batch that it was in has failed. */
   readonly largestBatch: number | null;
   /** The same for all that were claimed for one call of a batch listener. */

@@ -189,8 +189,11 @@ export class Lease {
     const lost = this.#lost;
     this.#abandon(new Error("The worker is shutting down"));
     if (lost) return;
-    if (this.#runner.results.size + this.#resend.length > 0) await this.exchange(null);
-    await this.#options.queue.retire(this.#holder);
+    try {
+      if (this.#runner.results.size + this.#resend.length > 0) await this.exchange(null);
+    } finally {
+      await this.#options.queue.retire(this.#holder);
+    }
   }
 
   get #claiming(): boolean {

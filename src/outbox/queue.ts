@@ -146,7 +146,7 @@ export class Queue {
             at: Number(times[index]),
             size: group.large_sizes?.[id] ?? 0,
             failures: 0,
-            throttledMs: 0,
+            throttledMs: null,
             largestBatch: null,
             call: null,
           });

@@ -13,34 +13,42 @@ const LONGEST_BACKOFF = 6 * 3600_000;
 const LONGEST_DELAY = 365 * 24 * 3600_000;
 /** For this long after a service first asked a change to wait, waiting uses up no attempt. */
 const THROTTLE_LIMIT = 24 * 3600_000;
-/** Bounds the pause of a whole listener, and keeps one of no length from becoming a busy loop. */
+/** Bounds the pause of a whole listener, and keeps repeated ones of no length from becoming a busy loop. */
 const [SHORTEST_PAUSE, LONGEST_PAUSE] = [100, 3600_000];
 const LOOP = "54R01";
 
-/** What becomes of the deliveries of a call that threw `error`. */
+/** What becomes of the deliveries of a call that threw `error`, and how long its listener is to pause. */
 export function judge(
   error: unknown,
   deliveries: readonly Delivery[],
   options: DeliveryOptions,
-): { failure: Failure; throttlesListener?: boolean } {
+): { failure: Failure; pause?: number } {
   if (error instanceof ReplayError) return { failure: { outcome: "again" } };
   const most = (of: (delivery: Delivery) => number): number => Math.max(...deliveries.map(of));
   const text = storable(stackOf(error), 4000);
   const throttle = throttleOf(error);
-  const throttlesListener = throttle?.whole;
-  if (throttle && most(({ throttledMs }) => throttledMs) < THROTTLE_LIMIT) {
-    const longest = throttle.whole ? LONGEST_PAUSE : THROTTLE_LIMIT;
-    const retry_ms = Math.min(Math.max(throttle.at - Date.now(), SHORTEST_PAUSE), longest);
-    return { failure: { outcome: "throttled", error: text, retry_ms }, throttlesListener };
+  const longest = throttle?.whole ? LONGEST_PAUSE : THROTTLE_LIMIT;
+  const waited = most(({ throttledMs }) => throttledMs ?? -1);
+  const shortest = waited < 0 ? 0 : SHORTEST_PAUSE;
+  const wait = throttle && Math.min(Math.max(throttle.at - Date.now(), shortest), longest);
+  const pause = throttle?.whole ? wait : undefined;
+  if (throttle && waited < THROTTLE_LIMIT) {
+    return { failure: { outcome: "throttled", error: text, retry_ms: wait }, pause };
   }
   const failures = most(({ failures }) => failures) + 1;
   const retry_ms = codeOf(error) === LOOP ? undefined : retryDelay(error, failures, options);
   // A batch is halved until the change at fault is alone, unless the listener named a time for all.
   const postponed = retry_ms !== undefined && (error as Error)?.name === "RetryLaterError";
   if (deliveries.length > 1 && !postponed) {
-    return { failure: { outcome: "again", largest_batch: Math.ceil(deliveries.length / 2) } };
+    return {
+      failure: { outcome: "again", largest_batch: Math.ceil(deliveries.length / 2) },
+      pause,
+    };
   }
-  return { failure: { outcome: retry_ms === undefined ? "dead" : "retry", error: text, retry_ms } };
+  return {
+    failure: { outcome: retry_ms === undefined ? "dead" : "retry", error: text, retry_ms },
+    pause,
+  };
 }
 
 /** Milliseconds until the next attempt after this many failures, or nothing if there is none. */

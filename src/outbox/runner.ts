@@ -208,7 +208,7 @@ export class Runner {
 
   #failed(slots: ListenerSlots, deliveries: readonly Delivery[], error: unknown): void {
     const { listener } = deliveries[0];
-    const { failure, throttlesListener } = judge(error, deliveries, slots.options);
+    const { failure, pause } = judge(error, deliveries, slots.options);
     for (const delivery of deliveries) {
       // What was behind it in its line waits for it, and has not failed itself.
       const first = this.lines.of(delivery).deliveries[0] === delivery;
@@ -216,9 +216,9 @@ export class Runner {
       this.#fail(delivery, own);
       if (own.outcome !== "again") this.#report(delivery, own);
     }
-    if (!throttlesListener) return;
+    if (pause === undefined) return;
     const { throttles } = this.results;
-    const until = performance.now() + failure.retry_ms!;
+    const until = performance.now() + pause;
     throttles.set(listener, Math.max(until, throttles.get(listener) ?? 0));
     this.lines.closeWhere((delivery) => delivery.listener === listener);
   }

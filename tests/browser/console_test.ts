@@ -89,13 +89,22 @@ Deno.test(
     const ids = await app.deadIds();
     await t.step("each page is legible in light and dark, and fits a phone", async () => {
       const folder = Deno.env.get("ROWHOOK_SCREENSHOTS");
-      for (const path of ["/", "/pipelines", "/activity", "/dead", `/dead/${ids[1]}`]) {
+      for (
+        const path of [
+          "/",
+          "/pipelines",
+          "/activity",
+          "/history?q=notes+1",
+          "/dead",
+          `/dead/${ids[1]}`,
+        ]
+      ) {
         await page.goto(web.origin + path);
         const backgrounds = new Set();
         for (const [colorScheme, width] of [["dark", 1280], ["light", 375], ["light", 1280]]) {
           await page.emulateMedia({ colorScheme });
           await page.setViewportSize({ width, height: 800 });
-          const name = `${path.replaceAll("/", "_")}_${colorScheme}_${width}`;
+          const name = `${path.replace(/\W/g, "_")}_${colorScheme}_${width}`;
           if (folder) await page.screenshot({ path: join(folder, `${name}.png`) });
           backgrounds.add(
             await page.evaluate(() => getComputedStyle(document.body).backgroundColor),
@@ -126,7 +135,7 @@ Deno.test(
       app.state.broken = false;
       await press("4");
       await page.waitForURL("**/dead");
-      await press("j", "j", "Tab");
+      await press("j", "j", "Tab", "Tab");
       assert.equal(await focused(), `Retry ${ids[0]}`);
       await press("Enter");
       await shows("Queued 1 dead letter again.");
@@ -134,12 +143,30 @@ Deno.test(
       assert.deepEqual(app.state.heard, [MARKUP]);
 
       page.once("dialog", (dialog) => dialog.dismiss());
-      await press("j", "Tab", "Tab", "Enter");
+      await press("j", "Tab", "Tab", "Tab", "Enter");
       assert.deepEqual(await app.deadIds(), [ids[1]]);
       page.once("dialog", (dialog) => dialog.accept());
       await press("Enter");
       await shows("No dead letters");
       assert.deepEqual(await app.deadIds(), []);
+    });
+
+    await t.step("the search box finds a row's timeline, which keeps up", async () => {
+      const search = async (text) => {
+        await press("/");
+        await page.keyboard.type(`${text}\n`);
+      };
+      await search(`notes ${MARKUP}`);
+      await shows("That is no key of notes");
+      await search("notes 1");
+      await page.getByRole("heading", { name: "notes 1" }).waitFor();
+      await page.getByRole("row", { name: /saved mailer dead 1 since retried or discarded/ })
+        .first().waitFor();
+      await page.getByRole("row", { name: /saved mailer done 1/ }).waitFor();
+      await app.sql`update notes set title = 'again'`;
+      await page.getByRole("row", { name: /saved mailer waiting 0/ }).waitFor();
+      await app.drain();
+      await page.getByRole("row", { name: /saved mailer done 1/ }).nth(1).waitFor();
     });
 
     await t.step("it pauses a listener, and an update keeps the focus", async () => {

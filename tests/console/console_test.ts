@@ -35,7 +35,15 @@ Deno.test("the console", async (t) => {
     assert.match(cookie, /HttpOnly; SameSite=Lax/);
     const stranger = { headers: { cookie: cookie.replace(/=.*/, "=wrong") } };
     for (
-      const path of ["/", "/?token=", "/?token=x", "/pipelines", "/activity", `/dead/${ids[0]}`]
+      const path of [
+        "/",
+        "/?token=",
+        "/?token=x",
+        "/pipelines",
+        "/activity",
+        "/history?q=notes+1",
+        `/dead/${ids[0]}`,
+      ]
     ) {
       const { status, text } = await send(path, stranger);
       assert.equal(status, 401, path);

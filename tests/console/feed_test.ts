@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Feed } from "../../src/console/feed.ts";
+import { Monitor } from "../../src/console/monitor.ts";
 import { startRelay } from "../../src/console/relay.ts";
 import { startCli } from "../support/process.ts";
 import { failure, until } from "../support/stack.ts";
@@ -101,4 +102,21 @@ Deno.test("tail says what it can see, filters, and keeps a row from steering the
   const { code, stdout } = await json.stop("SIGINT");
   assert.equal(code, 0);
   assert.deepEqual(stdout.trim().split("\n").map((line) => JSON.parse(line).listener), ["mailer"]);
+});
+
+Deno.test("with no relay, deliveries come from the history, also those before the console", async () => {
+  await using app = await startApp();
+  app.state.broken = false;
+  await app.sql`insert into notes (title) values ('earlier')`;
+  await app.drain();
+  const monitor = new Monitor(app.client());
+  using _sampling = await monitor.start();
+  await app.sql`insert into notes (title) select generate_series(1, 150)`;
+  await app.drain();
+  const delivered = () => monitor.samples.reduce((sum, it) => sum + it.delivered, 0);
+  await until(() => delivered() === 151);
+  const of = (type) => monitor.sightings.filter((it) => it.type === type);
+  assert.equal(of("delivery").length + of("omitted").reduce((sum, it) => sum + it.count, 0), 151);
+  const { key, listener, outcome } = monitor.sightings.at(-1);
+  assert.deepEqual([key, listener, outcome], ["1", "mailer", "done"]);
 });

@@ -15,7 +15,7 @@ async function globals() {
     "drizzle-orm/pg-core": ["pgSchema", "text", "uuid"],
     "zod": ["z"],
   };
-  for (const module of ["rowhook", "rowhook/steps", "rowhook/testing"]) {
+  for (const module of ["rowhook", "rowhook/steps", "rowhook/nats", "rowhook/testing"]) {
     names[module] = Object.keys(await import(module));
   }
   const lines = Object.entries(names).flatMap(([module, names]) =>

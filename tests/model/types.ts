@@ -150,3 +150,22 @@ Tag.on("saving", ({ db }) => withoutEvents(db, (tx) => tx.delete(tags)));
 (await replicate(db, Job, job)).id;
 // @ts-expect-error: unknown event
 await fire(db, Tag, "hiring", { id: 1, name: null });
+
+model(jobs).on(
+  "saved",
+  { batch: 500, debounce: 10 },
+  ({ batch }) => is<string>()(batch[0].row.title),
+)
+  .on(
+    "updated",
+    { rateLimit: { count: 5, per: 1000 } },
+    ({ original }) => is<string>()(original.title),
+  )
+  .observe({ batch: 10, deleted: ({ batch }) => is<number>()(batch[0].row.id) });
+Hired.on({ batch: 5 }, ({ batch }) => is<number>()(batch[0].payload.id));
+// @ts-expect-error: a batch listener has no single row
+model(jobs).on("saved", { batch: 500 }, ({ row }) => row);
+// @ts-expect-error: and no other listener has a batch
+model(jobs).on("saved", { attempts: 1 }, ({ batch }) => batch);
+// @ts-expect-error: a before-hook takes no batches
+model(jobs).on("saving", { batch: 500 }, () => {});

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { model } from "rowhook";
+import { defineHooks, model } from "rowhook";
 import { html, mail, notify, rawHtml, resend, smtp } from "rowhook/steps";
+import { testHooks } from "rowhook/testing";
 import { SMTPServer } from "smtp-server";
 import { failure, NOTES, notes, startStack } from "../support/stack.ts";
 import { listen } from "./support.ts";
@@ -123,4 +124,86 @@ Deno.test("mail goes out through Resend's API, with one key for all tries", asyn
   await write(t, "Hi", "bad@example.com");
   assert.equal(api.requests.length, 4);
   assert.match((await dead(t))[0], /answered 422 \(Invalid to\)/);
+});
+
+Deno.test("every address takes a display name, which stays text", async () => {
+  const channel = (via) =>
+    mail({
+      via,
+      from: "Shop, Inc. <shop@example.test>",
+      to: ({ row }) => [`${row.title} <a@example.test>`, "a@example.test"],
+      replyTo: "Help Desk <help@example.test>",
+      subject: "Hi",
+      text: "Hi",
+    });
+  await using server = await smtpServer();
+  await using api = listen();
+  const channels = [server.via, resend({ apiKey: "key", baseUrl: api.url })].map(channel);
+  await using t = await startStack(NOTES, [model(notes).on("created", notify(...channels))]);
+  const names = {
+    'Doe, "J" <x@evil.test>': String.raw`"Doe, \"J\" <x@evil.test>"`,
+    "A\r\nBcc: x@evil.test": '"A Bcc: x@evil.test"',
+    "=?UTF-8?B?QQ==?=": /^"?= \?UTF-8/,
+    "Zoë": /^(Zoë|=\?UTF-8\?Q\?Zo=C3=AB\?=) </,
+  };
+  for (const [name, shown] of Object.entries(names)) {
+    await write(t, name, "");
+    const [[{ to, raw }], [{ body }]] = [server.mails.splice(0), api.requests.splice(0)];
+    const { to: [sent], from, reply_to } = JSON.parse(body);
+    assert.equal(to, "a@example.test");
+    assert.doesNotMatch(raw, /^Bcc:/im);
+    for (const text of [/^To: (.*)\r$/m.exec(raw)[1], sent]) {
+      if (shown instanceof RegExp) assert.match(text, shown);
+      else assert.equal(text, `${shown} <a@example.test>`);
+    }
+    assert.deepEqual([from, reply_to], [
+      '"Shop, Inc." <shop@example.test>',
+      "Help Desk <help@example.test>",
+    ]);
+    for (const line of [`From: ${from}`, `Reply-To: ${reply_to}`]) {
+      assert.ok(raw.includes(line), raw);
+    }
+  }
+  assert.deepEqual(await dead(t), []);
+  await write(t, "b@example.test, Ann", "");
+  assert.match((await dead(t))[0], /is not one mail address/);
+});
+
+Deno.test("a wrong API key is retried", async () => {
+  const refusals = [[401, "Missing"], [403, "Not verified"], [400, "API key is invalid"]];
+  await using api = listen((_, count) => {
+    const [status, message] = refusals[count - 1] ?? [200];
+    return Response.json({ message }, { status });
+  });
+  await using t = await start(resend({ apiKey: "wrong", baseUrl: api.url }));
+  await write(t, "Hi", "a@example.com");
+  assert.deepEqual([api.requests.length, await dead(t)], [4, []]);
+});
+
+Deno.test("200 mails to a service that takes 5 a second all arrive, once", async () => {
+  const sent = [];
+  let room = 5;
+  await using api = listen(({ body }) =>
+    room-- > 0
+      ? Response.json(sent.push(JSON.parse(body).to[0]))
+      : new Response("{}", { status: 429, headers: { "retry-after": "1" } })
+  );
+  const via = resend({ apiKey: "key", baseUrl: api.url });
+  const welcome = mail({
+    via,
+    from: "a@example.test",
+    to: ({ row }) => `${row.n}@example.test`,
+    subject: "",
+    text: "",
+  });
+  const hooks = defineHooks({ models: [model(notes).on("created", notify(welcome))] });
+  await using t = await testHooks(hooks, { setup: NOTES });
+  await t.db.execute("insert into notes (n) select generate_series(1, 200)");
+  for (let second = 0; second < 40; second++, room = 5) {
+    const failures = await t.settle({ allowFailures: true });
+    assert.ok(failures.every(({ attempt, outcome }) => attempt === 1 && outcome === "retry"));
+    await t.advance(1000);
+  }
+  assert.deepEqual([sent.length, new Set(sent).size], [200, 200]);
+  assert.ok(api.requests.length < 300, `${api.requests.length} requests`);
 });

@@ -3,6 +3,7 @@ import { relations, sql } from "drizzle-orm";
 import * as pg from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";
 import { type BeforeContext, event, model, pipeline } from "rowhook";
+import { jetstream } from "rowhook/nats";
 import * as steps from "rowhook/steps";
 import * as v from "valibot";
 import { z } from "zod";
@@ -170,3 +171,6 @@ Post.on("created", notify(mail({ to: ({ row }) => row.email, subject: "", text: 
 Post.on("created", notify(mail({ to: "a@b", subject: "", html: ({ row }) => row.title })));
 // @ts-expect-error: a column is missing
 Post.on("created", notify(inbox({ into: old, to: 1, values: (_, postId) => ({ postId }) })));
+
+model(posts).observe(steps.relay(jetstream(), { data: ({ row }) => row.title.trim() }))
+  .on("saved", { name: "out" }, steps.relay(jetstream()));

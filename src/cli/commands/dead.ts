@@ -68,16 +68,17 @@ async function list(sql: Sql, { listener, before, limit }: DeadFlags): Promise<v
       it.id,
       it.listener,
       sourceOf(it),
+      shorten(it.key ?? "", 40),
       String(it.attempts),
       ago(it.failedAt),
       shorten(firstLine(it.errors.at(-1)?.error ?? ""), 80),
     ].map(plain)
   );
-  const names = heading("ID", "LISTENER", "EVENT", "ATTEMPTS", "FAILED", "LAST ERROR");
+  const names = heading("ID", "LISTENER", "EVENT", "KEY", "ATTEMPTS", "FAILED", "LAST ERROR");
   const more = found.length > limit;
   print(
     { deadLetters: letters.map(withoutRows), more },
-    ...rows.length ? columns([names, ...rows], [0, 3]) : ["There are no dead letters"],
+    ...rows.length ? columns([names, ...rows], [0, 4]) : ["There are no dead letters"],
     more && paint("dim", `There are older ones: add --before ${letters.at(-1)!.id}`),
   );
 }
@@ -96,7 +97,11 @@ async function show(sql: Sql, id: string): Promise<void> {
     { ...withoutRows(letter), fields },
     paint(
       "bold",
-      plain(`${letter.listener} gave up on ${sourceOf(letter)}, ${ago(letter.failedAt)}`),
+      plain(
+        `${letter.listener} gave up on ${sourceOf(letter)}${
+          letter.key === null ? "" : ` of row ${letter.key}`
+        }, ${ago(letter.failedAt)}`,
+      ),
     ),
     ...columns(rows),
     ...letter.errors.map(({ attempt, at, error }) =>

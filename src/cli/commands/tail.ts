@@ -44,7 +44,7 @@ async function tail(sql: Sql, flags: TailFlags): Promise<void> {
       relayed = feed.relayed;
       const seen = relayed
         ? "hooks and deliveries, from a running dev or serve"
-        : "the outbox alone, as no dev or serve is sending: captured changes and failed deliveries";
+        : "the outbox alone, as no dev or serve is sending: captured changes and deliveries";
       console.error(paint("dim", `watching ${seen}`, 2));
     },
     1000,

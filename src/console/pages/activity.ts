@@ -2,13 +2,14 @@ import { html } from "hono/html";
 import { clock, firstLine } from "../format.ts";
 import type { Sighting } from "../relay.ts";
 import { summarize } from "../summary.ts";
+import { rowLink } from "./history.ts";
 import { badge, empty, type Html, page, tab, table, type View } from "./layout.ts";
 
 export function activityPage(view: View, onlyFailures: boolean): Html {
   const { sightings, failures, feed } = view.monitor;
   const source = feed.relayed
     ? "Hooks and listeners as they run, from rowhook dev or serve."
-    : "No long-running runtime is sending activity. This is what the outbox shows: captured changes and failed deliveries.";
+    : "No long-running runtime is sending activity. This is what the database shows: captured changes and deliveries.";
   const shown = activityTable(onlyFailures ? failures : sightings);
   const content = html`
     <header class="title">
@@ -28,7 +29,7 @@ export function activityPage(view: View, onlyFailures: boolean): Html {
 
 export function activityTable(sightings: readonly Sighting[]): Html {
   if (sightings.length === 0) {
-    return empty("Nothing yet", "Activity shows here as it happens, from the console's start on.");
+    return empty("Nothing yet", "Activity shows here as it happens.");
   }
   const rows = sightings.map((sighting) => {
     const { kind, source, name, outcome, notes, error, id } = summarize(sighting);
@@ -38,7 +39,7 @@ export function activityTable(sightings: readonly Sighting[]): Html {
       <tr>
         <td class="dim tight"><time datetime="${sighting.at}">${clock(sighting.at)}</time></td>
         <td class="dim tight">${kind}</td>
-        <td class="tight"><code>${source}</code></td>
+        <td class="tight"><code>${source}</code> ${"model" in sighting && rowLink(sighting)}</td>
         <td class="name tight">${name}</td>
         <td class="tight">${outcome && badge(outcome)}</td>
         <td>${failure} <span class="dim">${notes.join(", ")}</span></td>

@@ -7,7 +7,7 @@ import type { Html } from "./layout.ts";
 
 export interface Chart {
   readonly title: string;
-  readonly measure: "backlog" | "lag" | "failures";
+  readonly measure: "backlog" | "lag" | "delivered" | "failures";
   /** The large figure, and what it is. */
   readonly headline: string;
   readonly caption: string;
@@ -33,12 +33,14 @@ export function chart(samples: readonly Sample[], options: Chart): Html {
   const end = samples.at(-1)?.at ?? Date.now();
   const span = SPANS.find((span) => span >= end - (samples[0]?.at ?? end)) ?? SPANS.at(-1)!;
   const step = span / SLOTS;
-  // Failures add up within a slot. Of a level, the peak is what matters.
+  // Counts add up within a slot. Of a level, the peak is what matters.
+  const counts = measure === "failures" || measure === "delivered";
   const slots = new Map<number, number>();
   for (const sample of samples) {
     const slot = SLOTS - 1 - (Math.floor(end / step) - Math.floor(sample.at / step));
     const [held, value] = [slots.get(slot) ?? 0, sample[measure]];
-    if (slot >= 0) slots.set(slot, measure === "failures" ? held + value : Math.max(held, value));
+    if (slot < 0 || value === undefined) continue;
+    slots.set(slot, counts ? held + value : Math.max(held, value));
   }
   const peak = Math.max(0, ...slots.values());
   const top = ceiling(peak);
@@ -65,7 +67,7 @@ export function chart(samples: readonly Sample[], options: Chart): Html {
         <div class="scale" aria-hidden="true">${scale}</div>
         <svg viewBox="${VIEW_BOX}" preserveAspectRatio="none" role="img" aria-label="${label}">
           <path class="grid" d="${GRID}" />
-          ${measure === "failures" ? bars(points) : line(points)} ${tips}
+          ${counts ? bars(points) : line(points)} ${tips}
         </svg>
         <div class="axis" aria-hidden="true"><span>${period} ago</span><span>now</span></div>
       </div>

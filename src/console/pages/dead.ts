@@ -3,6 +3,7 @@ import type { DeadLetter } from "../../outbox/admin.ts";
 import type { Text } from "../../values/text.ts";
 import { type Field, fieldsOf } from "../diff.ts";
 import { ago, counted, firstLine, shorten, sourceOf } from "../format.ts";
+import { rowLink } from "./history.ts";
 import { type Action, button, empty, type Html, page, tab, table, type View } from "./layout.ts";
 
 export const PAGE_SIZE = 50;
@@ -12,7 +13,16 @@ export function deadPath(query: { listener?: string; before?: string }): string 
   return `/dead?${new URLSearchParams(Object.entries(query).filter(([, value]) => value))}`;
 }
 
-const HEADINGS = ["Id", "Listener", "Event", "Last error", ">Attempts", ">Failed", ">Actions"];
+const HEADINGS = [
+  "Id",
+  "Listener",
+  "Event",
+  "Row",
+  "Last error",
+  ">Attempts",
+  ">Failed",
+  ">Actions",
+];
 
 /** `letters` has one more than a page if there are older ones. */
 export function deadListPage(view: View, letters: DeadLetter[], listener?: string): Html {
@@ -50,6 +60,7 @@ function letterRow(view: View, letter: DeadLetter): Html {
         class="tight"><a id="letter-${id}" href="/dead/${id}">#${id}</a></th>
       <td class="name tight">${listener}</td>
       <td class="tight"><code>${sourceOf(letter)}</code></td>
+      <td class="tight">${rowLink(letter)}</td>
       <td>${firstLine(errors.at(-1)?.error ?? "")}</td>
       <td class="figure">${attempts}</td>
       <td class="figure dim">${moment(failedAt)}</td>
@@ -79,7 +90,10 @@ export function deadLetterPage(view: View, letter: DeadLetter): Html {
         <h1>Dead letter #${letter.id}</h1>
         <p>
           <strong>${letter.listener}</strong> gave up on <code>${sourceOf(letter)}</code>
-          after ${counted(letter.attempts, "attempt")}, ${moment(letter.failedAt)}.
+          ${letter.key !== null && html`of row ${rowLink(letter)}`} after ${counted(
+            letter.attempts,
+            "attempt",
+          )}, ${moment(letter.failedAt)}.
         </p>
       </div>
       ${actions(view, ["id", letter.id])}

@@ -12,6 +12,8 @@ export interface View {
   readonly formToken: string;
   /** What the last action did. */
   readonly message?: string;
+  /** What the search box holds. */
+  readonly query?: string;
 }
 
 export const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" aria-hidden="true">
@@ -24,6 +26,7 @@ const SECTIONS = {
   "Pipelines": "/pipelines",
   "Activity": "/activity",
   "Dead letters": "/dead",
+  "History": "/history",
 };
 
 function document(title: string, body: Html): Html {
@@ -61,6 +64,10 @@ export function page(view: View, section: keyof typeof SECTIONS, content: Html):
     <header class="top">
       <span class="brand">${raw(ICON)}Rowhook</span>
       <nav aria-label="Sections">${links}</nav>
+      <form class="search" action="/history" role="search">
+        <input id="search" type="search" name="q" value="${view.query}" placeholder="orders 42"
+          aria-label="Find a row by its table and key" autocomplete="off" spellcheck="false" required>
+      </form>
       <code class="database">${database}</code>
       <button id="live" type="button" aria-pressed="true" aria-keyshortcuts="p">Live</button>
     </header>
@@ -73,7 +80,8 @@ export function page(view: View, section: keyof typeof SECTIONS, content: Html):
       ${content}
     </main>
     <footer>
-      <span><kbd>1</kbd>–<kbd>4</kbd> sections</span>
+      <span><kbd>1</kbd>–<kbd>5</kbd> sections</span>
+      <span><kbd>/</kbd> find a row</span>
       <span><kbd>j</kbd><kbd>k</kbd> next and previous</span>
       <span><kbd>p</kbd> stop updates</span>
     </footer>

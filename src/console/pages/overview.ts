@@ -18,8 +18,15 @@ const HEADINGS = [
 ];
 
 export function overviewPage(view: View): Html {
-  const { samples, listeners, workers, backlog, lag, sightings } = view.monitor;
-  const failures = samples.reduce((sum, sample) => sum + sample.failures, 0);
+  const { samples, listeners, workers, backlog, lag, sightings, retention } = view.monitor;
+  const counting = (title: string, measure: "delivered" | "failures"): Html =>
+    chart(samples, {
+      title,
+      measure,
+      headline: number(samples.reduce((sum, sample) => sum + sample[measure], 0)),
+      caption: `since ${clock(samples[0]?.at ?? Date.now())}`,
+      format: number,
+    });
   const charts = [
     chart(samples, {
       title: "Backlog",
@@ -35,13 +42,8 @@ export function overviewPage(view: View): Html {
       caption: "for the oldest change",
       format: duration,
     }),
-    chart(samples, {
-      title: "Failures",
-      measure: "failures",
-      headline: number(failures),
-      caption: `since ${clock(samples[0]?.at ?? Date.now())}`,
-      format: number,
-    }),
+    retention.records > 0 && counting("Delivered", "delivered"),
+    counting("Failures", "failures"),
   ];
   const rows = listeners.map((status) => listenerRow(view, status));
   const none = empty(

@@ -191,7 +191,7 @@ create function rowhook.load_deliveries(ids bigint[], most integer) returns tabl
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
   select change, lane, token, attempts, failures, listener, event, model, layout, size, actor, chain, memory,
     date_part('epoch', at) * 1000,
-    case when throttled_at is null then 0 else date_part('epoch', rowhook.now() - throttled_at) * 1000 end,
+    case when throttled_at is not null then date_part('epoch', rowhook.now() - throttled_at) * 1000 end,
     largest_batch, call, case when size <= most then old end, case when size <= most then new end
   from rowhook.deliveries,
     lateral (select coalesce(octet_length(old), 0)::float8 + coalesce(octet_length(new), 0)) as s (size)
