@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // `npx rowhook`: runs the CLI on Deno, which npm has installed along with Rowhook.
 import { spawn } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 import process from "node:process";
@@ -28,6 +28,15 @@ function findDeno() {
   }
 }
 
+/** Deno obeys a tsconfig that leaves JSX to the bundler, and could then not run a mail template. */
+function jsxConfig() {
+  if (!existsSync("tsconfig.json") || existsSync("deno.json") || existsSync("deno.jsonc")) {
+    return [];
+  }
+  if (!/"jsx"\s*:\s*"preserve"/.test(readFileSync("tsconfig.json", "utf8"))) return [];
+  return ["--config", fileURLToPath(new URL("jsx.json", import.meta.url))];
+}
+
 if (!existsSync(cli)) {
   fail(
     "Rowhook was installed from git without running its prepare script, so it was not compiled: " +
@@ -38,7 +47,8 @@ if (!existsSync(cli)) {
 // Left to itself on a large machine, V8 lets a busy worker's garbage pile up.
 const heap = "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50";
 // With any other setting, Deno would fetch a second Drizzle, or take node_modules over.
-const args = ["run", "-A", heap, "--node-modules-dir=manual", cli, ...process.argv.slice(2)];
+const modules = ["--node-modules-dir=manual", "--unstable-detect-cjs"];
+const args = ["run", "-A", heap, ...modules, ...jsxConfig(), cli, ...process.argv.slice(2)];
 const child = spawn(findDeno(), args, {
   stdio: "inherit",
   env: { ...process.env, DENO_NO_UPDATE_CHECK: "1" },

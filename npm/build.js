@@ -5,10 +5,12 @@ import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import process from "node:process";
+import { pathToFileURL } from "node:url";
 
 // Not devDependencies, which Deno would download for every task and use in its own type checks.
 const TOOLS = { "typescript": "6.0.3", "@types/node": "20.19.43" };
 const FOLDERS = ["src", "functions/rowhook", "supabase/migrations"];
+const SQL_FILES = "dist/src/schema/sql_files.js";
 /** Modules that are named by a path outside any import, where the compiler does not look. */
 const LOADED_BY_PATH = {
   "src/cli/commands/dev.js": "../dev/thread",
@@ -64,6 +66,13 @@ for (const file of files.filter((file) => file.endsWith(".sql"))) {
   fs.mkdirSync(join("dist", dirname(file)), { recursive: true });
   fs.copyFileSync(file, join("dist", file));
 }
+// An application's bundler takes modules along, but not the files that they read.
+const { sqlFiles } = await import(pathToFileURL(SQL_FILES).href);
+fs.writeFileSync(
+  SQL_FILES,
+  `export const sqlFiles = async () => ${JSON.stringify(await sqlFiles())};\n`,
+);
+for (const file of filesIn("dist/src").filter((file) => file.endsWith(".sql"))) fs.rmSync(file);
 // The compiler leaves the imports of declarations as they were.
 for (const file of filesIn("dist").filter((file) => file.endsWith(".d.ts"))) {
   const imports = /((?:from |import\(|import )"\.[^"]*)\.ts"/g;

@@ -66,9 +66,10 @@ export async function openMigrations(path: string): Promise<MigrationFolder> {
 /** How this user runs the command. */
 export function commandName(): string {
   if (import.meta.url.includes("/node_modules/")) {
-    const agent = process.env.npm_config_user_agent ?? "";
-    if (agent.startsWith("pnpm") || existsSync("pnpm-lock.yaml")) return "pnpm rowhook";
-    return agent.startsWith("yarn") || existsSync("yarn.lock") ? "yarn rowhook" : "npx rowhook";
+    // The tool that ran this, or else the one whose lockfile is here.
+    const agent = process.env.npm_config_user_agent ??
+      (existsSync("pnpm-lock.yaml") ? "pnpm" : existsSync("yarn.lock") ? "yarn" : "npm");
+    return `${/^(pnpm|yarn|bun)\b/.exec(agent)?.[0] ?? "npx"} rowhook`;
   }
   const config = ["deno.json", "deno.jsonc"].find((name) => existsSync(name));
   const text = config ? readFileSync(config, "utf8") : "";

@@ -3,10 +3,8 @@
  * once released. Any other holds the current definitions of some functions.
  */
 
-import { readdir, readFile } from "node:fs/promises";
-import { basename, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { digestOf } from "../values/digest.ts";
+import { type SqlFile, sqlFiles } from "./sql_files.ts";
 
 /** The files of one number, which take the tables to that version. */
 export interface TableMigration {
@@ -30,7 +28,6 @@ export interface Sources {
   readonly functions: readonly SqlFunction[];
 }
 
-const FOLDERS = ["./", "../steps/"].map((path) => fileURLToPath(new URL(path, import.meta.url)));
 const FUNCTION_START = /(?<=\n\n)(?=(?:--.*\n)*create function )/;
 
 let sources: Promise<Sources> | undefined;
@@ -40,7 +37,7 @@ export function readSources(): Promise<Sources> {
 }
 
 async function read(): Promise<Sources> {
-  const files = (await Promise.all(FOLDERS.map(sqlFilesIn))).flat();
+  const files = await sqlFiles();
   const numbered = files.filter(({ name }) => /^\d+_/.test(name));
   const versions = new Set(numbered.map(({ name }) => parseInt(name)).sort((a, b) => a - b));
   return {
@@ -51,21 +48,6 @@ async function read(): Promise<Sources> {
     }),
     functions: files.filter((file) => !numbered.includes(file)).flatMap(functionsOf),
   };
-}
-
-interface SqlFile {
-  readonly name: string;
-  readonly text: string;
-}
-
-async function sqlFilesIn(folder: string): Promise<SqlFile[]> {
-  const paths = (await readdir(folder, { recursive: true })).filter((it) => it.endsWith(".sql"));
-  return await Promise.all(
-    paths.sort().map(async (path) => ({
-      name: basename(path),
-      text: (await readFile(join(folder, path), "utf8")).replaceAll("\r\n", "\n"),
-    })),
-  );
 }
 
 function functionsOf({ name, text }: SqlFile): SqlFunction[] {

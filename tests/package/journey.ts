@@ -5,10 +5,11 @@ import postgres from "postgres";
 
 const IMPORTS = `
 import { model } from "rowhook";
+import { serve } from "rowhook/server";
 import { slug } from "rowhook/steps";
 import { testHooks } from "rowhook/testing";
 import { main } from "rowhook/cli";
-console.log([model, slug, testHooks, main].map((it) => typeof it).join());
+console.log([model, serve, slug, testHooks, main].map((it) => typeof it).join());
 `;
 
 // Each expected error proves that a type arrived, as `any` would let the line pass.
@@ -50,6 +51,11 @@ export function wrong() {
 export const FILES = {
   "imports.js": IMPORTS,
   "typed.ts": TYPED,
+  "tsconfig.all.json": JSON.stringify({
+    extends: "./tsconfig.json",
+    include: ["lib"],
+    compilerOptions: { noEmit: true },
+  }),
   "tsconfig.json": JSON.stringify({
     files: ["typed.ts"],
     compilerOptions: {
@@ -66,7 +72,7 @@ export const FILES = {
 
 export const TOOLS = ["typescript@7", "@types/node@20"];
 
-export async function journey(t, project, module) {
+export async function journey(t, project, module, check) {
   const { run, start } = project;
 
   await t.step("the demo runs", async () => {
@@ -76,9 +82,9 @@ export async function journey(t, project, module) {
     assert.match(text, /mail to ada@example.com: New post: Hello World$/m);
   });
 
-  await t.step("Deno and Node import all four entry points", async () => {
+  await t.step("Deno and Node import all entry points", async () => {
     for (const runtime of [["npx", "deno", "run", "-A"], ["node"]]) {
-      assert.equal(await run(...runtime, "imports.js"), "function,function,function,function\n");
+      assert.equal(await run(...runtime, "imports.js"), `${Array(5).fill("function")}\n`);
     }
   });
 
@@ -89,7 +95,7 @@ export async function journey(t, project, module) {
 
   await t.step("what init writes type-checks, and vetoes a write under dev", async () => {
     await run("npx", "rowhook", "init");
-    await run("npx", "deno", "check", module);
+    await run(...check);
     await using dev = start("npx", "rowhook", "dev", module);
     const [, url] = await dev.printed(/^psql '(.+)'$[^]*^ready/m);
     const sql = postgres(url, { max: 1 });

@@ -1,11 +1,9 @@
 import assert from "node:assert/strict";
-import { folderWith, ROOT } from "../support/process.ts";
-import { run } from "../support/tools.ts";
+import { folderWith } from "../support/process.ts";
 import { FILES, journey, TOOLS } from "./journey.ts";
-import { freshProject } from "./project.ts";
+import { freshProject, pack } from "./project.ts";
 
 const MODULE = "supabase/functions/rowhook/hooks.ts";
-const pack = (output) => run(Deno.execPath(), ["task", "pack", "--output", output], { cwd: ROOT });
 
 Deno.test("the tarball, in a Supabase project that allows no install scripts", async (t) => {
   await using project = await freshProject({
@@ -14,7 +12,7 @@ Deno.test("the tarball, in a Supabase project that allows no install scripts", a
   });
   await pack(`${project.path}/vendor/rowhook.tgz`);
   await project.run("npm", "install", "--ignore-scripts", "./vendor/rowhook.tgz", ...TOOLS);
-  await journey(t, project, MODULE);
+  await journey(t, project, MODULE, ["npx", "deno", "check", MODULE]);
 
   await t.step("the command passes on signals and exit codes", async () => {
     const bin = `${project.path}/node_modules/.bin/rowhook`;

@@ -88,6 +88,12 @@ const load: module.LoadHookSync = (url, context, next) => {
     shortCircuit: true,
   });
   if (url.startsWith(STUB)) return script(STUBS.get(url.slice(STUB.length, -".js".length))!);
+  // Once there is a hook, Deno takes whatever `require` loads for JavaScript.
+  if (context.conditions.includes("require")) {
+    const addon = "process.dlopen(module, __filename)";
+    if (url.endsWith(".node")) return { ...script(addon), format: "commonjs" };
+    if (url.endsWith(".json")) return { ...next(url, context), format: "json" };
+  }
   if (isUsers(url) && url.endsWith(".json") && !context.importAttributes?.type) {
     return script(jsonModule(readFileSync(new URL(url), "utf8")));
   }
