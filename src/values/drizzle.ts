@@ -79,7 +79,9 @@ export function tableOf(column: PgColumn): PgTable {
 export function columnName(dialect: PgDialect, column: PgColumn): string {
   if ("postBuild" in column !== DRIZZLE_1) {
     throw new TypeError(
-      `Cannot use the column "${column.name}": it is of Drizzle ${DRIZZLE_1 ? "0.x" : "1.0"}, and ` +
+      `Cannot use the column "${column.name}": it is of Drizzle ${
+        DRIZZLE_1 ? "0.x" : "1.0"
+      }, and ` +
         "Rowhook has loaded the other line. Give both one drizzle-orm; in deno.json, by a scope",
     );
   }

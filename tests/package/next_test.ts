@@ -33,7 +33,10 @@ Deno.test("pnpm and the tarball, in a Next.js application on Drizzle 0.43", asyn
     ".env.local": `POSTGRES_URL=${database.url}\nROWHOOK_SECRET=${newSecret()}\n`,
   });
   const { run, start, write } = project;
-  await Promise.all([pack(`${project.path}/rowhook.tgz`), project.usePnpm("esbuild: false", "sharp: false")]);
+  await Promise.all([
+    pack(`${project.path}/rowhook.tgz`),
+    project.usePnpm("esbuild: false", "sharp: false"),
+  ]);
   await run("pnpm", "add", "./rowhook.tgz");
   await run("pnpm", "drizzle-kit", "generate");
   await run("pnpm", "drizzle-kit", "migrate");
@@ -42,7 +45,9 @@ Deno.test("pnpm and the tarball, in a Next.js application on Drizzle 0.43", asyn
     const [command] = /pnpm rowhook dev \S+/.exec(await run("pnpm", "rowhook", "init"));
     await run("pnpm", "tsc");
     await using dev = start(...command.split(" "), "--timeout=60000");
-    await dev.printed(/^database: postgres@127.0.0.1:\d+\/postgres \(POSTGRES_URL in .env.local\)/m);
+    await dev.printed(
+      /^database: postgres@127.0.0.1:\d+\/postgres \(POSTGRES_URL in .env.local\)/m,
+    );
     await dev.printed(/^ready/m);
     await add("Ada");
     await dev.printed(/A row of users was created/);

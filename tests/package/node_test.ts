@@ -66,7 +66,10 @@ Deno.test("pnpm and git, in a CommonJS application on Drizzle 1.0", async (t) =>
   Object.assign(project.env, { DATABASE_URL: database.url, ROWHOOK_SECRET: newSecret() });
 
   await t.step("the demo runs", async () => {
-    assert.match(await run("pnpm", "rowhook", "demo"), /vetoed: Protected posts cannot be deleted$/m);
+    assert.match(
+      await run("pnpm", "rowhook", "demo"),
+      /vetoed: Protected posts cannot be deleted$/m,
+    );
   });
 
   await t.step("what init and generate write suits tsc and drizzle-kit", async () => {
