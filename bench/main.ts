@@ -9,6 +9,7 @@ import { capture, commits, unmatched } from "./cases/capture.ts";
 import { backlog, drain, writes } from "./cases/drain.ts";
 import { memory, start } from "./cases/footprint.ts";
 import { latency } from "./cases/latency.ts";
+import { steps } from "./cases/steps.ts";
 import { HEADER, row } from "./measure.ts";
 
 const CASES = {
@@ -23,6 +24,7 @@ const CASES = {
   start,
   memory,
   bulk,
+  steps,
 };
 
 const { values: { quick }, positionals } = parseArgs({

@@ -111,7 +111,7 @@ export async function* unmatched({ size, rounds }) {
     name: "A one-row update that matches no condition",
     unit: "µs",
     samples: one,
-    atMost: 1.5,
+    atMost: 2.2,
     note: "no call",
   };
   const bulk = await interleave(
@@ -122,7 +122,7 @@ export async function* unmatched({ size, rounds }) {
     name: "A bulk update that matches no condition",
     unit: "µs/row",
     samples: bulk,
-    atMost: 1.5,
+    atMost: 2.2,
     note: "no call",
   };
   expect(

@@ -8,13 +8,23 @@ begin
     and exists (select from rowhook.doomed where target = home and key = place::text || part);
 end $$;
 
+create function rowhook.mark_doomed(home regclass, place tid, part oid, marked boolean) returns void
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off as $$
+begin
+  if marked then
+    insert into rowhook.doomed values (home, place::text || part) on conflict do nothing;
+  else
+    delete from rowhook.doomed where target = home and key = place::text || part;
+  end if;
+end $$;
+
 -- The statements that delete the children of the parent at this `place` and `part`, both SQL. A row
 -- is named by its place, which stays put while it is locked and left alone. It is immutable as
 -- `fit` is, and gives nothing where a foreign key does the work.
 create function rowhook.cascade_sql(link jsonb, place text, part text) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select case when link ->> 'onDelete' = 'c' then '{}' else array[
-    format('insert into rowhook.doomed values (%s, %s::text || %s) on conflict do nothing', parent, place, part),
+    format('select rowhook.mark_doomed(%s, %s, %s, true)', parent, place, part),
     concat_ws(' and ',
       format('delete from %s c using %s p where p.ctid = %s and p.tableoid = %s', link ->> 'child', link ->> 'parent', place, part),
       rowhook.belongs_sql(link, 'c', 'p'),
@@ -23,7 +33,7 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
       case when link -> 'unique' = 'false' then
         format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and c.ctid is not null and p.ctid is not null)',
           link, link ->> 'parent', rowhook.belongs_sql(link, 'c', 'o')) end),
-    format('delete from rowhook.doomed where target = %s and key = %s::text || %s', parent, place, part)
+    format('select rowhook.mark_doomed(%s, %s, %s, false)', parent, place, part)
   ] end
   from format('%L::regclass', link ->> 'parent') as parent
 $$;
@@ -31,7 +41,7 @@ $$;
 -- The same as one piece of PL/pgSQL, for the trigger.
 create function rowhook.cascade_code(link jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select coalesce(string_agg(statement || ';', ' '), 'null;')
+  select coalesce(string_agg(regexp_replace(statement, '^select', 'perform') || ';', ' '), 'null;')
   from unnest(rowhook.cascade_sql(link, 'OLD.ctid', 'OLD.tableoid')) as statement
 $$;
 

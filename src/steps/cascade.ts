@@ -80,12 +80,12 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
     const common = { name: "cascade", inTransaction: true, deleting };
     if (!softDeletes || !marker) return common;
 
-    const follow = (when: (trigger: BuiltInTrigger) => SQL): InTrigger<Row> =>
-      builtIn((trigger) => followInTrigger(trigger, link, softDeletes, when(trigger)));
+    const follow = (when?: (trigger: BuiltInTrigger) => SQL): InTrigger<Row> =>
+      builtIn((trigger) => followInTrigger(trigger, link, softDeletes, when?.(trigger)));
     return {
       ...common,
       trashed: step(
-        { inTrigger: follow(() => sql`true`) },
+        { inTrigger: follow() },
         (context: Context<Row>) => followInRuntime(context, link, softDeletes),
       ),
       updated: step(
@@ -139,7 +139,7 @@ async function deleteInRuntime(context: Context<Row>, link: Link): Promise<void>
   );
 }
 
-function followInTrigger(trigger: BuiltInTrigger, given: Link, mark: PgColumn, when: SQL): SQL {
+function followInTrigger(trigger: BuiltInTrigger, given: Link, mark: PgColumn, when?: SQL): SQL {
   const { plan, row, original } = trigger;
   if (trigger.behind) return trigger.call();
   const link = linkSql(plan, given);
@@ -150,7 +150,7 @@ function followInTrigger(trigger: BuiltInTrigger, given: Link, mark: PgColumn, w
       keyInTrigger(trigger, link, "NEW", "parent")
     },\n'was', ${was}, 'now', ${now})`,
   );
-  return sql`if ${when} then\n${gather}\nend if;`;
+  return when ? sql`if ${when} then\n${gather}\nend if;` : gather;
 }
 
 async function followInRuntime(context: Context<Row>, link: Link, mark: PgColumn): Promise<void> {

@@ -101,7 +101,7 @@ export function sequence(
         _number text;
       begin
         if ${within.complete} then
-          ${byIndex(trigger, shortCut)}
+          ${byIndex(trigger.onHookPath(shortCut))}
         end if;
         _number := coalesce(_number, rowhook.next_number(${target}, ${within.texts}, _prefix, _suffix, ${counter}));
         ${set({ [to]: sql`_number` })}

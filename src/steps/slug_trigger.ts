@@ -165,7 +165,7 @@ function claim(slug: Slug, trigger: BuiltInTrigger): SQL {
   })
       and ${within.complete}
     then
-      ${byIndex(trigger, shortCut)}
+      ${byIndex(trigger.onHookPath(shortCut))}
     end if;
     if _free then
       _slug := rowhook.keep_slug(_slug);
@@ -187,11 +187,12 @@ function remember({ to, scope, history }: Slug, trigger: BuiltInTrigger): SQL | 
   const inScope = scope.map((it) =>
     sql` and t.${quotedName(plan, it)} is not distinct from ${original[it]}`
   );
+  const forget = sql`delete from ${table} h using ${relation(plan.table)} t
+    where h.${slug} = ${original[to]} and t.${key} = h.${owner}${joined(inScope, "")};`;
   const statements = sql`perform rowhook.check_visible(${
     regclass(tableOf(history.slug))
   }, 'select', 'delete');
-    delete from ${table} h using ${relation(plan.table)} t
-      where h.${slug} = ${original[to]} and t.${key} = h.${owner}${joined(inScope, "")};
+    ${byIndex(forget)}
     insert into ${table} (${slug}, ${owner}) values (${original[to]}, ${
     original[plan.key[0]]
   }) on conflict do nothing;`;

@@ -224,8 +224,11 @@ export class BeforeFunction {
   get #propose(): string {
     const row = new RowExpressions(this.#target.plan, "insert").newText;
     return `_proposal := coalesce(_reply -> 'unedited' || _proposal, _reply -> 'unedited', _proposal);
-      perform rowhook.propose(${this.#model},
-        case when _proposal is not null then jsonb_build_object('row', ${row}, 'unedited', _proposal) end);`;
+      if _proposal is not null then
+        perform rowhook.propose(${this.#model}, jsonb_build_object('row', ${row}, 'unedited', _proposal));
+      elsif rowhook.has_proposal(${this.#model}) then
+        perform rowhook.propose(${this.#model}, null);
+      end if;`;
   }
 }
 

@@ -18,7 +18,8 @@ export function layOut(code: string): string {
     if (/^(--|#|<<)/.test(line)) continue;
     const opens = OPENS.test(line);
     if (opens) [depth, declaring] = [depth + 1, line === "declare"];
-    continues = !opens && !line.endsWith(";");
+    // A line that is only a mark of `facts.ts` stands for whole statements.
+    continues = !opens && !line.endsWith(";") && !(line.startsWith("\0") && line.endsWith("\0"));
   }
   return lines.join("\n");
 }

@@ -47,9 +47,7 @@ function describe(run: DryRun, limit: number): string[] {
   return [
     ...section(
       "Hooks",
-      ran.length || error
-        ? ran
-        : [paint("dim", "none was called; RETURNING shows defaults that the trigger fills in")],
+      ran.length || error ? ran : [paint("dim", "none applied")],
     ),
     ...section("Returned", returned.map(oneLine)),
     ...section("Would be queued", waits.length || error ? waits : [paint("dim", "nothing")]),
@@ -58,13 +56,14 @@ function describe(run: DryRun, limit: number): string[] {
   ];
 }
 
-function describeHook({ hook, row, outcome, set, queries, ms, runs }: HookRun): string[] {
+function describeHook(run: HookRun): string[] {
+  const { hook, row, outcome, set, queries, ms, runs, inTrigger } = run;
   // A hook is still waiting for its query only if that ended the statement.
   const verdict = outcome === "query"
     ? paint("bad", "stopped in its query")
     : paint(TONES[outcome], outcome);
   const notes = [
-    `${ms.toFixed(1)} ms`,
+    inTrigger ? "in the trigger" : `${ms.toFixed(1)} ms`,
     runs > 1 && `${runs} runs`,
     row > 0 && `row ${row + 1} of a batch`,
   ];

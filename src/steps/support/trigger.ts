@@ -74,15 +74,15 @@ export function asWriter(trigger: BuiltInTrigger, statements: SQL): SQL {
 }
 
 /**
- * Runs statements that look a value up in the model's table. Their plans are kept, and one that was
- * made while the table was empty would read all of it for each row of a bulk write.
+ * Runs statements that look a value up. Their plans are kept, and one that was made while the table
+ * was empty would read all of it for each row of a bulk write.
  */
-export function byIndex(trigger: BuiltInTrigger, statements: SQL): SQL {
+export function byIndex(statements: SQL): SQL {
   return sql`declare
       _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
     begin
       _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
-      ${trigger.onHookPath(statements)}
+      ${statements}
       _unused := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true);
     end;`;
 }

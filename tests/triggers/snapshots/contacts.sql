@@ -147,8 +147,11 @@ begin
     end if;
     if TG_OP = 'INSERT' then
       _proposal := coalesce(_reply -> 'unedited' || _proposal, _reply -> 'unedited', _proposal);
-      perform rowhook.propose('contacts',
-        case when _proposal is not null then jsonb_build_object('row', row(NEW."id", NEW."name", NEW."email", NEW."subscribed")::text, 'unedited', _proposal) end);
+      if _proposal is not null then
+        perform rowhook.propose('contacts', jsonb_build_object('row', row(NEW."id", NEW."name", NEW."email", NEW."subscribed")::text, 'unedited', _proposal));
+      elsif rowhook.has_proposal('contacts') then
+        perform rowhook.propose('contacts', null);
+      end if;
     end if;
     if rowhook.has_relatives('"public"."contacts"'::regclass) and TG_OP = 'UPDATE' and (_reply ? 'skip') is not true then
       perform rowhook.note_move('contacts', _part, OLD.ctid, NEW);
@@ -193,5 +196,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '580337c457e57495'
+  digest => '1fb2d84683ba0eaf'
 );

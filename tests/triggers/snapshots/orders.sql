@@ -59,90 +59,90 @@ begin
                 _unused := set_config('search_path', rowhook.hook_path(), true);
                 if rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1) = %1$L then
                   %1$s
-                    end if;
-                  _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-                  _unused := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true);
-                end;
-              end if;
-              _number := coalesce(_number, rowhook.next_number('"public"."orders"'::regclass, 'number', jsonb_build_object(), _prefix, _suffix, 4, 1));
-              NEW."number" := _number;
-            end;
+                end if;
+                _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+                _unused := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true);
+              end;
+            end if;
+            _number := coalesce(_number, rowhook.next_number('"public"."orders"'::regclass, 'number', jsonb_build_object(), _prefix, _suffix, 4, 1));
+            NEW."number" := _number;
+          end;
+        end if;
+        if current_setting('rowhook.trace', true) = 'on' then
+          perform rowhook.trace('orders.creating:sequence', 'done', _traced, jsonb_object(array['number', case when not (NEW."number" is not distinct from null) then concat(NEW."number") end]::text[]));
+        end if;
+        _passed := _passed || 'orders.creating:sequence'::text;
+        -- creating: price
+        _cause := 'orders.creating:price';
+        exit insert_hooks;
+      end;
+      if _cause is not null then
+        _item := json_build_array(
+          null::text,
+          row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
+          false,
+          json_build_object('passed', _passed))::text;
+      end if;
+    elsif TG_OP = 'UPDATE' then
+      <<update_hooks>>
+      begin
+        if (record_image_ne(row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status"), row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")) or rowhook.unseen(_part, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], OLD, NEW)) then
+          -- updating: fixed-items
+          if record_image_ne(row(OLD."product_id", OLD."quantity"), row(NEW."product_id", NEW."quantity")) then
+            _cause := 'orders.updating:fixed-items';
+            exit update_hooks;
+          end if;
+        end if;
+        -- transitioning: transitions
+        if record_image_ne(row(OLD."status"), row(NEW."status")) then
+          if OLD."status"::text is not null and ((OLD."status"::text, NEW."status"::text) in (('placed', 'shipped'), ('placed', 'cancelled'))) is not true then
+            perform rowhook.veto('orders.transitioning:transitions', format('Cannot change %%s from %%s to %%s', 'status', OLD."status"::text, coalesce(NEW."status"::text, 'null')), 422, 'status', '{"field":"status"}');
           end if;
           if current_setting('rowhook.trace', true) = 'on' then
-            perform rowhook.trace('orders.creating:sequence', 'done', _traced, jsonb_object(array['number', case when not (NEW."number" is not distinct from null) then concat(NEW."number") end]::text[]));
+            perform rowhook.trace('orders.transitioning:transitions', 'done');
           end if;
-          _passed := _passed || 'orders.creating:sequence'::text;
-          -- creating: price
-          _cause := 'orders.creating:price';
-          exit insert_hooks;
-        end;
-        if _cause is not null then
-          _item := json_build_array(
-            null::text,
-            row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
-            false,
-            json_build_object('passed', _passed))::text;
         end if;
-      elsif TG_OP = 'UPDATE' then
-        <<update_hooks>>
-        begin
-          if (record_image_ne(row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status"), row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")) or rowhook.unseen(_part, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], OLD, NEW)) then
-            -- updating: fixed-items
-            if record_image_ne(row(OLD."product_id", OLD."quantity"), row(NEW."product_id", NEW."quantity")) then
-              _cause := 'orders.updating:fixed-items';
-              exit update_hooks;
-            end if;
-          end if;
-          -- transitioning: transitions
-          if record_image_ne(row(OLD."status"), row(NEW."status")) then
-            if OLD."status"::text is not null and ((OLD."status"::text, NEW."status"::text) in (('placed', 'shipped'), ('placed', 'cancelled'))) is not true then
-              perform rowhook.veto('orders.transitioning:transitions', format('Cannot change %%s from %%s to %%s', 'status', OLD."status"::text, coalesce(NEW."status"::text, 'null')), 422, 'status', '{"field":"status"}');
-            end if;
-            if current_setting('rowhook.trace', true) = 'on' then
-              perform rowhook.trace('orders.transitioning:transitions', 'done');
-            end if;
-          end if;
-        end;
-        if _cause is not null then
-          _item := json_build_array(
-            row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status")::text,
-            row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
-            rowhook.unseen(_part, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], OLD, NEW),
-            json_build_object('passed', _passed))::text;
-        end if;
-      else
-        _moving := rowhook.has_relatives('"public"."orders"'::regclass) and rowhook.move_leaves('orders', _part, OLD.ctid);
-      end if;
+      end;
       if _cause is not null then
-        _reply := rowhook.call('orders', 'before', _layout, array[_item], false, _cause);
-        if _reply ? 'skip' or _reply ? 'restored' and pg_trigger_depth() > 1 then
-          perform rowhook.check_verdict('orders', TG_OP, _moving, _reply);
-        end if;
-        if _reply ? 'set' and TG_OP <> 'DELETE' then
-          if _reply -> 'set' ? '0' then NEW."id" := _reply -> 'set' ->> '0'; end if;
-          if _reply -> 'set' ? '1' then NEW."number" := _reply -> 'set' ->> '1'; end if;
-          if _reply -> 'set' ? '2' then NEW."email" := _reply -> 'set' ->> '2'; end if;
-          if _reply -> 'set' ? '3' then NEW."product_id" := _reply -> 'set' ->> '3'; end if;
-          if _reply -> 'set' ? '4' then NEW."quantity" := _reply -> 'set' ->> '4'; end if;
-          if _reply -> 'set' ? '5' then NEW."discount_cents" := _reply -> 'set' ->> '5'; end if;
-          if _reply -> 'set' ? '6' then NEW."total_cents" := _reply -> 'set' ->> '6'; end if;
-          if _reply -> 'set' ? '7' then NEW."status" := _reply -> 'set' ->> '7'; end if;
-        end if;
+        _item := json_build_array(
+          row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status")::text,
+          row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
+          rowhook.unseen(_part, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], OLD, NEW),
+          json_build_object('passed', _passed))::text;
       end if;
-      if rowhook.has_relatives('"public"."orders"'::regclass) and TG_OP = 'UPDATE' and (_reply ? 'skip') is not true then
-        perform rowhook.note_move('orders', _part, OLD.ctid, NEW);
+    else
+      _moving := rowhook.has_relatives('"public"."orders"'::regclass) and rowhook.move_leaves('orders', _part, OLD.ctid);
+    end if;
+    if _cause is not null then
+      _reply := rowhook.call('orders', 'before', _layout, array[_item], false, _cause);
+      if _reply ? 'skip' or _reply ? 'restored' and pg_trigger_depth() > 1 then
+        perform rowhook.check_verdict('orders', TG_OP, _moving, _reply);
       end if;
-      if _earlier is not null then
-        perform rowhook.apply_settings(_earlier);
+      if _reply ? 'set' and TG_OP <> 'DELETE' then
+        if _reply -> 'set' ? '0' then NEW."id" := _reply -> 'set' ->> '0'; end if;
+        if _reply -> 'set' ? '1' then NEW."number" := _reply -> 'set' ->> '1'; end if;
+        if _reply -> 'set' ? '2' then NEW."email" := _reply -> 'set' ->> '2'; end if;
+        if _reply -> 'set' ? '3' then NEW."product_id" := _reply -> 'set' ->> '3'; end if;
+        if _reply -> 'set' ? '4' then NEW."quantity" := _reply -> 'set' ->> '4'; end if;
+        if _reply -> 'set' ? '5' then NEW."discount_cents" := _reply -> 'set' ->> '5'; end if;
+        if _reply -> 'set' ? '6' then NEW."total_cents" := _reply -> 'set' ->> '6'; end if;
+        if _reply -> 'set' ? '7' then NEW."status" := _reply -> 'set' ->> '7'; end if;
       end if;
     end if;
-    if _reply ? 'skip' then
-      return null;
-    elsif TG_OP = 'DELETE' then
-      return OLD;
+    if rowhook.has_relatives('"public"."orders"'::regclass) and TG_OP = 'UPDATE' and (_reply ? 'skip') is not true then
+      perform rowhook.note_move('orders', _part, OLD.ctid, NEW);
     end if;
-    return NEW;
-  end
+    if _earlier is not null then
+      perform rowhook.apply_settings(_earlier);
+    end if;
+  end if;
+  if _reply ? 'skip' then
+    return null;
+  elsif TG_OP = 'DELETE' then
+    return OLD;
+  end if;
+  return NEW;
+end
 $body$;
 
 create function rowhook_triggers."on_orders_1c168adb_insert"(NEW record, _part regclass, _writer name) returns boolean
@@ -275,5 +275,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'c5346899ca445cd1'
+  digest => '0774836bed66e47e'
 );

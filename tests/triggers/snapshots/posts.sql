@@ -88,7 +88,7 @@ begin
                     _unused := set_config('search_path', rowhook.hook_path(), true);
                     if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %1$L then
                       %1$s
-                        if _free then
+                      if _free then
                         _free := not row_security_active('"public"."post_slugs"'::regclass) and not exists (
                           select from "public"."post_slugs" h
                           where h."slug" = %2$s);
@@ -190,8 +190,14 @@ begin
                 begin
                   _unused := set_config('search_path', rowhook.hook_path(), true);
                   perform rowhook.check_visible('"public"."post_slugs"'::regclass, 'select', 'delete');
-                  delete from "public"."post_slugs" h using "public"."posts" t
-                    where h."slug" = OLD."slug" and t."id" = h."post_id";
+                  declare
+                    _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
+                  begin
+                    _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
+                    delete from "public"."post_slugs" h using "public"."posts" t
+                      where h."slug" = OLD."slug" and t."id" = h."post_id";
+                    _unused := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true);
+                  end;
                   insert into "public"."post_slugs" ("slug", "post_id") values (OLD."slug", OLD."id") on conflict do nothing;
                   _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
                   _usual := rowhook.apply_settings(_usual);
@@ -209,7 +215,7 @@ begin
                     _unused := set_config('search_path', rowhook.hook_path(), true);
                     if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %1$L then
                       %1$s
-                        if _free then
+                      if _free then
                         _free := not row_security_active('"public"."post_slugs"'::regclass) and not exists (
                           select from "public"."post_slugs" h
                           where h."slug" = %2$s);
@@ -271,7 +277,7 @@ begin
             begin
               _unused := set_config('search_path', rowhook.hook_path(), true);
               %3$s
-                _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+              _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
               _usual := rowhook.apply_settings(_usual);
             end;
           else
@@ -308,8 +314,11 @@ begin
     end if;
     if TG_OP = 'INSERT' then
       _proposal := coalesce(_reply -> 'unedited' || _proposal, _reply -> 'unedited', _proposal);
-      perform rowhook.propose('posts',
-        case when _proposal is not null then jsonb_build_object('row', row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text, 'unedited', _proposal) end);
+      if _proposal is not null then
+        perform rowhook.propose('posts', jsonb_build_object('row', row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text, 'unedited', _proposal));
+      elsif rowhook.has_proposal('posts') then
+        perform rowhook.propose('posts', null);
+      end if;
     end if;
     if rowhook.has_relatives('"public"."posts"'::regclass) and TG_OP = 'UPDATE' and (_reply ? 'skip') is not true then
       perform rowhook.note_move('posts', _part, OLD.ctid, NEW);
@@ -418,10 +427,8 @@ begin
     end if;
     -- trashed: cascade
     if ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then
-      if true then
-        perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%4$s),
-          'was', case when OLD."deleted_at" is distinct from null then concat(OLD."deleted_at") end, 'now', case when NEW."deleted_at" is distinct from null then concat(NEW."deleted_at") end))::text, 'null'));
-      end if;
+      perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%4$s),
+        'was', case when OLD."deleted_at" is distinct from null then concat(OLD."deleted_at") end, 'now', case when NEW."deleted_at" is distinct from null then concat(NEW."deleted_at") end))::text, 'null'));
       if current_setting('rowhook.trace', true) = 'on' then
         perform rowhook.trace('posts.trashed:cascade', 'done');
       end if;
@@ -474,5 +481,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '5725e732ca471621'
+  digest => 'cea9fbb20d4111ac'
 );
