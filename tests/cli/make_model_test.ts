@@ -22,6 +22,9 @@ const SCHEMA = String.raw`
   create table payments (id serial, day date, primary key (day, id)) partition by range (day);
   create table payments_all partition of payments default;
   create table "case" (note text);
+  do $$ begin
+    execute 'alter table "case" add size int generated always as (length(note)) virtual';
+  exception when syntax_error then null; end $$;
   create view shown as select 1`;
 
 const ROW = String

@@ -18,6 +18,7 @@ Deno.test("Deno alone", async (t) => {
 
   await t.step("the first command works, and so does the one that init prints", async () => {
     assert.match(await deno("run", "-A", "rowhook/cli", "--help"), /^Usage: rowhook/m);
+    rmSync(`${path}/deno.lock`);
     const [, args] = /deno (task rowhook dev \S+)/.exec(await deno("task", "rowhook", "init"));
     await using dev = start(Deno.execPath(), ...args.split(" "), "--timeout=60000");
     const [, url] = await dev.printed(/^psql '(.+)'$[^]*^ready/m);

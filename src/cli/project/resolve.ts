@@ -46,7 +46,7 @@ export async function importUserFile(path: string): Promise<Record<string, unkno
 }
 
 const resolveImport: module.ResolveHookSync = (specifier, context, next) => {
-  if (STUBS.has(specifier)) return { url: `${STUB}${specifier}.js`, shortCircuit: true };
+  if (STUBS.has(specifier)) return { url: `${STUB}${specifier}.mjs`, shortCircuit: true };
   if (!isUsers(context.parentURL)) return next(specifier, context);
   const parent = fileURLToPath(context.parentURL!);
   const found = (path: string, isOwn = true): module.ResolveFnOutput => {
@@ -87,7 +87,7 @@ const load: module.LoadHookSync = (url, context, next) => {
     source,
     shortCircuit: true,
   });
-  if (url.startsWith(STUB)) return script(STUBS.get(url.slice(STUB.length, -".js".length))!);
+  if (url.startsWith(STUB)) return script(STUBS.get(url.slice(STUB.length, -".mjs".length))!);
   // Once there is a hook, Deno takes whatever `require` loads for JavaScript.
   if (context.conditions.includes("require")) {
     const addon = "process.dlopen(module, __filename)";

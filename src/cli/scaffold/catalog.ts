@@ -17,7 +17,8 @@ export interface CatalogColumn {
   readonly nested: boolean;
   readonly notNull: boolean;
   readonly identity: "" | "a" | "d";
-  readonly generated: boolean;
+  /** Stored, or virtual. */
+  readonly generated: "" | "s" | "v";
   /** Its default, or what it is generated from. */
   readonly expression: string | null;
 }
@@ -73,7 +74,7 @@ export async function readTable(sql: Sql, given: string): Promise<CatalogTable> 
       (select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = type) as labels,
       case when arrays > 0 then greatest(dimensions, 1) else 0 end as dimensions,
       arrays > 1 as nested, attnotnull as "notNull", attidentity as identity,
-      attgenerated <> '' as generated, pg_get_expr(adbin, adrelid) as expression
+      attgenerated as generated, pg_get_expr(adbin, adrelid) as expression
     from layer join pg_attribute using (attnum)
       join pg_type t on t.oid = type join pg_namespace n on n.oid = typnamespace
       left join pg_attrdef on adrelid = attrelid and adnum = attnum

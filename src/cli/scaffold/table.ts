@@ -111,6 +111,7 @@ export function tableSource(table: CatalogTable, names: Names): TableSource {
   const keyOf = new Map(table.columns.map(({ name }) => [name, keys.take(name, "Column")]));
   const lines = table.columns.map((column) => {
     const { name, nested, notNull, identity, generated, expression } = column;
+    if (generated === "v") return `  // ${text(name)} is virtual, so triggers cannot read it.\n`;
     const [builder, options = {}] = builderOf(column);
     const given = Object.entries(options).filter(([, value]) => value !== undefined)
       .map(([key, value]) => `${key}: ${text(value)}`).join(", ");
@@ -138,7 +139,7 @@ export function tableSource(table: CatalogTable, names: Names): TableSource {
   return {
     exported,
     imports: [
-      ...table.columns.some((it) => it.expression !== null)
+      ...table.columns.some((it) => it.expression !== null && it.generated !== "v")
         ? [`import { sql } from "drizzle-orm";`]
         : [],
       list.join(", ").length > 60
