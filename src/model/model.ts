@@ -10,6 +10,7 @@ import type {
   BatchObserverOf,
   ContextOf,
   EventOf,
+  Listed,
   ObserverFactory,
   ObserverOf,
   Register,
@@ -69,7 +70,7 @@ export interface Model<S extends Shape> extends AnyModel {
   ): Model<WithStatusEvents<S, S["row"][K], StatusEvents<TPrefix, TValue>>>;
 }
 
-type Key<TTable extends PgTable> = keyof InferSelectModel<TTable> & string;
+type Key<TTable extends PgTable> = Listed<keyof InferSelectModel<TTable> & string>;
 
 type OwnKey<TColumns> = {
   [K in keyof TColumns & string]: TColumns[K] extends

@@ -92,7 +92,7 @@ export type ConditionsOf<S extends Shape, E> =
     : unknown);
 
 /** A union that an error message lists, where it would otherwise give only its name. */
-type Listed<T> = T extends infer TEach ? TEach : never;
+export type Listed<T> = T extends infer TEach ? TEach : never;
 
 /** Tested both ways, since a flag that is not given is `never` while a step's row is inferred. */
 type IfTrue<TFlag, TThen, TElse> = [TFlag, true] extends [true, TFlag] ? TThen : TElse;

@@ -9,7 +9,7 @@ const MISTAKES = {
   '"create"': /"create".* not assignable .*"created"/,
   '"updated", { to: { staus: "draft" } }': /'staus' does not exist .* to write 'status'/,
   '"updated", { to: { status: "draf" } }': /Did you mean '"draft"'/,
-  '"updated", { changed: ["titel"] }': /"titel".*Did you mean '"title"'/,
+  '"updated", { changed: ["titel"] }': /"titel".*"status".*Did you mean '"title"'/,
   '"saving", { attempts: 2 }': /'attempts' does not exist/,
   '"saved", { inTransaction: true, attempts: 2 }': /'attempts' does not exist/,
 };
@@ -25,6 +25,6 @@ Deno.test("a typo gets one short type error, which names it", async () => {
   assert.equal(errors.length, lines.length, errors.join(""));
   for (const [index, expected] of Object.values(MISTAKES).entries()) {
     assert.match(errors[index], expected);
-    assert.ok(errors[index].length < 450, errors[index]);
+    assert.ok(errors[index].length < 350, errors[index]);
   }
 });
