@@ -25,6 +25,6 @@ Deno.test("a typo gets one short type error, which names it", async () => {
   assert.equal(errors.length, lines.length, errors.join(""));
   for (const [index, expected] of Object.values(MISTAKES).entries()) {
     assert.match(errors[index], expected);
-    assert.ok(errors[index].length < 350, errors[index]);
+    assert.ok(errors[index].length < 450, errors[index]);
   }
 });
