@@ -83,7 +83,7 @@ export class Lease {
         this.#targets.set(hook.name, [...this.#targets.get(hook.name) ?? [], targetOf(hook)]);
       }
     }
-    const attempts = new Map([...listeners.keys()].map((it) => [it, this.#attemptOptions()]));
+    const attempts = new Map([...listeners.keys()].map((it) => [it, this.#attemptOptions(it)]));
     let ended = 0;
     this.#runner = new Runner({
       runtime,
@@ -279,14 +279,14 @@ export class Lease {
     runner.pump();
   }
 
-  #attemptOptions(): AttemptOptions {
+  #attemptOptions(listener: string): AttemptOptions {
     const { runtime: { registry }, pool, share } = this.#options;
     return {
       registry,
       pool,
       holder: this.#holder,
       share: new Semaphore(share),
-      sharedWrites: new SharedWrites(),
+      sharedWrites: new SharedWrites(registry.listeners.get(listener)!),
       clockStarter: () => this.#runner.nextTurn(),
       secured: () => this.#secured,
       fence: (works) => {

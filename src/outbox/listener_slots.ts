@@ -13,9 +13,8 @@ const MAX_HELD = 2000;
 const MAX_CLAIM = 1000;
 /** A slower listener gains nothing from leased batches, and would keep them from other workers. */
 const QUICK_PER_MS = 4;
-/** Its pace is known after this many deliveries, as the first ones wait for connections. */
-const TRIAL = 100;
-const STALLED_MS = 250;
+/** It counts as slow after this long, as the first calls wait for connections, and any may hiccup. */
+const TRIAL_MS = 500;
 /** A batch ends once its rows that were too large to be loaded ahead have this size. */
 const BATCH_BYTES = 16 * 1024 * 1024;
 
@@ -28,12 +27,12 @@ export class ListenerSlots {
   /** Whether the database counts its runs, so that each must be claimed, and start at once. */
   readonly #counted: boolean;
   #ready: Line[] = [];
-  #delivered = 0;
   #calls = 0;
   #callMs = 0;
   #perCall = 1;
   #lastMove = 0;
   #stalled = false;
+  #slowSince?: number;
 
   constructor(readonly options: ListenerOptions, lines: Lines) {
     const { concurrency, rateLimit, batch = 1 } = options;
@@ -50,19 +49,19 @@ export class ListenerSlots {
   /** Whether its changes are worth leasing in batches. */
   get quick(): boolean {
     if (this.#counted || this.options.debounce || this.#stalled) return false;
-    if (this.#delivered < TRIAL) return this.#callMs < STALLED_MS;
-    return this.#slots * this.#perCall >= this.#callMs * QUICK_PER_MS;
+    return this.#slowSince === undefined || performance.now() - this.#slowSince < TRIAL_MS;
   }
 
   /** Whether it has work waiting, and has yet to show how fast it gets through that. */
   get onTrial(): boolean {
-    return this.#delivered < TRIAL && this.waiting > 0 && this.quick;
+    return (this.#calls === 0 || this.#slowSince !== undefined) && this.waiting > 0 && this.quick;
   }
 
   /** How many more runs to claim. */
   get wants(): number {
     const waiting = Math.ceil(this.waiting / (this.options.batch ?? 1));
-    return Math.max(0, Math.min(this.#capacity - this.running - waiting, MAX_CLAIM));
+    const free = Math.max(0, this.#capacity - this.running - waiting);
+    return this.#counted ? free : Math.min(free, MAX_CLAIM);
   }
 
   add(line: Line, now: number): void {
@@ -84,19 +83,20 @@ export class ListenerSlots {
     return [line.deliveries[0]];
   }
 
-  finish(milliseconds: number, deliveries: number): void {
-    const weight = 1 / Math.min(++this.#calls, 256);
+  finish(now: number, milliseconds: number, deliveries: number): void {
+    const weight = 1 / Math.min(++this.#calls, 32);
     this.#stalled = false;
     this.running--;
-    this.#delivered += deliveries;
     this.#callMs += (milliseconds - this.#callMs) * weight;
     this.#perCall += (deliveries - this.#perCall) * weight;
+    if (this.#slots * this.#perCall >= this.#callMs * QUICK_PER_MS) this.#slowSince = undefined;
+    else this.#slowSince ??= now - milliseconds;
   }
 
   /** Closes the lines that it will not get to soon, so that another worker can have them. */
   shed(now: number): void {
     this.#ready = this.#ready.filter(({ closed }) => !closed);
-    this.#stalled ||= this.waiting > 0 && this.running > 0 && now - this.#lastMove > STALLED_MS;
+    this.#stalled ||= this.waiting > 0 && this.running > 0 && now - this.#lastMove > TRIAL_MS;
     if (this.quick) return;
     const room = (this.#capacity - this.running) * (this.options.batch ?? 1);
     if (this.waiting <= room * 2) return;

@@ -30,10 +30,19 @@ const BLIND_INSERT = /^\s*insert\b(?![^]*(;|\b(returning|select|conflict)\b))/i;
 /** How many attempts must only write before a listener that did more shares again. */
 const PROBATION = 100;
 
+/** How many are left, for each listener. It outlasts a lease, as an edge function has many. */
+const probations = new WeakMap<object, number>();
+
 /** What the attempts of one listener have in common. */
 export class SharedWrites {
-  #probation = 1;
   readonly #open = new Map<string, SharedTransaction>();
+
+  /** `identity` is the same object for the listener in each worker of this process. */
+  constructor(readonly identity: object) {}
+
+  get #probation(): number {
+    return probations.get(this.identity) ?? 1;
+  }
 
   join(venue: Venue, chain: string, waiting: (waiting: boolean) => void): Transaction {
     return new Writer(this, venue, chain, waiting);
@@ -41,7 +50,7 @@ export class SharedWrites {
 
   /** Notes whether an attempt did no more than write. */
   observe(onlyWrote: boolean): void {
-    this.#probation = onlyWrote ? Math.max(0, this.#probation - 1) : PROBATION;
+    probations.set(this.identity, onlyWrote ? Math.max(0, this.#probation - 1) : PROBATION);
   }
 
   /** The transaction to share, if the listener has earned that. */

@@ -42,7 +42,7 @@ export interface DrainResult {
 /** Results wait this long for others, so that one exchange reports many. */
 const REPORT_MS = 5;
 /** While many write, the worker polls at this pace and they send no NOTIFY. */
-const BUSY_MS = 25;
+const BUSY_MS = 50;
 /** How long a drain keeps writers from ringing for another. */
 const DRAINING_MS = 3000;
 /** A patient drain stays for work that is due this soon, as the next sweep would be later. */

@@ -94,7 +94,7 @@ Deno.test(
           "/",
           "/pipelines",
           "/activity",
-          "/history?q=notes+1",
+          "/history?q=notes+2",
           "/dead",
           `/dead/${ids[1]}`,
         ]
@@ -158,8 +158,8 @@ Deno.test(
       };
       await search(`notes ${MARKUP}`);
       await shows("That is no key of notes");
-      await search("notes 1");
-      await page.getByRole("heading", { name: "notes 1" }).waitFor();
+      await search("notes 2");
+      await page.getByRole("heading", { name: "notes 2" }).waitFor();
       await page.getByRole("row", { name: /saved mailer dead 1 since retried or discarded/ })
         .first().waitFor();
       await page.getByRole("row", { name: /saved mailer done 1/ }).waitFor();

@@ -99,6 +99,11 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     const [name] = round.splice(random(round.length), 1);
     await FAULTS[name](workers[random(WORKERS)]);
     done[name] = (done[name] ?? 0) + 1;
+    if (import.meta.main && fault % 10 === 0) {
+      console.error(
+        `${fault} faults, ${state.written} changes, ${(Date.now() - started) / 1000} s`,
+      );
+    }
   }
   state.allowed = changes;
   await waitFor(() => state.written >= changes);

@@ -11,9 +11,10 @@ begin
 end $$;
 
 -- How many more runs of a listener may start, null for any number. If time alone raises that from
--- 0, `opens` says when.
+-- 0, `opens` says when. `wants` is how many of its slots the holder has free.
 create function rowhook.allowance(
-  name text, options jsonb, throttled_until timestamptz, out runs integer, out opens timestamptz
+  holder bigint, name text, wants integer, options jsonb, throttled_until timestamptz,
+  out runs integer, out opens timestamptz
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -28,10 +29,15 @@ begin
   -- After a pause it starts with one run at a time, and doubles that twice a second.
   if throttled_until is not null then
     cap := least(cap, 1 << least(20, floor(2 * date_part('epoch', now - throttled_until)))::integer);
+    holder := 0;
+  elsif cap is not null then
+    -- Counting the holder's own runs would mean reading past all that it has ever finished.
+    cap := wants;
   end if;
   if cap is not null then
     select greatest(0, cap - count(distinct coalesce(call, id))) into runs from rowhook.deliveries
-    where worker = any (array(select id from rowhook.workers where id > 0)) and worker <> 0 and listener = name;
+    where worker = any (array(select id from rowhook.workers where id > 0 and id <> holder))
+      and worker <> 0 and listener = name;
   end if;
   if per is not null then
     delete from rowhook.starts where listener = name and at <= now - per;
@@ -115,7 +121,8 @@ begin
   select id, listener into suspect from rowhook.deliveries d
   where crashes >= 2 and worker + 0 = 0 and d.due is not null and wants[array_position(listeners, listener)] > 0
     and listener <> all (queue.paused)
-    and (rowhook.allowance(listener, options -> listener, (queue.throttled ->> listener)::timestamptz)).runs is distinct from 0
+    and (rowhook.allowance(holder, listener, wants[array_position(listeners, listener)], options -> listener,
+      (queue.throttled ->> listener)::timestamptz)).runs is distinct from 0
   order by id limit 1;
   alone := found;
   if alone then
@@ -137,9 +144,10 @@ begin
     if first <= now then
       allowed := null;
       if own is not null or queue.throttled ? name then
-        select * into allowed, opens from rowhook.allowance(name, own, (queue.throttled ->> name)::timestamptz);
+        select * into allowed, opens
+        from rowhook.allowance(holder, name, wants[i], own, (queue.throttled ->> name)::timestamptz);
       end if;
-      allowed := least(allowed, wants[i]);
+      allowed := least(allowed, wants[i], 1000);
       -- A burst has not rested while more of it may be among the changes that are yet to be taken.
       until := case when own ? 'debounce' then least(now, seen_until) else now end;
       if own ? 'batch' then
