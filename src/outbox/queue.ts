@@ -54,7 +54,7 @@ export interface Outcome {
   readonly more: boolean;
   readonly due_in_ms: number | null;
   /** The next exchange's `since`. */
-  readonly oldest_ms: number;
+  readonly oldest_ms: number | null;
   /** The listeners that are paused or throttled. */
   readonly stopped: string[];
   readonly history: boolean;

@@ -178,10 +178,11 @@ export class Worker {
     const found = outcome.claimed !== null || outcome.taken > 0;
     // A commit can just miss both the bell and the look, so the next looks come soon.
     const backoff = found ? 20 : Math.min(Math.max(this.#pause * 2, 20), this.#options.poll);
-    const again = !outcome.alive || lease.hungry || outcome.claimed !== null && due <= 0;
+    const again = !outcome.alive || lease.hungry ||
+      outcome.claimed !== null && !outcome.alone && due <= 0;
     const pause = lease.reporting ? REPORT_MS : backoff;
     this.#pause = again ? 0 : due > 0 ? Math.min(pause, Math.ceil(due)) : pause;
-    return !found && !again && !outcome.more && lease.idle;
+    return !found && !again && !outcome.more && !outcome.alone && lease.idle;
   }
 
   /** Gives up the lease, and throws, if this release cannot work with the schema any more. */

@@ -1,4 +1,4 @@
-// The application under test. Three listeners write through `db`, and two to files.
+// The application under test. Its listeners write through `db`, and two of them to files as well.
 import { integer, pgTable } from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
 
@@ -7,8 +7,8 @@ const columns = () => ({ uid: integer(), version: integer(), nonce: integer() })
 const accounts = pgTable("accounts", { id: integer().primaryKey(), ...columns() });
 
 /** The listeners that write to a table of their name, each with the rows that it cares about. */
-export const IN_DATABASE = { alone: "uid % 8 = 0", grouped: "true", batched: "true" };
-export const IN_FILES = ["file", "batch_file"];
+export const IN_DATABASE = { alone: "uid % 16 = 0", grouped: "true", batched: "true" };
+export const IN_FILES = ["alone", "batched"];
 const [alone, grouped, batched] = Object.keys(IN_DATABASE).map((it) => pgTable(it, columns()));
 
 export const TABLES = `
@@ -62,32 +62,25 @@ export default defineHooks({
     model(accounts)
       // It reads the result of its write and then waits, so it needs a transaction of its own.
       .observe(observer("alone", async (context) => {
-        if (context.row.uid % 8 !== 0) return;
-        flake(context, 40, 0);
+        flake(context, 200, 7);
+        note("alone", [context]);
+        if (context.row.uid % 16 !== 0) return;
         await context.db.insert(alone).values(changeOf(context)).returning();
         await dawdle(context, 7);
         flake(context, 40, 3);
       }))
       // It only writes, but now and then breaks up its group in each of the three ways.
       .observe(observer("grouped", async (context) => {
-        const refused = fails(context, 997, 5) ? { version: null } : {};
+        const refused = fails(context, 1999, 5) ? { version: null } : {};
         await context.db.insert(grouped).values({ ...changeOf(context), ...refused });
-        flake(context, 997, 11);
-        await dawdle(context, 4999);
-      }))
-      .observe(observer("file", async (context) => {
-        flake(context, 200, 7);
-        note("file", [context]);
-        await dawdle(context, 31);
+        flake(context, 1999, 11);
+        await dawdle(context, 9973);
       }))
       .observe(observer("batched", async ({ batch, db }) => {
+        note("batched", batch);
         await db.insert(batched).values(batch.map(changeOf));
-        for (const context of batch) flake(context, 1999, 13);
-      }, { batch: 100 }))
-      .observe(observer("batch_file", async ({ batch }) => {
-        for (const context of batch) flake(context, 1999, 17);
-        note("batch_file", batch);
-        await dawdle(batch[0], 3);
+        for (const context of batch) flake(context, 4999, 13);
+        await dawdle(batch[0], 7);
       }, { batch: 100 })),
   ],
 });

@@ -14,6 +14,7 @@ import { compare, compareCalls, SABOTAGE, sabotage } from "./check.ts";
 import { seeded, write } from "./writers.ts";
 
 const [WORKERS, WRITERS, LEASE] = [3, 4, 2000];
+const MOST_BEHIND = 3000;
 const ENTRIES = "select concat_ws(' ', uid, version, nonce) from";
 
 export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = undefined }) {
@@ -87,11 +88,16 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     }
   }));
 
+  const behind = `select count(*) > ${MOST_BEHIND} from
+    (select from rowhook.changes union all select from rowhook.deliveries limit ${
+    MOST_BEHIND + 1
+  }) as queued`;
   const random = seeded(seed);
   const done = {};
   let round = [];
   for (let fault = 1; fault <= faults; fault++) {
-    await staff();
+    // Behind a long backlog all changes would be lined up, and none leased where it is.
+    await waitFor(async () => (await staff(), !(await column(behind).catch(() => [true]))[0]));
     // Each fault strikes in the middle of a burst of writes.
     state.allowed = changes * fault / faults;
     await waitFor(() => state.written >= changes * (fault - 0.5) / faults);
@@ -123,12 +129,12 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
   }
   for (const name of IN_FILES) {
     const lines = (await Deno.readTextFile(logOf(name))).split("\n").slice(0, -1);
-    listeners[name] = compareCalls(ledger, lines);
+    listeners[`${name}.log`] = compareCalls(ledger, lines);
   }
   // At least once: outside the database, a repeat is allowed.
   const passed = Object.entries(listeners).every(([name, found]) =>
     Object.entries(found).every(([kind, count]) =>
-      count === 0 || kind === "repeated" && IN_FILES.includes(name)
+      count === 0 || kind === "repeated" && name.endsWith(".log")
     )
   );
   const [sharedCommits] = await column(

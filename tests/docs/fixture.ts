@@ -1,8 +1,8 @@
 // What the manual's samples take for granted. It is type-checked and never run.
-import { integer, pgTable, text, timestamp, uuid } from "drizzle-orm/pg-core";
+import { boolean, integer, pgTable, text, timestamp, uuid } from "drizzle-orm/pg-core";
 import type { PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type { Hono } from "hono";
-import { type BeforeContext, type Context, type Database, event } from "rowhook";
+import { type BeforeContext, type Context, type Database, event, model } from "rowhook";
 import type { TestHooks } from "rowhook/testing";
 import exampleHooks from "../../functions/rowhook/hooks.ts";
 import { Comment as CommentModel } from "../../functions/rowhook/models/comment.ts";
@@ -68,3 +68,22 @@ export declare function sendText(
   text: string,
   options: { key: string; signal: AbortSignal },
 ): Promise<void>;
+
+export const feed = pgTable("feed", { postId: integer(), title: text() });
+export declare function sync(context: Context<typeof orders.$inferSelect>): void;
+
+// The tutorial's own files.
+export const articles = pgTable("articles", {
+  id: integer().primaryKey().generatedAlwaysAsIdentity(),
+  title: text().notNull(),
+  slug: text(),
+  pinned: boolean().notNull().default(false),
+});
+export const readers = pgTable("readers", { id: integer().primaryKey(), email: text().notNull() });
+export const follows = pgTable("follows", {
+  article: integer().notNull(),
+  reader: integer().notNull(),
+  code: text(),
+});
+export const Article = model(articles);
+export const Follow = model(follows);

@@ -97,12 +97,35 @@ begin
   return ids;
 end $$;
 
--- Leases for each listener up to `wants` runs. `alone` says that nothing else may run beside them,
--- and `due` is when there will be more. Changes written after `seen_until` are yet to be taken.
+-- What has seen two workers die runs alone, so that a third death has one possible cause. `alone`
+-- says that there is such a delivery, which the holder gets once it is idle.
+create function rowhook.claim_suspect(
+  holder bigint, listeners text[], wants integer[], options jsonb, idle boolean, queue rowhook.queue,
+  out claimed bigint[], out alone boolean
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  suspect record;
+begin
+  select id, listener into suspect from rowhook.deliveries, array_position(listeners, listener) as place
+  where crashes >= 2 and worker + 0 = 0 and due is not null and wants[place] > 0 and listener <> all (queue.paused)
+    and (rowhook.allowance(holder, listener, wants[place], options -> listener,
+      (queue.throttled ->> listener)::timestamptz)).runs is distinct from 0
+  order by id limit 1;
+  alone := found;
+  if alone and idle then
+    update rowhook.deliveries set worker = holder, call = null where id = suspect.id returning array[id] into claimed;
+    insert into rowhook.starts (listener, holder, count)
+    select suspect.listener, holder, 1 where options -> suspect.listener ? 'rateLimit';
+  end if;
+end $$;
+
+-- Leases for each listener up to `wants` runs. `due` is when there will be more, and `oldest` where
+-- the next search can start. Changes written after `seen_until` are yet to be taken.
 create function rowhook.claim(
-  holder bigint, listeners text[], wants integer[], options jsonb, idle boolean, since timestamptz,
+  holder bigint, listeners text[], wants integer[], options jsonb, since timestamptz,
   seen_until timestamptz, queue rowhook.queue,
-  out claimed bigint[], out alone boolean, out due timestamptz, out oldest timestamptz
+  out claimed bigint[], out due timestamptz, out oldest timestamptz
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -115,25 +138,7 @@ declare
   allowed integer;
   runs integer;
   ids bigint[];
-  suspect record;
 begin
-  -- What has seen two workers die runs alone, so that a third death has one possible cause.
-  select id, listener into suspect from rowhook.deliveries d
-  where crashes >= 2 and worker + 0 = 0 and d.due is not null and wants[array_position(listeners, listener)] > 0
-    and listener <> all (queue.paused)
-    and (rowhook.allowance(holder, listener, wants[array_position(listeners, listener)], options -> listener,
-      (queue.throttled ->> listener)::timestamptz)).runs is distinct from 0
-  order by id limit 1;
-  alone := found;
-  if alone then
-    if idle then
-      update rowhook.deliveries set worker = holder, call = null where id = suspect.id returning array[id] into claimed;
-      insert into rowhook.starts (listener, holder, count)
-      select suspect.listener, holder, 1 where options -> suspect.listener ? 'rateLimit';
-    end if;
-    return;
-  end if;
-
   for i in 1..cardinality(listeners) loop
     name := listeners[i];
     first := case when name <> all (queue.paused) then rowhook.next_due(name, since) end;

@@ -181,19 +181,14 @@ begin
       end if;
     end if;
 
-    if first_untaken is not null and quota > 0 then
+    claim := rowhook.claim_suspect(holder, listeners, wants, options, idle, queue);
+    select claim.claimed, claim.alone into claimed, alone;
+    if first_untaken is not null and quota > 0 and not alone then
       if queue.paused <> '{}' or queue.throttled <> '{}' then
         quick := array(
           select target from unnest(quick) as target, substr(target, strpos(target, ' ') + 1) as name
           where name <> all (queue.paused) and not queue.throttled ? name
         );
-      end if;
-      -- A suspect is waiting for this worker to be idle.
-      if exists (
-        select from rowhook.deliveries
-        where crashes >= 2 and worker + 0 = 0 and listener = any (listeners) and listener <> all (queue.paused)
-      ) then
-        quick := '{}';
       end if;
       select t.taken, t.leased, least(since, t.waiting_since) into taken, leased, since
       from rowhook.take(holder, quota, quick, still_held, drawn, queue) as t;
@@ -202,16 +197,17 @@ begin
         select at into first_untaken from rowhook.changes_in((rowhook.holding(0)).ids, 1);
       end if;
     end if;
-    claim := rowhook.claim(holder, listeners, wants, options, idle and coalesce(leased = '{}', true),
-      since, first_untaken, queue);
-    select claim.claimed, claim.alone, claim.due, claim.oldest into claimed, alone, due, oldest;
+    if not alone then
+      claim := rowhook.claim(holder, listeners, wants, options, since, first_untaken, queue);
+      select claim.claimed, claim.due, claim.oldest into claimed, due, oldest;
+    end if;
   end if;
 
   leased := nullif(leased, '{}');
   chained := woken > 0;
-  more := first_untaken is not null;
+  more := first_untaken is not null and not alone;
   due_in_ms := 1000 * date_part('epoch', due - rowhook.now());
-  oldest_ms := 1000 * date_part('epoch', least(oldest, now - interval '250 ms'));
+  oldest_ms := 1000 * date_part('epoch', case when not alone then least(oldest, now - interval '250 ms') end);
   stopped := queue.paused || array(select key from jsonb_each_text(queue.throttled) where value::timestamptz > now);
   if (leased is not null or claimed is not null) and not rowhook.bypasses_row_security() then
     secured := exists (select from pg_class where relrowsecurity and row_security_active(oid));
