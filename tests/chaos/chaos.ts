@@ -78,7 +78,8 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     "Postgres crash": () => server.restart({ crash: true }),
   };
 
-  const state = { uids: 0, written: 0, allowed: 0, over: false };
+  // With thousands of changes between two faults, a third of the statements write hundreds of rows.
+  const state = { bulk: changes / faults >= 2000, uids: 0, written: 0, allowed: 0, over: false };
   cleanup.defer(() => void (state.over = true));
   const writing = Promise.all(Array.from({ length: WRITERS }, async (_, writer) => {
     for (const random = seeded(seed * 1000 + writer * 7919); !state.over;) {

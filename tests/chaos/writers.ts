@@ -16,7 +16,8 @@ export async function write(sql, random, state) {
     const nonce = `(${random(1e6)} + uid * 31) % 1000003`;
     const bump = `version = version + 1, nonce = ${nonce}`;
     // Recent rows are the hot ones. Locking in order keeps the writers from deadlocking much.
-    const first = state.uids - random(random(4) ? 1500 : 60);
+    const bulk = state.bulk && random(3) === 0;
+    const first = state.uids - random(bulk ? state.uids : random(4) ? 1500 : 60);
     const rows = (count) =>
       `uid in (select uid from accounts where uid between ${first} and ${
         first + count - 1
@@ -25,11 +26,11 @@ export async function write(sql, random, state) {
     if (kind < 3) {
       return noted(`insert into accounts (uid, version, nonce)
         select uid, 1, ${nonce} from generate_series(${state.uids + 1}, ${state.uids += 1 +
-        random(25)}) uid`);
+        random(bulk ? 1000 : 25)}) uid`);
     }
     if (kind < 4) return noted(`delete from accounts where ${rows(3)}`, "version + 1");
     if (kind < 6) return noted(`update accounts set id = nextval('ids'), ${bump} where ${rows(3)}`);
-    return noted(`update accounts set ${bump} where ${rows(1 + random(15))}`);
+    return noted(`update accounts set ${bump} where ${rows(1 + random(bulk ? 600 : 15))}`);
   };
 
   let count = 0;
