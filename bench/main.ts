@@ -5,16 +5,25 @@ import { startPostgres } from "../src/embedded/postgres.ts";
 import { createDatabase } from "../tests/support/database.ts";
 import { bulk } from "./cases/bulk.ts";
 import { calls } from "./cases/calls.ts";
-import { capture, commits, unmatched } from "./cases/capture.ts";
+import { capture, unmatched } from "./cases/capture.ts";
+import { commits } from "./cases/commits.ts";
 import { backlog, drain, writes } from "./cases/drain.ts";
+import { edge } from "./cases/edge.ts";
 import { memory, start } from "./cases/footprint.ts";
+import { history } from "./cases/history.ts";
 import { latency } from "./cases/latency.ts";
+import { relay } from "./cases/relay.ts";
+import { snapshot } from "./cases/snapshot.ts";
 import { steps } from "./cases/steps.ts";
 import { HEADER, row } from "./measure.ts";
 
 const CASES = {
   drain,
   writes,
+  edge,
+  snapshot,
+  history,
+  relay,
   latency,
   capture,
   commits,

@@ -1,7 +1,5 @@
 // What writers pay for the outbox, and for hooks that do not apply.
 import { model } from "rowhook";
-import { openClient } from "../../src/postgres/client.ts";
-import { until } from "../../tests/support/stack.ts";
 import { expect, interleave, time } from "../measure.ts";
 import {
   BARE_OUTBOX,
@@ -44,48 +42,6 @@ export async function* capture({ size, rounds }) {
     unit: "rows/s",
     samples: { Rowhook: rates(tenfold), "usual size": rates(samples.Rowhook) },
     atLeast: 0.7,
-  };
-}
-
-/** Commits a second from 16 connections. */
-async function commit({ url }, milliseconds) {
-  const writers = Array.from({ length: 16 }, () => openClient(url, { max: 1, prepare: true }));
-  const write = (sql) => sql`insert into items (title, n) values (${"Title"}, ${1})`;
-  await Promise.all(writers.map(write));
-  let count = 0;
-  const end = performance.now() + milliseconds;
-  const ms = await time(() =>
-    Promise.all(writers.map(async (sql) => {
-      for (; performance.now() < end; count++) await write(sql);
-    }))
-  );
-  await Promise.all(writers.map((sql) => sql.end()));
-  return count / ms * 1000;
-}
-
-export async function* commits({ size, rounds }) {
-  const milliseconds = Math.max(1000, size(3000));
-  await using ours = await withRowhook(heard());
-  await using bare = await plain(BARE_OUTBOX);
-  const samples = await interleave({
-    async Rowhook() {
-      const worker = ours.work();
-      const rate = await commit(ours, milliseconds);
-      await until(async () =>
-        !(await ours.column("select id from rowhook.changes limit 1")).length
-      );
-      await worker.stop(1000);
-      return rate;
-    },
-    "bare trigger": () => commit(bare, milliseconds),
-    "Rowhook with no worker": () =>
-      commit(ours, milliseconds).finally(() => ours.sql`truncate rowhook.changes`),
-  }, rounds(5));
-  yield {
-    name: "Durable single-row commits, 16 writers and a worker",
-    unit: "/s",
-    samples,
-    atLeast: 0.8,
   };
 }
 

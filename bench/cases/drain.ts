@@ -20,21 +20,31 @@ const settle = (sql) => sql`vacuum analyze`.then(() => sql`checkpoint`);
 const written = async (sql) => (await sql`select count(*)::int from effects`)[0].count;
 
 /** `depth` changes are made to each row. `stuck` more wait behind a listener that keeps failing. */
-export async function rowhook(count, { writes = false, depth = 1, stuck = 0 } = {}) {
+async function rowhook(
+  count,
+  { writes = false, depth = 1, stuck = 0, history = true, ...options } = {},
+) {
   const { done, tick } = countdown(count);
   const last = new Map();
+  const check = (row, original) => {
+    expect("A row's order", last.get(row.id), original?.n);
+    last.set(row.id, row.n);
+  };
+  const hear = async ({ row, original, db }) => {
+    if (depth > 1) check(row, original);
+    if (writes) await db.insert(effects).values({ item: row.id });
+    tick();
+  };
+  const hearBatch = async ({ batch, db }) => {
+    if (depth > 1) { for (const { row, original } of batch) check(row, original); }
+    if (writes) await db.insert(effects).values(batch.map(({ row }) => ({ item: row.id })));
+    tick(batch.length);
+  };
   const Item = model(items)
     .on(
       "saved",
-      { name: "work", to: { status: ["draft", "x1", "x0"] } },
-      async ({ row, original, db }) => {
-        if (depth > 1) {
-          expect("A row's order", last.get(row.id), original?.n);
-          last.set(row.id, row.n);
-        }
-        if (writes) await db.insert(effects).values({ item: row.id });
-        tick();
-      },
+      { name: "work", to: { status: ["draft", "x1", "x0"] }, ...options },
+      options.batch ? hearBatch : hear,
     )
     .on(
       "saved",
@@ -42,6 +52,7 @@ export async function rowhook(count, { writes = false, depth = 1, stuck = 0 } = 
       () => Promise.reject("down"),
     );
   await using s = await withRowhook([Item]);
+  if (!history) await s.sql`select rowhook.set_history(records => 0)`;
   if (stuck) {
     // Half wait for their own retry, and half behind that.
     await s.sql`insert into items (status) select 'stuck' from generate_series(1, ${stuck / 2})`;
@@ -63,8 +74,7 @@ export async function rowhook(count, { writes = false, depth = 1, stuck = 0 } = 
   return count / ms * 1000;
 }
 
-/** `atomic` wraps the write in a transaction, as recording it exactly once would need. */
-export async function graphile(count, { writes = false, atomic = false } = {}) {
+async function graphile(count, { writes = false } = {}) {
   await using database = await withGraphile(insertMany(count));
   const { sql, url } = database;
   await sql`select count(*) from graphile_worker.add_jobs(array(
@@ -73,11 +83,7 @@ export async function graphile(count, { writes = false, atomic = false } = {}) {
   const { done, tick } = countdown(count);
   const task = async ({ id }, { withPgClient }) => {
     if (writes) {
-      await withPgClient(async (client) => {
-        if (atomic) await client.query("begin");
-        await client.query("insert into effects (item) values ($1)", [id]);
-        if (atomic) await client.query("commit");
-      });
+      await withPgClient((client) => client.query("insert into effects (item) values ($1)", [id]));
     }
     tick();
   };
@@ -124,22 +130,37 @@ const label = (count) => count.toLocaleString("en-US");
 
 export async function* drain({ size, rounds }) {
   const count = size(100_000);
-  const samples = await interleave(
+  const { unrecorded, ...samples } = await interleave(
     {
       Rowhook: () => rowhook(count),
       "Graphile Worker": () => graphile(count),
       "pg-boss": () => pgBoss(count),
       "Rowhook, 10 changes to each row": () => rowhook(count, { depth: 10 }),
+      "Rowhook with `concurrency`": () => rowhook(count / 5, { concurrency: 1000 }),
+      unrecorded: () => rowhook(count, { history: false }),
     },
     rounds(3),
     cold,
   );
   yield { name: `Draining ${label(count)} changes`, unit: "/s", samples, atLeast: 1.5 };
+  yield {
+    name: "The same, against no history",
+    unit: "/s",
+    samples: { Rowhook: samples.Rowhook, "history off": unrecorded },
+    atLeast: 0.8,
+  };
   const hot = size(2000);
   yield {
     name: "Draining the changes of one hot row",
     unit: "/s",
-    samples: await interleave({ Rowhook: () => rowhook(hot, { depth: hot }) }, rounds(3), cold),
+    samples: await interleave(
+      {
+        Rowhook: () => rowhook(hot, { depth: hot }),
+        "with `batch: 500`": () => rowhook(hot, { depth: hot, batch: 500 }),
+      },
+      rounds(3),
+      cold,
+    ),
   };
 }
 
@@ -149,13 +170,12 @@ export async function* writes({ size, rounds }) {
     {
       Rowhook: () => rowhook(count, { writes: true }),
       "Graphile Worker": () => graphile(count, { writes: true }),
-      "Graphile Worker with BEGIN and COMMIT": () =>
-        graphile(count, { writes: true, atomic: true }),
+      "Rowhook with `batch: 500`": () => rowhook(count, { writes: true, batch: 500 }),
     },
     rounds(3),
     cold,
   );
-  yield { name: `Draining ${label(count)}, each with a write`, unit: "/s", samples, atLeast: 1 };
+  yield { name: `Draining ${label(count)}, each with a write`, unit: "/s", samples, atLeast: 2 };
 }
 
 export async function* backlog({ size, rounds }) {

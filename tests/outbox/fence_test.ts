@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { model } from "rowhook";
 import { Queue } from "../../src/outbox/queue.ts";
-import { failure, NOTES, notes, startStack, until } from "../support/stack.ts";
+import { blocked } from "../steps/support.ts";
+import { failure, NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 
 Deno.test("the fence", async (t) => {
   const Note = model(notes).observe({ name: "a", saved() {}, created() {} })
@@ -104,11 +105,7 @@ Deno.test("the fence", async (t) => {
         const reported = exchange(holder, {
           failures: report(id, "a", "created", { outcome: "retry", retry_ms: 0 }),
         });
-        await until(async () =>
-          (await s.column(
-            "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'",
-          )).length
-        );
+        await blocked(s);
         await session`commit`;
         await reported;
         assert.deepEqual(await left(id), ["created b", "saved a"]);
@@ -127,6 +124,29 @@ Deno.test("the fence", async (t) => {
     });
   }
 
+  await t.step("two listeners of a change that commit at once leave nothing of it", async () => {
+    const [holder, id] = await lease(false);
+    await complete(holder, report(id, "a", "saved"));
+    const session = s.session();
+    await session`begin`;
+    await complete(holder, report(id), session);
+    const second = complete(holder, report(id, "b")).execute();
+    await blocked(s);
+    await session`commit`;
+    await second;
+    assert.deepEqual(await s.column("select id from rowhook.changes"), []);
+  });
+
+  await t.step("a group waits for an exchange, with which it could deadlock", async () => {
+    const [holder, ...ids] = await lease(false, 2);
+    const session = s.session();
+    await session.unsafe("begin; select rowhook.lock_queue()");
+    const group = complete(holder, report(ids)).execute();
+    assert.equal(await Promise.race([group, blocked(s)]), 1);
+    await session`commit`;
+    await group;
+  });
+
   await t.step("an exchange that a later one has passed is refused", async () => {
     const [holder] = await lease(false);
     await exchange(holder, { turn: 1, kept: [] });
@@ -138,4 +158,23 @@ Deno.test("the fence", async (t) => {
     await s.sql`update rowhook.changes set targets = '{}'`;
     await refused(holder, report(id));
   });
+});
+
+Deno.test("a worker that cannot renew its lease starts nothing more", async () => {
+  const gate = Promise.withResolvers();
+  let started = 0;
+  await using s = await startStack(NOTES, [
+    model(notes).on("created", () => (started++, gate.promise)),
+  ]);
+  await s.sql`insert into notes (n) select generate_series(1, 33)`;
+  s.work({ lease: 150 });
+  await until(() => started === 32);
+  const session = s.session();
+  await session.unsafe("begin; select from rowhook.workers for update");
+  await sleep(200);
+  gate.resolve();
+  await until(() => s.activity.length >= 32);
+  assert.equal(started, 32);
+  await session`commit`;
+  await until(() => started === 33);
 });

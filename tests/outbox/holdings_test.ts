@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { model } from "rowhook";
+import { blocked } from "../steps/support.ts";
 import { NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 
 const hearing = (heard, options = {}) => [
@@ -95,11 +96,7 @@ Deno.test("a pause holds for changes that commit with it, and for those in hand"
   const session = s.session();
   await session.unsafe("begin; select rowhook.pause('a'); insert into notes (n) values (1)");
   await s.sql`insert into notes (n) values (2)`;
-  await until(async () =>
-    (await s.column(
-      "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'",
-    )).length
-  );
+  await blocked(s);
   await session.unsafe("commit");
   await until(async () =>
     (await s.column("select from rowhook.deliveries where worker = 0")).length === 2
