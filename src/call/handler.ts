@@ -1,11 +1,12 @@
 /** Answers a trigger's signed call, whichever transport brought it. */
 
+import { findPlan } from "../engine/layout.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { messageOf, stackOf } from "../errors.ts";
-import { modelUnit } from "../triggers/units.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { storable } from "../values/text.ts";
 import { type Call, HOOK_FAILED, OUT_OF_STEP, PROTOCOL_VERSION, type Reply } from "./protocol.ts";
+import { fromOtherRelease, noteStep, releaseOf } from "./release.ts";
 import { Round } from "./round.ts";
 import { type Envelope, sign, verify } from "./signature.ts";
 
@@ -49,7 +50,7 @@ async function answer(runtime: Runtime, body: Uint8Array): Promise<Reply | Pong>
   try {
     const call: Call = JSON.parse(decoder.decode(body));
     if (call.phase === "ping") return pong(runtime);
-    const plan = runtime.registry.models.get(call.model);
+    const plan = findPlan(runtime.registry, call.model, call.layout);
     const problem = call.version !== PROTOCOL_VERSION &&
       `The triggers speak version ${call.version} of the call protocol and this runtime ` +
         `${PROTOCOL_VERSION}: upgrade the rowhook package`;
@@ -58,6 +59,7 @@ async function answer(runtime: Runtime, body: Uint8Array): Promise<Reply | Pong>
         `The runtime has no model ${call.model}: deploy its hooks, or remove its triggers`;
       return { done: 0, error: { code: OUT_OF_STEP, message: storable(message, 2000) } };
     }
+    noteStep(runtime, plan.name, !fromOtherRelease(runtime, plan, call));
     const reply = await new Round(runtime, plan, call).run();
     const { error, memo, done: rows, trace } = reply;
     const outcome = error
@@ -84,7 +86,7 @@ async function answer(runtime: Runtime, body: Uint8Array): Promise<Reply | Pong>
 }
 
 function pong({ registry }: Runtime): Pong {
-  const models = [...registry.models].map(([name, plan]) => [name, modelUnit(plan).digest]);
+  const models = [...registry.models].map(([name, plan]) => [name, releaseOf(plan).triggers]);
   return {
     version: SCHEMA_VERSION,
     now: Date.now(),

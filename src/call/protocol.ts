@@ -44,6 +44,8 @@ export type CallRow = readonly [old: Text, fresh: Text, unseen: boolean, notes?:
 export interface RowNotes {
   /** The ids of the hooks that the trigger has run or passed over for this row. */
   readonly passed?: readonly string[] | null;
+  /** Whether an INSERT only brings the row from another partition, so that `saving` has run. */
+  readonly moved?: boolean;
   /** In the UPDATE of an upsert, what `saving` did to the row that was proposed. */
   readonly proposal?: Proposal | null;
   /** Whether a foreign key is giving the row its parent's new key. */

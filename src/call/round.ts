@@ -33,12 +33,18 @@ import {
   type Trace,
   UNREACHABLE,
 } from "./protocol.ts";
+import { passedHooks, releaseOf } from "./release.ts";
 
 /** Where a row stopped. Hooks before the cursor have finished, and do not run again. */
 interface Memo {
   readonly cursor: Cursor;
-  /** The hook at the cursor, to notice a deploy between two calls. */
+  /** The hook at the cursor, and the release that it is of. Version 12 gives only the first. */
   readonly label?: string;
+  readonly release?: string;
+  /** How many calls in a row have reached another release. */
+  readonly strayed?: number;
+  /** Whether the row's hooks have changed anything in the database. */
+  readonly wrote?: boolean;
   readonly edits: [key: string, text: Text, value: string | null][];
   readonly entries: Entry[];
   readonly memory: Memory;
@@ -49,6 +55,9 @@ interface Memo {
 const BLOCKED = Symbol("blocked");
 const LATE = Symbol("late");
 const REPLACED = "the hooks were replaced during the write. Try it again";
+/** While two releases share the calls, one of these tries will reach the other. */
+const TRIES = 12;
+const READ = /^[\s(]*select\b(?![^]*\browhook\.)/i;
 /** The events up to the end of `saving`. */
 const SAVING = ["restoring", "saving"];
 
@@ -56,6 +65,7 @@ export class Round {
   readonly #reply: Reply = { done: 0, schema: SCHEMA_VERSION };
   readonly #started = performance.now();
   #gathered?: GatheredWrites;
+  #wrote = false;
   readonly #shared: CallScope;
   /** Resolves shortly before Postgres gives up, so that the error can name the slow hook. */
   #late!: Promise<typeof LATE>;
@@ -93,9 +103,21 @@ export class Round {
     const stage = call.phase === "before" ? "editable" : "stored";
     const change = new Change(plan, parseLayout(plan, call.layout), raw, stage);
     change.origin = { schema: call.schema ?? 12, follows: notes.follows };
-    const passed = [...call.ran ?? [], ...notes.passed ?? []];
+    const passed = passedHooks(this.runtime, plan, call, notes);
 
-    let memo = reply.done === 0 ? this.#resume(change) : undefined;
+    let memo = reply.done === 0 ? this.#lastMemo() : undefined;
+    const strayed = memo?.strayed ?? 0;
+    if (memo?.release !== undefined && memo.release !== this.#release) {
+      if (strayed < TRIES) return this.#askAgain(memo, strayed);
+      // That release is gone. This one starts the row afresh, if no trace of the other is left.
+      if (memo.wrote) throw new UsageError(REPLACED);
+      memo = undefined;
+    }
+    if (memo?.label === undefined) memo = undefined;
+    for (const [key, text, value] of memo?.edits ?? []) {
+      change.assign(change.indexOf(key), text, value === null ? undefined : deserialize(value));
+    }
+    this.#wrote = memo?.wrote ?? false;
     const cursor = memo?.cursor ?? { events: [], index: 0 };
     const phase = call.phase === "after" ? "after" : "before";
     let { unedited } = memo ?? {};
@@ -111,7 +133,10 @@ export class Round {
         if (call.phase === "check" && !hook.vetoOnly) {
           // Version 12 does not say which hooks its trigger has run.
           if (call.schema === undefined) continue;
-          throw new UsageError(REPLACED);
+          // Another release has let this row be stored unedited.
+          if (strayed === TRIES || this.#wrote) throw new UsageError(REPLACED);
+          const start = { cursor: { events: [], index: 0 }, edits: [], entries: [], memory: {} };
+          return this.#askAgain(start, strayed);
         }
         // Taken first, because the hook may edit these values in place before it is stopped.
         memo ??= { cursor, edits: saveEdits(change), entries: [], memory: {}, unedited };
@@ -124,24 +149,29 @@ export class Round {
       if (!old && change.edits.size > 0) unedited = uneditedOf(change, change.edits.keys());
     }
     if (memo) throw new UsageError(REPLACED);
-    for (const [index, { text }] of change.edits) {
-      (reply.set ??= {})[change.layout[index]!.position] = text;
-    }
+    if (change.edits.size > 0) reply.set = change.assignments;
     if (reply.set && change.operation === "update") reply.restored = change.restored;
     reply.unedited = unedited;
     if (call.phase === "before" && (call.memo || needsEachRow(change, passed))) reply.perRow = true;
     return true;
   }
 
-  #resume(change: Change): Memo | undefined {
+  /** What the last reply asked to have back, with the results that it wanted. */
+  #lastMemo(): Memo | undefined {
     const memo = this.call.memo as Memo | null;
-    if (!memo) return undefined;
-    for (const [key, text, value] of memo.edits) {
-      change.assign(change.indexOf(key), text, value === null ? undefined : deserialize(value));
-    }
-    const waiting = memo.entries.filter((entry) => entry.wanted && !entry.result);
-    waiting.forEach((entry, index) => entry.result = this.call.results[index]);
-    return memo;
+    const waiting = memo?.entries.filter((entry) => entry.wanted && !entry.result);
+    waiting?.forEach((entry, index) => entry.result = this.call.results[index]);
+    return memo ?? undefined;
+  }
+
+  get #release(): string {
+    return releaseOf(this.plan).hooks;
+  }
+
+  /** Leaves the row to the release that began it. */
+  #askAgain(memo: Memo, strayed: number): false {
+    this.#reply.memo = JSON.stringify({ ...memo, strayed: strayed + 1 });
+    return false;
   }
 
   async #runHook(
@@ -183,8 +213,12 @@ export class Round {
         if (this.call.phase === "check" && this.call.schema) {
           checkBatchedQueries(this.plan, statements);
         }
+        this.#wrote ||= statements.some(({ sql }) => !READ.test(sql)) ||
+          gathered.length > 0 && result !== BLOCKED;
         if (result === BLOCKED) {
-          reply.memo = JSON.stringify({ ...memo, label, entries: journal.entries });
+          const { entries } = journal;
+          const place = { label, release: this.#release, strayed: 0, wrote: this.#wrote };
+          reply.memo = JSON.stringify({ ...memo, ...place, entries });
         } else {
           // The hook did not wait for these, so nobody is left to want their results.
           statements = statements.map(({ sql, by }) => ({ sql, by }));

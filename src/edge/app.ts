@@ -6,6 +6,7 @@ import { bodyLimit } from "hono/body-limit";
 import { Hono } from "hono/tiny";
 import { callHandler } from "../call/handler.ts";
 import { MAX_CALL_BYTES } from "../call/protocol.ts";
+import { modelsOutOfStep } from "../call/release.ts";
 import { type Envelope, isCurrent, parseSecrets, splitSecrets, verify } from "../call/signature.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { messageOf } from "../errors.ts";
@@ -29,7 +30,10 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
   const problem = (error: string): void => runtime.report({ type: "problem", error });
   let receiver: Receiver | undefined;
 
-  app.get("/health", (c) => c.json({ ok: true }));
+  app.get(
+    "/health",
+    (c) => c.json(modelsOutOfStep(runtime).length ? { ok: true, outOfStep: true } : { ok: true }),
+  );
 
   app.get("/metrics", async (c) => {
     const tokens = splitSecrets(setting("ROWHOOK_METRICS_TOKEN", c.env.bindings) ?? "");

@@ -91,6 +91,14 @@ export class Change {
     return Object.fromEntries(columns.map(({ key }) => [key, row[key]]));
   }
 
+  /** The text to store for each column that a hook assigned, by its position in the layout. */
+  get assignments(): Record<number, Text> {
+    return Object.fromEntries([...this.edits].map(([index, { text }]) => {
+      const { position, synonyms } = this.layout[index]!;
+      return [position, synonyms?.find(([, own]) => own === text)?.[0] ?? text];
+    }));
+  }
+
   /** The names of the columns to which a hook gave back the value from before the UPDATE. */
   get restored(): string[] {
     return [...this.edits].filter(([index, { text }]) => text === this.#old?.[index])
@@ -258,7 +266,10 @@ export class Change {
 
   #split(record: string): Text[] {
     const fields = parseRecord(record);
-    return this.layout.map((slot) => slot ? fields[slot.position] ?? null : null);
+    return this.layout.map((slot) => {
+      const text = slot ? fields[slot.position] ?? null : null;
+      return slot?.synonyms?.find(([stored]) => stored === text)?.[1] ?? text;
+    });
   }
 
   #decode(texts: readonly Text[], given?: AnyRow | null): AnyRow {

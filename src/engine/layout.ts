@@ -3,7 +3,10 @@
  * runtime reads rows rightly while its tables and the triggers are of different releases.
  */
 
+import { knownValues } from "../model/known_values.ts";
 import type { Plan } from "../model/plan.ts";
+import type { Registry } from "../model/registry.ts";
+import type { Column } from "../values/column.ts";
 
 export interface Slot {
   /** The index among the row's fields. */
@@ -11,26 +14,84 @@ export interface Slot {
   /** How to read the text. `hidden` fields hold no value, only a mark that it changed. */
   readonly kind: string;
   readonly generated: boolean;
+  /** Pairs of an enum's value as the database has it, and as this release calls it. */
+  readonly synonyms?: readonly (readonly [stored: string, own: string])[];
 }
 
 /** For each column of a plan its slot, or nothing if the trigger did not send it. */
 export type Layout = readonly (Slot | undefined)[];
 
+/** See `renames.sql`. */
+interface Rename {
+  readonly kind: "model" | "column" | "value" | "event";
+  readonly was: string;
+  readonly now: string;
+  readonly column?: string;
+}
+
 const cache = new WeakMap<Plan, Map<string, Layout>>();
 
-/** Reads a JSON list such as `["number id", "text[] tags", "number* total"]`. `*` is generated. */
+/**
+ * Reads a JSON list such as `["number id", "text[] tags", "number* total"]`. `*` is generated.
+ * Entries that begin with `@` follow the columns, and say something else.
+ */
 export function parseLayout(plan: Plan, text: string): Layout {
   let layouts = cache.get(plan);
   if (!layouts || layouts.size > 100) cache.set(plan, layouts = new Map());
   let layout = layouts.get(text);
   if (!layout) {
+    const renames = renamesIn(text);
     const slots = new Map<string, Slot>();
     (JSON.parse(text) as string[]).forEach((entry, position) => {
       const kind = entry.slice(0, entry.indexOf(" "));
       const slot = { position, kind: kind.replace("*", ""), generated: kind.endsWith("*") };
-      slots.set(entry.slice(kind.length + 1), slot);
+      if (!kind.startsWith("@")) slots.set(entry.slice(kind.length + 1), slot);
     });
-    layouts.set(text, layout = plan.columns.map((column) => slots.get(column.name)));
+    layout = plan.columns.map((column) => {
+      const name = slots.has(column.name)
+        ? column.name
+        : renames.findLast(({ kind, was }) => kind === "column" && was === column.name)?.now;
+      const slot = slots.get(name!);
+      const values = renames.filter((it) => it.kind === "value" && it.column === name);
+      return slot && values.length ? { ...slot, synonyms: synonymsOf(plan, column, values) } : slot;
+    });
+    layouts.set(text, layout);
   }
   return layout;
+}
+
+/** The digest of the triggers that made a call. Those of version 12 do not say. */
+export function digestIn(layout: string): string | undefined {
+  return /"@digest (\w+)"]$/.exec(layout.slice(-40))?.[1];
+}
+
+/** The model of this name or, in a release from before its table was renamed, of a former one. */
+export function findPlan({ models }: Registry, name: string, layout: string): Plan | undefined {
+  return models.get(name) ?? renamesIn(layout).filter(({ kind }) => kind === "model")
+    .map(({ was }) => models.get(was)).findLast(Boolean);
+}
+
+/** A queued change under the names that this release has for its model and its event. */
+export function underOwnNames<T extends { model: string | null; event: string; layout: string }>(
+  registry: Registry,
+  queued: T,
+): T {
+  const { model, event, layout } = queued;
+  const plan = model === null ? undefined : findPlan(registry, model, layout);
+  const has = (name: string): boolean => plan!.events.some((it) => it.name === name);
+  if (!plan || plan.name === model && has(event)) return queued;
+  const former = renamesIn(layout).filter(({ kind, now }) => kind === "event" && now === event);
+  return { ...queued, model: plan.name, event: former.map(({ was }) => was).find(has) ?? event };
+}
+
+function renamesIn(layout: string): Rename[] {
+  const entry = (JSON.parse(layout) as string[]).find((it) => it.startsWith("@renames "));
+  return entry ? JSON.parse(entry.slice("@renames ".length)) : [];
+}
+
+/** A new row may meet an earlier release, and a queued one a later release. */
+function synonymsOf(plan: Plan, column: Column, renames: readonly Rename[]): Slot["synonyms"] {
+  const known = knownValues(plan, column);
+  return renames.flatMap(({ was, now }) => [[now, was], [was, now]] as const)
+    .filter(([stored, own]) => known.includes(own) && !known.includes(stored));
 }

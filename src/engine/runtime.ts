@@ -55,6 +55,8 @@ export type Activity =
 
 export interface Runtime {
   readonly registry: Registry;
+  /** Set by the testing kit, whose triggers are made otherwise and are never out of step. */
+  readonly ownsTriggers?: boolean;
   report(activity: Activity): void;
 }
 

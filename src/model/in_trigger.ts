@@ -41,6 +41,8 @@ export interface BuiltInTrigger extends TriggerContext {
   readonly actor: SQL;
   /** Says that the step sees to settings and row security itself, and that its edits may be repeated. */
   builtIn(): void;
+  /** Fails with a remedy if another table that the step names is gone. */
+  needs(table: SQL): SQL;
   /** Runs statements with the search path of hooks, which has the operators of types like citext. */
   onHookPath(statements: SQL): SQL;
   /** Runs statements as those of a user's step are run. */

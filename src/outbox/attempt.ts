@@ -2,7 +2,7 @@
 
 import { Change } from "../engine/change.ts";
 import { type BatchItem, invoke, invokeBatch, invokeNamed, type Scope } from "../engine/invoke.ts";
-import { parseLayout } from "../engine/layout.ts";
+import { parseLayout, underOwnNames } from "../engine/layout.ts";
 import { createOnce, type Memory } from "../engine/once.ts";
 import { publishSql } from "../engine/publish.ts";
 import { type Actor, type Database, parseActor } from "../model/context.ts";
@@ -84,7 +84,7 @@ export class Attempt {
   }
 
   get db(): Database {
-    const [{ model, event }] = this.#works;
+    const { model, event } = underOwnNames(this.#options.registry, this.#works[0]);
     const { models, events } = this.#options.registry;
     return this.#db ??= (model === null ? events.get(event) : models.get(model))!
       .database(this.#open());
@@ -136,16 +136,17 @@ export class Attempt {
 
   #item(work: Work): BatchItem {
     const { registry } = this.#options;
-    const hook = findListener(registry, work);
+    const own = underOwnNames(registry, work);
+    const hook = findListener(registry, own);
     if (!hook) {
       const source = work.model === null ? work.event : `${work.model}.${work.event}`;
       throw new Error(`The listener "${work.listener}" of this release does not hear ${source}`);
     }
     const scope = new WorkScope(work, this, work.actor);
     if (work.model === null) return { hook, scope, payload: deserialize(work.new!) };
-    const plan = registry.models.get(work.model)!;
+    const plan = registry.models.get(own.model!)!;
     const change = new Change(plan, parseLayout(plan, work.layout), work, "queued");
-    return { hook, scope, change, event: plan.events.find(({ name }) => name === work.event)! };
+    return { hook, scope, change, event: plan.events.find(({ name }) => name === own.event)! };
   }
 
   #open(): Transaction {

@@ -1,6 +1,6 @@
 /** What a worker tells the database about attempts that have ended, as JSON. */
 
-import { parseLayout } from "../engine/layout.ts";
+import { findPlan, parseLayout } from "../engine/layout.ts";
 import type { Registry } from "../model/registry.ts";
 import { toText } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
@@ -30,7 +30,7 @@ function entry(group: readonly Delivery[], history?: Registry): object {
   const [{ listener, event, model, attempts }] = group;
   const numbers = (of: (delivery: Delivery) => number): string =>
     `{${group.map((delivery) => Math.round(of(delivery))).join()}}`;
-  const plan = model === null ? undefined : history?.models.get(model);
+  const plan = model === null ? undefined : history && findPlan(history, model, group[0].layout);
   return {
     listener,
     event,

@@ -3,6 +3,7 @@
 import { setImmediate } from "node:timers";
 import type { Runtime } from "../engine/runtime.ts";
 import { PermanentError } from "../errors.ts";
+import { underOwnNames } from "../engine/layout.ts";
 import { findListener } from "../model/registry.ts";
 import { Attempt, type AttemptOptions } from "./attempt.ts";
 import { type Delivery, type Failure, INLINE_BYTES, MAX_ROW_BYTES } from "./delivery.ts";
@@ -111,7 +112,8 @@ export class Runner {
   }
 
   readonly #sourceOf = (delivery: Delivery): unknown => {
-    const hook = findListener(this.#options.runtime.registry, delivery);
+    const { registry } = this.#options.runtime;
+    const hook = findListener(registry, underOwnNames(registry, delivery));
     return hook?.queued?.source ?? hook;
   };
 

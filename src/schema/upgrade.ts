@@ -60,8 +60,9 @@ export function upgradeSql(
       : [],
     ...tables.map((migration) => migrationSql(migration, sources)),
     ...stale.filter((it) => !it.early).map(defineSql),
-    ...kept ? [retainSql(kept)] : [],
     ...units.map(({ sql }) => sql),
+    // Not earlier, since a renamed table's new triggers take over from its former ones.
+    ...kept ? [retainSql(kept)] : [],
     // Last, since the triggers that were just replaced may have depended on them.
     ...tables.length > 0 || gone.length > 0
       ? [

@@ -11,6 +11,7 @@ import { install } from "../schema/install.ts";
 import { databaseUrl, setting } from "../settings.ts";
 import { type ListenOptions, startServer } from "./server.ts";
 import { shareCalls } from "./standby.ts";
+import { watchTriggers } from "./trigger_watch.ts";
 
 export interface ServeOptions extends ListenOptions {
   /** Defaults to DATABASE_URL, SUPABASE_DB_URL or POSTGRES_URL. */
@@ -83,6 +84,7 @@ export async function serve(hooks: Hooks, options: ServeOptions = {}): Promise<S
     const own = { transport, address, secrets: splitSecrets(secret), timeout: options.timeout };
     opened.push(await shareCalls(sql, own, warn));
     server.deliver();
+    opened.push(watchTriggers(sql, hooks[RUNTIME]));
     return { url: server.url, transport, stop, [Symbol.asyncDispose]: stop };
   } catch (error) {
     await stop();

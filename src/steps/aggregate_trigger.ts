@@ -68,6 +68,7 @@ export function inTrigger(trigger: BuiltInTrigger, total: Total, event: Event): 
       _now numeric;
       _doomed boolean := false;
     begin
+      ${trigger.needs(relation(tableOf(total.into)))}
       ${trigger.advise(sql`rowhook.link_advice(${link})`)}${take}
       ${finite}
       if ${changes} then

@@ -87,6 +87,7 @@ export function auditInTrigger({ into, logged, secret }: Audit, event: Event): I
         _new jsonb${start};
         _entry jsonb;
       begin
+        ${trigger.needs(relation(into))}
         ${values}
         if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
           _entry := jsonb_build_object(\n${joined(entry, ",\n")});

@@ -113,6 +113,7 @@ function deleteInTrigger(trigger: BuiltInTrigger, given: Link): SQL {
   );
   const advice = [sql`rowhook.link_advice(${link})`, sql`rowhook.cascade_advice(${link})`];
   return sql`${joined(advice.map(trigger.advise), "")}if not ${trigger.moving} then
+    ${trigger.needs(relation(tableOf(given.by[0])))}
     if ${joined(secured, " or ")} then
       perform rowhook.check_cascade(${link}, 'delete');
     end if;
@@ -144,12 +145,13 @@ function followInTrigger(trigger: BuiltInTrigger, given: Link, mark: PgColumn, w
   if (trigger.behind) return trigger.call();
   const link = linkSql(plan, given);
   const [was, now] = [original!, row].map((version) => textOf(version[plan.softDeletes!]));
-  const gather = trigger.gather(
+  const kept = trigger.gather(
     (items) => sql`perform rowhook.follow_parents(${link}, ${text(nameIn(plan, mark))}, ${items});`,
     sql`jsonb_build_object('key', ${
       keyInTrigger(trigger, link, "NEW", "parent")
     },\n'was', ${was}, 'now', ${now})`,
   );
+  const gather = sql`${trigger.needs(relation(tableOf(mark)))}\n${kept}`;
   return when ? sql`if ${when} then\n${gather}\nend if;` : gather;
 }
 

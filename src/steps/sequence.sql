@@ -78,3 +78,18 @@ begin
   end loop;
   return result;
 end $$;
+
+-- A series goes on under the new names of its table, its column and its scope; see `renames.sql`.
+create function rowhook.rename_in_counters(note jsonb, target regclass, renames jsonb) returns void
+language sql set search_path = pg_catalog, pg_temp set quote_all_identifiers = off as $$
+  -- A table that once had this name may have left some behind.
+  delete from rowhook.counters where series::jsonb ->> 0 = target::text and target::text <> note ->> 'table';
+  update rowhook.counters set series = jsonb_build_array(
+    target::text, rowhook.new_name(renames, 'column', series::jsonb ->> 1),
+    (select coalesce(jsonb_object_agg(name, case jsonb_typeof(value)
+        when 'string' then to_jsonb(rowhook.new_name(renames, 'value', value #>> '{}', name)) else value end), '{}')
+      from jsonb_each(series::jsonb -> 2), rowhook.new_name(renames, 'column', key) as name),
+    series::jsonb -> 3, series::jsonb -> 4
+  )::text
+  where series::jsonb ->> 0 = note ->> 'table'
+$$;

@@ -159,7 +159,8 @@ function claim(slug: Slug, trigger: BuiltInTrigger): SQL {
     sql`rowhook.free_slug_sql(${target}, ${within.sql})`,
     (statements) => sql`${statements}\n${kept}`,
   );
-  return sql`_slug := _base;
+  return sql`${history && trigger.needs(relation(tableOf(history.slug)))}
+    _slug := _base;
     if length(_slug) <= rowhook.slug_width(${target}, ${number(maxLength)}) and _slug <> all (${
     texts(reserved)
   })
@@ -197,6 +198,7 @@ function remember({ to, scope, history }: Slug, trigger: BuiltInTrigger): SQL | 
     original[plan.key[0]]
   }) on conflict do nothing;`;
   return sql`if concat(${original[to]}) <> '' and (_base is not null or ${changed(to)}) then
+      ${trigger.needs(table)}
       ${asWriter(trigger, statements)}
     end if;`;
 }

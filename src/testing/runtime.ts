@@ -64,6 +64,8 @@ export class TestRuntime implements Runtime {
     this.#derive();
   }
 
+  readonly ownsTriggers = true;
+
   get registry(): Registry {
     return this.#registry;
   }

@@ -13,12 +13,14 @@ import type { Gathering } from "./gathering.ts";
 import { only, sqlIf } from "./lay_out.ts";
 import {
   FOLLOWS_PARENT,
+  followTypes,
   IS_QUIET,
   missesStatements,
   OPERATIONS,
   prepare,
   regclassOf,
   RESTORE,
+  ROWS,
   settingOf,
   type Target,
 } from "./names.ts";
@@ -84,6 +86,7 @@ export class AfterFunctions {
     const hooks = this.#turns[operation].length > 0;
     return `
       declare
+        _table regclass;
         _layout text;
         _earlier text[];
         _quiet boolean;
@@ -93,9 +96,10 @@ export class AfterFunctions {
         _unused text;
       begin
         ${only(operation === "update", AFTER_A_MOVE)}
+        ${followTypes(this.#target)}
         _quiet := ${IS_QUIET};
         if not _quiet then
-          ${prepare(this.#target)}
+          ${prepare(this.#target, ROWS[operation], false)}
         end if;
         ${only(this.#captures(operation), this.#capture(operation))}
         ${
@@ -116,7 +120,7 @@ export class AfterFunctions {
       return sqlIf(`current_setting(${list}, true) <> ''`, code(list));
     };
     const callAll = (phase: string, cause: string, ran: string[]) => (list: string): string =>
-      `${prepare(this.#target)}
+      `${prepare(this.#target, [], true)}
       perform rowhook.call_all(${list}, ${this.#model}, '${phase}', _layout, ${plan.failOpen},
         ${literal(cause)}, ${textArray(ran)});
       ${RESTORE}`;

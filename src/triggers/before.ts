@@ -11,6 +11,7 @@ import { field, RowExpressions } from "./expressions.ts";
 import type { Gathering } from "./gathering.ts";
 import { only, sqlIf } from "./lay_out.ts";
 import {
+  followTypes,
   IS_QUIET,
   missesStatements,
   OPERATIONS,
@@ -90,6 +91,7 @@ export class BeforeFunction {
     return `
       declare
         _part regclass := TG_RELID;
+        _table regclass;
         _layout text;
         _earlier text[];
         -- Whether this is the DELETE or the INSERT that moves a row between partitions.
@@ -105,7 +107,8 @@ export class BeforeFunction {
         _unused text;
       begin
         if ${only(enabled !== "true", `${enabled} and `)}not ${IS_QUIET} then
-          ${prepare(this.#target)}
+          ${followTypes(this.#target)}
+          ${prepare(this.#target, ["OLD", "NEW"], true)}
           if TG_OP = 'INSERT' then
             _moving := ${mayMove} and rowhook.move_arrives(${model});
             ${this.#hooks("insert")}
@@ -159,7 +162,9 @@ export class BeforeFunction {
 
     const proposal = `rowhook.proposal(${this.#model})`;
     const upsert = `_cause := ${literal(`${plan.name}.saving`)};\nexit update_hooks;`;
-    const more = `'passed', _passed${only(upserts, `, 'proposal', ${proposal}`)}`;
+    const more = `'passed', _passed${only(operation === "insert", ", 'moved', _moving")}${
+      only(upserts, `, 'proposal', ${proposal}`)
+    }`;
     return `<<${operation}_hooks>>
       begin
         ${only(upserts, sqlIf(`rowhook.has_proposal(${this.#model})`, upsert))}

@@ -144,7 +144,7 @@ export class RowExpressions {
 
   #hash(name: string): string {
     const key = row(name, keyColumns(this.plan));
-    const model = literal(this.plan.name);
+    const model = `rowhook.first_name(${literal(this.plan.name)})`;
     const byText = `hashtextextended(${model} || ${key}::text, 0)`;
     if (this.plan.key.length === 0) return byText;
     return `case when rowhook.equal_beyond_text(${regclassOf(this.plan)}, ${

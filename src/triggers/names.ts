@@ -5,9 +5,17 @@ import type { Operation } from "../model/events.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Column } from "../values/column.ts";
 import { identifier, literal, textArray } from "../values/quote.ts";
-import { sqlIf } from "./lay_out.ts";
+import { factMark } from "./facts.ts";
+import { only, sqlIf } from "./lay_out.ts";
 
 export const OPERATIONS: readonly Operation[] = ["insert", "update", "delete"];
+
+/** The versions of its row that each operation has. */
+export const ROWS: Record<Operation, string[]> = {
+  insert: ["NEW"],
+  update: ["OLD", "NEW"],
+  delete: ["OLD"],
+};
 
 /** A plan, and how its code is to be installed. */
 export interface Target {
@@ -58,11 +66,27 @@ export const IS_QUIET =
   `((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
   and rowhook.is_quiet(_part))`;
 
-/** Checks that the table still fits, and pins what a retyped column has come to need. */
-export function prepare({ plan, handler }: Target): string {
-  const late = `rowhook.late_pins('${handler}', ${regclassOf(plan)}, ${namesOf(plan.columns)})`;
-  return `_layout := rowhook.fit(${literal(plan.name)}, ${layoutArguments(plan)});
-    _earlier := rowhook.apply_settings(${late});`;
+/** Fails with a remedy, where the code that names this table would fail with Postgres's own error. */
+export function needTable({ name }: Plan, table: string): string {
+  return `_table := rowhook.find_table(${literal(name)}, ${literal(table)});`;
+}
+
+/** Comes ahead of any use of a row's field; see `retypes.sql`. */
+export function followTypes({ plan }: Target): string {
+  const model = literal(plan.name);
+  return `_table := rowhook.follow_types(${model}, rowhook.find_table(${model}, ${
+    literal(tableOf(plan))
+  }));`;
+}
+
+/** Checks that the table and these rows still fit, and pins what a retyped column has come to need. */
+export function prepare({ plan, handler }: Target, rows: string[], forCall: boolean): string {
+  const model = literal(plan.name);
+  const table = `${regclassOf(plan)}, ${namesOf(plan.columns)}`;
+  const guards = `rowhook.enum_guards(${model}, ${table}, ${textArray(rows)})`;
+  return `_layout := rowhook.fit(${model}, ${layoutArguments(plan)}, for_call => ${forCall});
+    ${only(rows.length > 0, factMark(guards, "s"))}
+    _earlier := rowhook.apply_settings(rowhook.late_pins('${handler}', ${table}));`;
 }
 
 /** Gives the writer its settings back. */

@@ -12,7 +12,7 @@ import { toText } from "../values/text.ts";
 import { ACTOR, columnsOf, field, isNull, RowExpressions } from "./expressions.ts";
 import { adviceMark, factMark } from "./facts.ts";
 import { only, sqlIf } from "./lay_out.ts";
-import { FOLLOWS_PARENT } from "./names.ts";
+import { FOLLOWS_PARENT, needTable } from "./names.ts";
 
 export interface CompiledStep {
   readonly code: string;
@@ -101,6 +101,7 @@ export function compileStep(hook: DeclaredHook, place: StepPlace): CompiledStep 
     moving: sql.raw("_moving"),
     follows: sql.raw(FOLLOWS_PARENT),
     actor: sql.raw(ACTOR),
+    needs: (table) => sql.raw(needTable(plan, render(table))),
     onHookPath: (code) => sql`${sql.raw(HOOK_PATH)}\n${code}\n${sql.raw(OWN_PATH)}`,
     inHookSettings: (code) => sql.raw(inHookSettings(plan, render(code))),
     fact: (question) => sql.raw(factMark(render(question), "s")),

@@ -1,5 +1,6 @@
 /** The SQL that installs an application's models and events. It depends on nothing but them. */
 
+import { knownValues } from "../model/known_values.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
@@ -11,7 +12,7 @@ import { columnsOf } from "./expressions.ts";
 import { extractFacts } from "./facts.ts";
 import { Gathering } from "./gathering.ts";
 import { layOut } from "./lay_out.ts";
-import { handlerName, namesOf, tableOf, type Target } from "./names.ts";
+import { handlerName, namesOf, ROWS, tableOf, type Target } from "./names.ts";
 
 /** A piece of generated SQL that replaces its earlier self. */
 export interface Unit {
@@ -23,8 +24,6 @@ export interface Unit {
   /** Changes whenever `sql` does. */
   readonly digest: string;
 }
-
-const ROWS = { insert: "NEW record", update: "OLD record, NEW record", delete: "OLD record" };
 
 /** The statement that creates a model's functions and triggers. */
 export function modelUnit(plan: Plan): Unit {
@@ -46,7 +45,9 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as ${
     ...after.operations.map((operation) =>
       define(
         `_${operation}`,
-        `(${ROWS[operation]}, _part regclass, _writer name) returns boolean`,
+        `(${
+          ROWS[operation].join(" record, ")
+        } record, _part regclass, _writer name) returns boolean`,
         after.stored(operation),
       )
     ),
@@ -69,6 +70,8 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as ${
   guards_truncate => ${hearsDeletes},
   facts => ${questions(facts)},
   advice => ${questions(advice)},
+  known_values => ${json(valuesByColumn(plan))},
+  events => ${json(statusEvents(plan))},
   functions => ${dollarQuote(`\n${template}`, "functions")},
   digest => `;
   const digest = digestOf(`${SCHEMA_VERSION} ${sql}`);
@@ -77,6 +80,22 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as ${
 
 /** The function still holds the model's comment. */
 const NO_WORK = "begin\nreturn coalesce(NEW, OLD);\nend";
+
+function json(entries: [string, unknown][]): string {
+  return literal(JSON.stringify(Object.fromEntries(entries)));
+}
+
+function valuesByColumn(plan: Plan): [string, string[]][] {
+  return plan.columns.map((column): [string, string[]] => [column.name, knownValues(plan, column)])
+    .filter(([, values]) => values.length > 0);
+}
+
+function statusEvents(plan: Plan): [string, string[]][] {
+  return plan.events.filter(({ status }) => status !== undefined)
+    .map((
+      { name, status, statusValue },
+    ) => [name, [columnsOf(plan, [status!])[0].name, statusValue!]]);
+}
 
 function questions(list: readonly string[]): string {
   const items = list.map((question) => `\n    ${dollarQuote(question, "ask")}`);

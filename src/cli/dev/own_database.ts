@@ -11,9 +11,12 @@ import type { ServerFlags } from "../server_options.ts";
 export async function refuseDeployed(sql: Sql, { advertise, host }: ServerFlags): Promise<void> {
   const stored = await installedVersion(sql) ? await storedEndpoint(sql) : undefined;
   const own = (advertise ?? host)?.replace(/(?<=^[^:]*|\]):\d+$/, "");
-  if (!stored || stored.local || stored.address.includes(`${own}:`)) return;
+  if (!stored) return;
+  const ours = stored.local || stored.address.includes(`${own}:`);
+  if (ours && !await sql`select rowhook.ping()`.then(() => true, () => false)) return;
   throw new Error(
-    "This database calls a deployed runtime, which dev would replace: use another, or pass --force",
+    `This database calls a ${ours ? "running" : "deployed"} runtime, which dev would replace: ` +
+      "use another, or pass --force",
   );
 }
 

@@ -62,7 +62,10 @@ async function obey(order: Order): Promise<void> {
       for (const name of options.migrations ? await applyFolder(sql, options.migrations) : []) {
         complain("warning", `${name} was edited after it ran; put the change in a new migration`);
       }
-      await install(sql, hooks[RUNTIME].registry);
+      for (const { name, state } of await install(sql, hooks[RUNTIME].registry)) {
+        if (state !== "orphaned") continue;
+        complain("warning", `removed the triggers of ${name}, which the module does not define`);
+      }
     });
   }
   server = await startServer(hooks, options);

@@ -1,18 +1,78 @@
 -- Tells when a model's triggers and its table have drifted apart.
 
--- The table's present layout. Fails if it lacks a column that the model's triggers read.
+-- The table's present layout. Fails if it lacks a column that the model's triggers read. That of a
+-- call ends in the triggers' digest.
 --
 -- It looks at the catalog, yet is declared immutable. Called with constants, it runs when the call
 -- is planned, and Postgres plans that anew whenever `target` is altered. So it costs a write
 -- nothing, and is never stale.
-create function rowhook.fit(model text, target regclass, columns text[], hidden text[]) returns text
+create function rowhook.fit(model text, target regclass, columns text[], hidden text[], for_call boolean)
+returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+declare
+  note jsonb := rowhook.model_note(model);
+  layout text;
 begin
-  return rowhook.layout(target, columns, hidden);
+  layout := rowhook.layout(target, columns, hidden);
+  if note -> 'renames' <> '[]' then
+    layout := (layout::jsonb || to_jsonb('@renames ' || (note ->> 'renames')))::text;
+  end if;
+  return case when for_call then format('%s, "@digest %s"]', left(layout, -1), note ->> 'digest') else layout end;
 exception when sqlstate '55R01' then
-  raise 'The Rowhook triggers of % no longer fit the table: %', model, sqlerrm using errcode = '55R01',
+  perform rowhook.misfit(model, sqlerrm);
+end $$;
+
+create function rowhook.misfit(model text, reason text) returns void
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  raise 'The Rowhook triggers of % no longer fit the table: %', model, reason using errcode = '55R01',
     hint = 'Update the Drizzle table, then run "rowhook install" or apply "rowhook generate --all".';
 end $$;
+
+-- A table that the triggers name. Immutable, like `fit`: its result ties the plan to the table.
+create function rowhook.find_table(model text, name text) returns regclass
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  perform rowhook.misfit(model, format('%s was renamed or dropped', replace(name, '"', ''))) where to_regclass(name) is null;
+  return name::regclass;
+end $$;
+
+-- The values that a column's enum had when the triggers were made. Immutable, like `fit`.
+create function rowhook.labels(model text, name text) returns text[]
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select array(select jsonb_path_query(rowhook.model_note(model)::jsonb,
+    '$.shape.columns[*] ? (@.name == $name).values[*].name', jsonb_build_object('name', name)) #>> '{}')
+$$;
+
+-- Renaming an enum's value makes no plan stale, so these statements look at each row: a value that is
+-- new may be one that the conditions know by another name.
+create function rowhook.enum_guards(model text, target regclass, columns text[], row_names text[]) returns text
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select coalesce(string_agg(format(
+    'if %s.%I::text <> all (rowhook.labels(%L, %2$L)) then perform rowhook.check_labels(%3$L, _part, %2$L); end if;',
+    row_name, item ->> 'name', model), ' '), '')
+  from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item, unnest(row_names) as row_name
+  where item ? 'values' and item ->> 'name' = any (columns)
+$$;
+
+create function rowhook.check_labels(model text, target regclass, name text) returns void
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  perform rowhook.misfit(model, format('the enum of "%s" no longer has the value %L', name, label))
+  from pg_attribute join pg_type t on t.oid = atttypid and attrelid = target and attname = check_labels.name::name
+    join pg_type base on base.oid in (t.oid, t.typbasetype) and base.typtype = 'e',
+    unnest(rowhook.labels(model, name)) as label
+  where not exists (select from pg_enum where enumtypid = base.oid and enumlabel = label::name);
+end $$;
+
+-- Those of the `known` values, listed by column, that the column's enum lacks.
+create function rowhook.missing_values(target regclass, known jsonb) returns table (name text, value text)
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select item ->> 'name', label
+  from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item,
+    jsonb_array_elements_text(known -> (item ->> 'name')) as label
+  where not item -> 'values' @> jsonb_build_array(jsonb_build_object('name', label))
+$$;
 
 -- The settings that a column has come to need since the triggers were made, by a new type.
 -- Immutable, like `fit`.
@@ -37,7 +97,7 @@ begin
   return answers;
 end $$;
 
--- A hash of a model's functions, its triggers and the types of its columns, as they are now.
+-- A hash of a model's functions and triggers as they are now, and of which of its columns exist.
 create function rowhook.fingerprint(handler text, model text, target regclass, columns text[]) returns text
 language sql stable set search_path = pg_catalog, pg_temp set quote_all_identifiers = off as $$
   select md5(concat_ws(' ',
@@ -45,7 +105,7 @@ language sql stable set search_path = pg_catalog, pg_temp set quote_all_identifi
       where g.handler = fingerprint.handler),
     (select string_agg(pg_get_triggerdef(oid) || tgenabled::text, ' ' order by tgrelid::regclass::text, tgname)
       from rowhook.triggers_of(model) where tgrelid = target or tgenabled <> 'O'),
-    (select string_agg(concat(attname, ' ', atttypid::regtype, attgenerated), ' ' order by attname)
+    (select string_agg(attname, ' ' order by attname)
       from pg_attribute where attrelid = target and attname::text = any (columns))
   ))
 $$;
@@ -72,8 +132,9 @@ exception when syntax_error_or_access_rule_violation or sqlstate '55R01' then
   return false;
 end $$;
 
--- The installed models. `intact` is false once a trigger, a function or a column was altered.
--- `fitted` is false once a key, an index or a type has changed that a step was compiled for.
+-- The installed models. `intact` is false once a trigger or a function was altered, or a column lost.
+-- `fitted` is false once an enum has lost a value, or a key, an index or a type has changed that a step
+-- was compiled for.
 -- `new_partitions` lack the statement triggers.
 create function rowhook.models()
 returns table (handler text, model text, digest text, intact boolean, fitted boolean, new_partitions text[])
@@ -81,7 +142,11 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   select handler, note ->> 'model', note ->> 'digest',
     coalesce(note ->> 'fingerprint' = rowhook.fingerprint(handler, note ->> 'model', target,
       array(select json_array_elements_text(note -> 'columns'))), false),
-    rowhook.facts_hold(note),
+    rowhook.facts_hold(note) and not exists (
+      select from rowhook.missing_values(target, (
+        select jsonb_object_agg(name, rowhook.labels(note ->> 'model', name)) from json_array_elements_text(note -> 'columns') as name
+      ))
+    ),
     array(
       select relid::text from pg_partition_tree(target)
       where exists (select from rowhook.triggers_of(note ->> 'model') where tgrelid = target and tgtype & 1 = 0)
@@ -99,6 +164,10 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   select array(
     select distinct warning from unnest(rowhook.ask_catalog(array(select json_array_elements_text(note -> 'advice')))) as warning
     where warning is not null
+    union all
+    select format('The enum of %s.%I lacks the value %L, which the model names, so no hook will meet it. '
+      'Add it to the enum, or take it out of the Drizzle table and the conditions', target, name, value)
+    from rowhook.missing_values(target, (note -> 'values')::jsonb)
     union all
     select format('%s is a partition of %s, which has no model, so a new partition would not be heard. '
       'Declare %2$s as a Drizzle table, and put the model on that', target, pg_partition_root(target))

@@ -33,9 +33,9 @@ declare
   note json := rowhook.model_note(model);
 begin
   if rowhook.equal_beyond_text(to_regclass(note ->> 'table'), array(select json_array_elements_text(note -> 'key'))) then
-    return hash_record_extended(key, hashtextextended(model, 0));
+    return hash_record_extended(key, hashtextextended(rowhook.first_name(model), 0));
   end if;
-  return hashtextextended(model || key::text, 0);
+  return hashtextextended(rowhook.first_name(model) || key::text, 0);
 end $$;
 
 create function rowhook.has_deferrable_key(target regclass) returns boolean

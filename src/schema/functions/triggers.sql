@@ -39,11 +39,12 @@ $$;
 -- `functions` is a template for format(). It gets the results of the expressions in `facts`, with
 -- which steps ask the catalog for the SQL that fits the table. `before` and `stored` list the
 -- operations that have a function for that moment, and `postpones` says that some work waits for
--- the end of the statement. The expressions in `advice` give warnings, or null.
+-- the end of the statement. The expressions in `advice` give warnings, or null. `known_values` lists
+-- by column the values that the model names, and `events` has each status event's column and value.
 create function rowhook.create_triggers(
   handler text, model text, table_schema text, table_name text, columns text[], hidden text[], key text[],
   before text[], stored text[], postpones boolean, guards_truncate boolean, facts text[], advice text[],
-  functions text, digest text
+  known_values jsonb, events jsonb, functions text, digest text
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set check_function_bodies = off
 set standard_conforming_strings = on as $$
@@ -53,6 +54,8 @@ declare
     where oid = to_regclass(format('%I.%I', table_schema, table_name)) and relkind in ('r', 'p', 'f')
   );
   suffix text := right(handler, 8);
+  earlier jsonb := rowhook.last_note(handler, target);
+  renames jsonb := '[]';
   second text;
   answers text[];
   own regprocedure;
@@ -66,7 +69,14 @@ begin
       using errcode = '55R01', hint = 'Apply your migrations first, or correct the Drizzle table.';
   end if;
   perform rowhook.layout(target, columns, hidden);
-  perform rowhook.drop_triggers(array[handler]);
+  if earlier is not null then
+    renames := rowhook.renames_since(earlier, model, target, events);
+    perform rowhook.misfit(model, format('the value %L of "%s" is now %L', value, name, present))
+    from rowhook.missing_values(target, known_values), rowhook.new_name(renames, 'value', value, name) as present
+    where present <> value and not known_values -> name ? present;
+    perform rowhook.follow_renames(earlier, target, renames) where renames <> '[]';
+  end if;
+  perform rowhook.drop_triggers(array[handler, earlier ->> 'handler']);
   -- The table may have another model's triggers, as a partition has its parent's.
   second := case when exists (select from pg_trigger where tgrelid = target and tgname ~ '^(aa|zz)_rowhook_') then '_' || suffix else '' end;
   answers := rowhook.ask_catalog(facts);
@@ -118,7 +128,9 @@ begin
   -- A comment, because it survives a schema-only dump.
   execute format('comment on function rowhook_triggers.%I() is %L', handler, json_build_object(
     'model', model, 'table', format('%I.%I', table_schema, table_name), 'key', key, 'digest', digest,
-    'columns', columns, 'facts', facts, 'answers', answers, 'advice', advice,
+    'columns', columns, 'facts', facts, 'answers', answers, 'advice', advice, 'values', known_values, 'events', events,
+    'types', rowhook.column_types(target), 'shape', rowhook.shape(target),
+    'renames', rowhook.join_renames(earlier -> 'renames', renames),
     'fingerprint', rowhook.fingerprint(handler, model, target, columns)
   ));
   foreach warning in array rowhook.advice(model) loop
