@@ -65,7 +65,7 @@ Deno.test("dev outlives a hook's stray error, and reloads past one that never yi
   await using dev = startCli(["dev", "hooks.ts"], { cwd: app.path, env: { DATABASE_URL: url } });
   await dev.printed(/^ready/m);
   assert.equal(await write(sql), "one");
-  await dev.printed(/Uncaught error: stray/);
+  await dev.printed(/left behind failed: .*stray/);
   assert.equal(await write(sql), "one");
 
   const stuck = await failure(sql`insert into notes (title) values ('spin')`);
@@ -114,7 +114,16 @@ Deno.test("dev takes DATABASE_URL and the http transport, but spares a deployed 
   );
   await dev.printed(/^ready.*over http/m);
   assert.equal(await write(database.sql), "one");
+  assert.match((await runCli(["dev", "hooks.ts"], options)).stderr, /running runtime.*--force/);
   await dev.stop();
+
+  await app.write(
+    "none.ts",
+    `import { defineHooks } from "rowhook"; export default defineHooks({});`,
+  );
+  await using other = startCli(["dev", "none.ts", "--no-console"], options);
+  await other.printed(/removed the triggers of notes/);
+  await other.stop();
 
   await database.sql`select rowhook.connect('http', 'http://127.0.0.1:1/functions/v1/x', ${[
     newSecret(),

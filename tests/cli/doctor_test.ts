@@ -102,7 +102,7 @@ Deno.test("doctor", async (t) => {
     assert.match(troubles(await checkRights(sql)), new RegExp(`${name} may use rowhook.settings`));
     assert.match(
       troubles(await checkExtensions(sql, await storedEndpoint(sql))),
-      /dblink is open to public.*Revoke/,
+      /dblink is open to public.*revoke execute/,
     );
   });
 

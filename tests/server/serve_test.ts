@@ -135,3 +135,10 @@ Deno.test("link over TLS", { ignore: NO_OPENSSL }, async (t) => {
     assert.match((await failure(app.write).finally(plain.close)).message, /TLS connection/);
   });
 });
+
+Deno.test("/health tells of triggers that have gone, though no call comes", async () => {
+  await using app = await application();
+  await using server = await app.serve();
+  await app.sql`drop trigger zz_rowhook_before_insert on notes`;
+  await until(async () => (await (await fetch(`${server.url}/health`)).json()).outOfStep);
+});

@@ -5,7 +5,16 @@ import * as pg from "drizzle-orm/pg-core";
 import { model, step } from "rowhook";
 import { aggregate, audit, cascade, normalize, sequence, slug } from "rowhook/steps";
 import { AUDIT_LOG, auditLog } from "../steps/support.ts";
-import { log, NO_PSQL, NOTES, notes, psql, startStack, TRANSPORTS } from "../support/stack.ts";
+import {
+  failure,
+  log,
+  NO_PSQL,
+  NOTES,
+  notes,
+  psql,
+  startStack,
+  TRANSPORTS,
+} from "../support/stack.ts";
 
 /** Settings of Postgres 15 to 18 that need no pin, by the reason. */
 const HARMLESS = {
@@ -48,21 +57,27 @@ const PROBE = sql.raw(
 
 Deno.test("no setting changes what the SQL of a hook or a step means, and each is given back", async () => {
   const Note = model(notes)
-    .on("creating", step({ inTrigger: ({ set }) => set({ title: PROBE }) }, () => {}))
-    .on("creating", ({ set }) => set({ body: PROBE }));
+    .on(
+      "creating",
+      { where: { n: 0 } },
+      step({ inTrigger: ({ set }) => set({ title: PROBE }) }, () => {}),
+    )
+    .on("creating", { where: { n: 1 } }, ({ set }) => set({ title: PROBE }))
+    .observe(audit({ into: auditLog }));
   await using s = await startStack(
     `${NOTES} create extension pg_trgm; create table tags as select '{1}'::int[] as list from generate_series(1, 3000);
-    create index on tags using gin (list)`,
+    create index on tags using gin (list); ${AUDIT_LOG}
+    alter table audit_log add probe text default concat(interval '-1 day 2 hours', 'ab'::bytea, quote_ident('a'))`,
     [Note],
   );
   const { sql: writer } = await s.role("grant insert on notes to %");
   await writer.unsafe(
-    `set enable_seqscan = off; insert into public.notes default values; ${HOSTILE}`,
+    `set enable_seqscan = off; insert into public.notes (n) values (0), (1); ${HOSTILE}`,
   );
   const settings = async (tx) => [...await tx`select name, setting from pg_settings order by 1`];
   await writer.begin(async (tx) => {
     const before = await settings(tx);
-    await tx`insert into public.notes default values`;
+    await tx`insert into public.notes (n) values (0), (1)`;
     const after = await settings(tx);
     assert.deepEqual(
       before.filter(({ name, setting }) =>
@@ -71,9 +86,10 @@ Deno.test("no setting changes what the SQL of a hook or a step means, and each i
       [],
     );
   });
-  const texts = await s.column("select unnest(array[title, body]) from notes");
+  const texts = await s.column("select title from notes");
   assert.match(texts[0], /^2031-01-02 \| 2031-01-01 12:00:00\+00 .* \| 3000$/);
   assert.deepEqual(texts, Array(4).fill(texts[0]));
+  assert.deepEqual(await s.column("select count(distinct probe)::int from audit_log"), [1]);
 });
 
 for (const transport of TRANSPORTS) {
@@ -198,4 +214,48 @@ Deno.test("clearing or forging any setting of Rowhook's gives the true result, o
       }
     });
   }
+});
+
+Deno.test("a setting that leads to another's postponed work or note reaches neither", async () => {
+  await using s = await startStack("", []);
+  const session = s.session();
+  const last = async (text) => (await session.unsafe(text).values()).at(-1)[0][0];
+  await session`begin`;
+  assert.deepEqual(
+    await last(
+      `select rowhook.postpone('rowhook.a', 0, 'mine'), set_config('rowhook.b', current_setting('rowhook.a'), true);
+      select array(select rowhook.take_postponed('rowhook.b'))`,
+    ),
+    [],
+  );
+  assert.equal(
+    await last(
+      `select rowhook.set_note('c', 'mine'), set_config('rowhook.d', current_setting('rowhook.c'), true);
+      select rowhook.note('d')`,
+    ),
+    null,
+  );
+  assert.match((await failure(session`commit`)).message, /could not finish the hooks/);
+});
+
+Deno.test("a nested statement leaves the outer one's rows to that", async () => {
+  const seen = [];
+  const Note = model(notes).on("created", { inTransaction: true }, async ({ row, db }) => {
+    if (row.id === 1) seen.push(await db.$count(notes));
+  });
+  await using s = await startStack(
+    `${NOTES} create function nest() returns trigger language plpgsql as
+      $$ begin insert into notes (id) values (10); return new; end $$;
+    create trigger nest before insert on notes for each row when (new.id = 2) execute function nest()`,
+    [Note],
+  );
+  await s.sql`insert into notes (id) values (1), (2), (3)`;
+  assert.deepEqual(seen, [4]);
+});
+
+Deno.test("quiet holds where Postgres keeps no counts", async () => {
+  await using s = await startStack(NOTES, [model(notes).on("creating", () => false)]);
+  await s.session({ connection: { track_counts: "off" } })
+    .unsafe("select rowhook.quiet(); insert into notes default values");
+  assert.deepEqual(await s.column("select count(*)::int from notes"), [1]);
 });

@@ -158,3 +158,11 @@ Deno.test("a check that queries gives one row and many the same verdict", async 
   }
   assert.match((await failure(insert("(null), ('a')"))).message, /"vetoOnly" and queries notes/);
 });
+
+Deno.test("a check that comes to read its own table only for a later row is refused", async () => {
+  const count = (context) => context.db.$count(notes);
+  const check = step({ vetoOnly: true }, async (it) => it.row.n === 0 || await count(it) < 2);
+  await using s = await startStack(NOTES, [model(notes).on("creating", check)]);
+  const { message } = await failure(s.sql`insert into notes (n) values (0), (1)`);
+  assert.match(message, /Take "vetoOnly" away/);
+});

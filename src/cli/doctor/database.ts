@@ -73,11 +73,13 @@ export async function checkExtensions(sql: Sql, endpoint?: StoredEndpoint): Prom
     ? ["dblink", "dblink_connect"]
     : ["http", "http_list_curlopt"];
   const found = await sql`
-    select pronamespace::regnamespace::text as home,
+    select pronamespace::regnamespace::text as home, quote_ident(current_user) as me,
       strpos((select search_path from rowhook.settings), ' ' || pronamespace::regnamespace || ',') > 0 as expected,
       has_function_privilege(oid, 'execute') as usable,
+      (select string_agg(objid::regprocedure::text, ', ') from pg_depend join pg_extension e on e.oid = refobjid
+        where extname = ${name} and deptype = 'e' and classid = 'pg_proc'::regclass) as functions,
       array(
-        select rolname::text from pg_roles r
+        select quote_ident(rolname) from pg_roles r
         where not rolsuper and rolname !~ '^pg_' and has_function_privilege(r.oid, p.oid, 'execute')
           and not pg_has_role(r.oid, (select nspowner from pg_namespace where nspname = 'rowhook'), 'member')
       ) || case when has_function_privilege('public', oid, 'execute') then '{public}'::text[] end as open
@@ -86,13 +88,13 @@ export async function checkExtensions(sql: Sql, endpoint?: StoredEndpoint): Prom
     const remedy = `Run "create extension ${name}", then "rowhook connect" or "rowhook dev"`;
     return [failure("extensions", `${name} is not installed`, remedy)];
   }
-  const [{ home, expected, usable, open }] = found;
+  const [{ home, expected, usable, open, functions, me }] = found;
   if (!expected) {
     const remedy = `Run "rowhook connect" or "rowhook dev" again`;
     return [failure("extensions", `${name} has moved to schema ${home}`, remedy)];
   }
   if (!usable) {
-    const remedy = `Grant this role EXECUTE on the functions of ${name}`;
+    const remedy = `Have a superuser run: grant execute on function ${functions} to ${me}`;
     return [failure("extensions", `this role may not use ${name}`, remedy)];
   }
   if (name === "dblink" && open.length > 0) {
@@ -100,7 +102,7 @@ export async function checkExtensions(sql: Sql, endpoint?: StoredEndpoint): Prom
     return [warning(
       "extensions",
       `dblink is open to ${roles}, so a role with raw SQL can read the calls of its own session`,
-      `Revoke EXECUTE on the dblink functions in schema ${home} from ${roles}`,
+      `Run: revoke execute on function ${functions} from ${roles}`,
     )];
   }
   return [ok("extensions", `${name} is in schema ${home}`)];

@@ -7,6 +7,7 @@ import type { Registry } from "../../model/registry.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";
 import { checkTables, findDrift } from "../../schema/drift.ts";
 import { failure, type Finding, ok, warning } from "./finding.ts";
+import { compareTable } from "./tables.ts";
 
 const CHECK = "triggers";
 const INSTALL = `Run "rowhook install", or apply "rowhook generate"`;
@@ -79,12 +80,13 @@ function checkModel(
       failure(CHECK, `${model} has disabled triggers: ${disabled.join(", ")}`, REINSTALL),
     );
   } else if (!intact) {
-    const message = `${model} has a trigger that was edited or dropped, or a column that changed`;
+    const message =
+      `${model} has a trigger that was edited or dropped, or has lost a column or its name`;
     findings.push(failure(CHECK, message, REINSTALL));
   }
   if (intact && !fitted) {
     const message =
-      `a key, an index or a type has changed since the steps of ${model} were compiled`;
+      `a key, an index, a type or an enum's value has changed since the triggers of ${model} were made`;
     findings.push(warning(CHECK, message, REINSTALL));
   }
   if (newPartitions.length > 0) {
@@ -94,7 +96,7 @@ function checkModel(
     findings.push(warning(CHECK, message, REINSTALL));
   }
   for (const text of advice) {
-    const [message, remedy] = text.split(/\. (?=[^.]*$)/);
+    const [message, remedy] = text.split(/\. (?=[A-Z])/);
     findings.push(warning(CHECK, message, remedy));
   }
   if (pong && !digest.startsWith(pong.models[model])) {
@@ -113,7 +115,12 @@ function checkModel(
 
 async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
   const misfit = await checkTables(sql, registry).then(() => undefined, describeError);
-  if (misfit) return [failure(CHECK, misfit, "Bring the table and its Drizzle table in step")];
+  if (misfit) {
+    const remedy = `Apply your migrations or correct the Drizzle table, then run "rowhook install"`;
+    return [failure(CHECK, misfit, remedy)];
+  }
+  const differences: Finding[] = [];
+  for (const plan of registry.models.values()) differences.push(...await compareTable(sql, plan));
   const hooked = await sql`select nspname as schema, relname as table
     from pg_class c join pg_namespace n on n.oid = relnamespace where c.oid in (${
     withWebhooks(sql)
@@ -123,7 +130,7 @@ async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
     return hooked.some((it) => it.schema === plan?.schemaName && it.table === plan?.tableName);
   };
   // What was altered is reported from the catalog, with or without a module.
-  return (await findDrift(sql, registry)).flatMap(({ name, state, unit }) => {
+  const drift = (await findDrift(sql, registry)).flatMap(({ name, state, unit }) => {
     if (state === "altered") return [];
     if (state === "missing" && byWebhook(name)) {
       const message = `${name} is heard through a Database Webhook, so only its listeners run`;
@@ -134,4 +141,5 @@ async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
       : `${name} ${DRIFTS[state]}`;
     return [failure(CHECK, message, INSTALL)];
   });
+  return [...drift, ...differences];
 }

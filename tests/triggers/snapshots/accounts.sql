@@ -10,13 +10,17 @@ select rowhook.create_triggers(
   stored => '{}'::text[],
   postpones => false,
   guards_truncate => false,
-  facts => array[]::text[],
+  facts => array[
+    $ask$rowhook.enum_guards('accounts', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents'], array['OLD', 'NEW'])$ask$]::text[],
   advice => array[]::text[],
+  known_values => '{}',
+  events => '{}',
   functions => $functions$
 create function rowhook_triggers."on_accounts_bc62a3c1"() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
   _part regclass := TG_RELID;
+  _table regclass;
   _layout text;
   _earlier text[];
   -- Whether this is the DELETE or the INSERT that moves a row between partitions.
@@ -33,7 +37,9 @@ declare
 begin
   if not ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part)) then
-    _layout := rowhook.fit('accounts', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents'], '{}'::text[]);
+    _table := rowhook.follow_types('accounts', rowhook.find_table('accounts', '"public"."accounts"'));
+    _layout := rowhook.fit('accounts', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents'], '{}'::text[], for_call => true);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_accounts_bc62a3c1', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents']));
     if TG_OP = 'INSERT' then
       _moving := rowhook.has_relatives('"public"."accounts"'::regclass) and rowhook.move_arrives('accounts');
@@ -101,5 +107,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '15b9c86c0c17037f'
+  digest => '4ff1d32852e4e88a'
 );

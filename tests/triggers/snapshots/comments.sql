@@ -11,16 +11,22 @@ select rowhook.create_triggers(
   postpones => true,
   guards_truncate => true,
   facts => array[
+    $ask$rowhook.enum_guards('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], array['OLD', 'NEW'])$ask$,
+    $ask$rowhook.enum_guards('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], array['NEW'])$ask$,
     $ask$rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), '%1$L, NEW.%1$I')$ask$,
     $ask$rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), '%1$L, OLD.%1$I')$ask$,
+    $ask$rowhook.enum_guards('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], array['OLD'])$ask$,
     $ask$rowhook.belongs_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'OLD', 'p')$ask$]::text[],
   advice => array[
     $ask$rowhook.link_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']))$ask$]::text[],
+  known_values => '{}',
+  events => '{}',
   functions => $functions$
 create function rowhook_triggers."on_comments_2b4244fb"() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
   _part regclass := TG_RELID;
+  _table regclass;
   _layout text;
   _earlier text[];
   -- Whether this is the DELETE or the INSERT that moves a row between partitions.
@@ -37,7 +43,9 @@ declare
 begin
   if not ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part)) then
-    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[]);
+    _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
+    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => true);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
     if TG_OP = 'INSERT' then
       _moving := rowhook.has_relatives('"public"."comments"'::regclass) and rowhook.move_arrives('comments');
@@ -74,6 +82,7 @@ $body$;
 create function rowhook_triggers."on_comments_2b4244fb_insert"(NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -82,10 +91,12 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
+    %2$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   end if;
   if not _quiet then
@@ -98,8 +109,9 @@ begin
       _now numeric;
       _doomed boolean := false;
     begin
+      _table := rowhook.find_table('comments', '"public"."posts"');
       if not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
-        _new_key := jsonb_build_object(%1$s);
+        _new_key := jsonb_build_object(%3$s);
         _now := case when ((NEW."deleted_at" is not distinct from null) is true) then 1 end;
       end if;
       if (_old_key, _was) is distinct from (_new_key, _now) then
@@ -123,6 +135,7 @@ $body$;
 create function rowhook_triggers."on_comments_2b4244fb_update"(OLD record, NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -135,10 +148,12 @@ begin
   if _part = 0 then
     return false;
   end if;
+  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   end if;
   if not _quiet then
@@ -152,10 +167,11 @@ begin
         _now numeric;
         _doomed boolean := false;
       begin
+        _table := rowhook.find_table('comments', '"public"."posts"');
         if NEW."deleted_at" is null then
-          _old_key := jsonb_build_object(%2$s);
+          _old_key := jsonb_build_object(%4$s);
           _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
-          _new_key := jsonb_build_object(%1$s);
+          _new_key := jsonb_build_object(%3$s);
           _now := case when ((NEW."deleted_at" is not distinct from null) is true) then 1 end;
           _old_key := case when _old_key <> _new_key and (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then _new_key else _old_key end;
         end if;
@@ -182,7 +198,8 @@ begin
         _now numeric;
         _doomed boolean := false;
       begin
-        _old_key := jsonb_build_object(%2$s);
+        _table := rowhook.find_table('comments', '"public"."posts"');
+        _old_key := jsonb_build_object(%4$s);
         _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
         if (_old_key, _was) is distinct from (_new_key, _now) then
           if _was is not null then
@@ -206,6 +223,7 @@ $body$;
 create function rowhook_triggers."on_comments_2b4244fb_delete"(OLD record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -214,10 +232,12 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
+    %5$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   end if;
   if not _quiet then
@@ -230,16 +250,17 @@ begin
       _now numeric;
       _doomed boolean := false;
     begin
+      _table := rowhook.find_table('comments', '"public"."posts"');
       if pg_trigger_depth() > 0 then
         _unused := set_config('search_path', rowhook.hook_path(), true);
-        if rowhook.belongs_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'OLD', 'p') = %3$L then
+        if rowhook.belongs_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'OLD', 'p') = %6$L then
           _doomed := exists (select from "public"."posts" p
-            where %3$s and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid, p.tableoid));
+            where %6$s and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid, p.tableoid));
         end if;
         _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
       end if;
       if not _doomed and not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
-        _old_key := jsonb_build_object(%2$s);
+        _old_key := jsonb_build_object(%4$s);
         _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
       end if;
       if (_old_key, _was) is distinct from (_new_key, _now) then
@@ -289,5 +310,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '2bb4ffa05189a999'
+  digest => 'a34188ecf7530691'
 );

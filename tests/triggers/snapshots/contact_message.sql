@@ -10,13 +10,17 @@ select rowhook.create_triggers(
   stored => '{}'::text[],
   postpones => false,
   guards_truncate => false,
-  facts => array[]::text[],
+  facts => array[
+    $ask$rowhook.enum_guards('contact_message', '"public"."contact_message"'::regclass, array['contact_id', 'message_id', 'status', 'confirmation_code'], array['OLD', 'NEW'])$ask$]::text[],
   advice => array[]::text[],
+  known_values => '{"status":["inactive","active"]}',
+  events => '{}',
   functions => $functions$
 create function rowhook_triggers."on_contact_message_cc927240"() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
   _part regclass := TG_RELID;
+  _table regclass;
   _layout text;
   _earlier text[];
   -- Whether this is the DELETE or the INSERT that moves a row between partitions.
@@ -33,7 +37,9 @@ declare
 begin
   if not ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part)) then
-    _layout := rowhook.fit('contact_message', '"public"."contact_message"'::regclass, array['contact_id', 'message_id', 'status', 'confirmation_code'], '{}'::text[]);
+    _table := rowhook.follow_types('contact_message', rowhook.find_table('contact_message', '"public"."contact_message"'));
+    _layout := rowhook.fit('contact_message', '"public"."contact_message"'::regclass, array['contact_id', 'message_id', 'status', 'confirmation_code'], '{}'::text[], for_call => true);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_contact_message_cc927240', '"public"."contact_message"'::regclass, array['contact_id', 'message_id', 'status', 'confirmation_code']));
     if TG_OP = 'INSERT' then
       _moving := rowhook.has_relatives('"public"."contact_message"'::regclass) and rowhook.move_arrives('contact_message');
@@ -86,5 +92,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'd94f375ba507ad41'
+  digest => '4b8af818f19b4330'
 );

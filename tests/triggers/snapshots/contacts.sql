@@ -10,13 +10,17 @@ select rowhook.create_triggers(
   stored => '{}'::text[],
   postpones => true,
   guards_truncate => false,
-  facts => array[]::text[],
+  facts => array[
+    $ask$rowhook.enum_guards('contacts', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed'], array['OLD', 'NEW'])$ask$]::text[],
   advice => array[]::text[],
+  known_values => '{}',
+  events => '{}',
   functions => $functions$
 create function rowhook_triggers."on_contacts_aa5af408"() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
   _part regclass := TG_RELID;
+  _table regclass;
   _layout text;
   _earlier text[];
   -- Whether this is the DELETE or the INSERT that moves a row between partitions.
@@ -33,7 +37,9 @@ declare
 begin
   if not ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part)) then
-    _layout := rowhook.fit('contacts', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed'], '{}'::text[]);
+    _table := rowhook.follow_types('contacts', rowhook.find_table('contacts', '"public"."contacts"'));
+    _layout := rowhook.fit('contacts', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed'], '{}'::text[], for_call => true);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_contacts_aa5af408', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed']));
     if TG_OP = 'INSERT' then
       _moving := rowhook.has_relatives('"public"."contacts"'::regclass) and rowhook.move_arrives('contacts');
@@ -76,7 +82,7 @@ begin
           null::text,
           row(NEW."id", NEW."name", NEW."email", NEW."subscribed")::text,
           false,
-          json_build_object('passed', _passed))::text;
+          json_build_object('passed', _passed, 'moved', _moving))::text;
       end if;
     elsif TG_OP = 'UPDATE' then
       <<update_hooks>>
@@ -184,7 +190,7 @@ begin
   perform rowhook.propose('contacts', null) where TG_OP = 'INSERT';
   _unused := set_config('rowhook.checked_aa5af408', '', true);
   if current_setting('rowhook.checks_aa5af408', true) <> '' then
-    _layout := rowhook.fit('contacts', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed'], '{}'::text[]);
+    _layout := rowhook.fit('contacts', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed'], '{}'::text[], for_call => true);
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_contacts_aa5af408', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed']));
     perform rowhook.call_all('rowhook.checks_aa5af408', 'contacts', 'check', _layout, false,
       'contacts.saving', '{}'::text[]);
@@ -196,5 +202,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '1fb2d84683ba0eaf'
+  digest => '8cb1952129aa6ef7'
 );

@@ -11,11 +11,16 @@ select rowhook.create_triggers(
   postpones => true,
   guards_truncate => true,
   facts => array[
+    $ask$rowhook.enum_guards('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], array['NEW'])$ask$,
     $ask$rowhook.link_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'], '"public"."accounts"'::regclass, null, array['id']), '%1$L, NEW.%1$I')$ask$,
+    $ask$rowhook.enum_guards('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], array['OLD', 'NEW'])$ask$,
     $ask$rowhook.link_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'], '"public"."accounts"'::regclass, null, array['id']), '%1$L, OLD.%1$I')$ask$,
+    $ask$rowhook.enum_guards('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], array['OLD'])$ask$,
     $ask$rowhook.belongs_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'], '"public"."accounts"'::regclass, null, array['id']), 'OLD', 'p')$ask$]::text[],
   advice => array[
     $ask$rowhook.link_advice(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'], '"public"."accounts"'::regclass, null, array['id']))$ask$]::text[],
+  known_values => '{}',
+  events => '{}',
   functions => $functions$
 create function rowhook_triggers."on_entries_87d05cd0"() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
@@ -27,6 +32,7 @@ $body$;
 create function rowhook_triggers."on_entries_87d05cd0_insert"(NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -35,10 +41,12 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   end if;
   if not _quiet then
@@ -51,8 +59,9 @@ begin
       _now numeric;
       _doomed boolean := false;
     begin
+      _table := rowhook.find_table('entries', '"public"."accounts"');
       if not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
-        _new_key := jsonb_build_object(%1$s);
+        _new_key := jsonb_build_object(%2$s);
         _now := case when ((NEW."deleted_at" is not distinct from null) is true) then coalesce(NEW."amount_cents"::text::numeric, 0) end;
       end if;
       if _now::text ~ '^(NaN|-?Infinity)$' then
@@ -76,6 +85,7 @@ begin
       _new jsonb;
       _entry jsonb;
     begin
+      _table := rowhook.find_table('entries', '"public"."audit_log"');
       _new := jsonb_build_object('id', rowhook.audit_value(case when NEW."id" is distinct from null then concat(NEW."id") end, 'number'),
         'accountId', rowhook.audit_value(case when NEW."account_id" is distinct from null then concat(NEW."account_id") end, 'number'),
         'amountCents', case when NEW."amount_cents" is distinct from null then concat(NEW."amount_cents") end,
@@ -114,6 +124,7 @@ $body$;
 create function rowhook_triggers."on_entries_87d05cd0_update"(OLD record, NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -126,10 +137,12 @@ begin
   if _part = 0 then
     return false;
   end if;
+  _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
+    %3$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   end if;
   if not _quiet then
@@ -143,10 +156,11 @@ begin
         _now numeric;
         _doomed boolean := false;
       begin
+        _table := rowhook.find_table('entries', '"public"."accounts"');
         if NEW."deleted_at" is null then
-          _old_key := jsonb_build_object(%2$s);
+          _old_key := jsonb_build_object(%4$s);
           _was := case when ((OLD."deleted_at" is not distinct from null) is true) then coalesce(OLD."amount_cents"::text::numeric, 0) end;
-          _new_key := jsonb_build_object(%1$s);
+          _new_key := jsonb_build_object(%2$s);
           _now := case when ((NEW."deleted_at" is not distinct from null) is true) then coalesce(NEW."amount_cents"::text::numeric, 0) end;
           _old_key := case when _old_key <> _new_key and (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then _new_key else _old_key end;
         end if;
@@ -177,6 +191,7 @@ begin
         _new jsonb := '{}';
         _entry jsonb;
       begin
+        _table := rowhook.find_table('entries', '"public"."audit_log"');
         if record_image_ne(row(OLD."id"), row(NEW."id")) then
           _old := _old || jsonb_build_object('id', rowhook.audit_value(case when OLD."id" is distinct from null then concat(OLD."id") end, 'number'));
           _new := _new || jsonb_build_object('id', rowhook.audit_value(case when NEW."id" is distinct from null then concat(NEW."id") end, 'number'));
@@ -226,7 +241,8 @@ begin
         _now numeric;
         _doomed boolean := false;
       begin
-        _old_key := jsonb_build_object(%2$s);
+        _table := rowhook.find_table('entries', '"public"."accounts"');
+        _old_key := jsonb_build_object(%4$s);
         _was := case when ((OLD."deleted_at" is not distinct from null) is true) then coalesce(OLD."amount_cents"::text::numeric, 0) end;
         if _now::text ~ '^(NaN|-?Infinity)$' then
           perform rowhook.veto('entries.deleted:aggregate', 'amountCents must be a finite number, not ' || _now::text, 422, 'amountCents', '{"field":"amountCents"}');
@@ -251,6 +267,7 @@ begin
         _new jsonb := '{}';
         _entry jsonb;
       begin
+        _table := rowhook.find_table('entries', '"public"."audit_log"');
         if record_image_ne(row(OLD."id"), row(NEW."id")) then
           _old := _old || jsonb_build_object('id', rowhook.audit_value(case when OLD."id" is distinct from null then concat(OLD."id") end, 'number'));
           _new := _new || jsonb_build_object('id', rowhook.audit_value(case when NEW."id" is distinct from null then concat(NEW."id") end, 'number'));
@@ -302,6 +319,7 @@ $body$;
 create function rowhook_triggers."on_entries_87d05cd0_delete"(OLD record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -310,10 +328,12 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
+    %5$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   end if;
   if not _quiet then
@@ -326,16 +346,17 @@ begin
       _now numeric;
       _doomed boolean := false;
     begin
+      _table := rowhook.find_table('entries', '"public"."accounts"');
       if pg_trigger_depth() > 0 then
         _unused := set_config('search_path', rowhook.hook_path(), true);
-        if rowhook.belongs_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'], '"public"."accounts"'::regclass, null, array['id']), 'OLD', 'p') = %3$L then
+        if rowhook.belongs_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'], '"public"."accounts"'::regclass, null, array['id']), 'OLD', 'p') = %6$L then
           _doomed := exists (select from "public"."accounts" p
-            where %3$s and rowhook.is_doomed('"public"."accounts"'::regclass, p.ctid, p.tableoid));
+            where %6$s and rowhook.is_doomed('"public"."accounts"'::regclass, p.ctid, p.tableoid));
         end if;
         _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
       end if;
       if not _doomed and not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
-        _old_key := jsonb_build_object(%2$s);
+        _old_key := jsonb_build_object(%4$s);
         _was := case when ((OLD."deleted_at" is not distinct from null) is true) then coalesce(OLD."amount_cents"::text::numeric, 0) end;
       end if;
       if _now::text ~ '^(NaN|-?Infinity)$' then
@@ -359,6 +380,7 @@ begin
       _new jsonb;
       _entry jsonb;
     begin
+      _table := rowhook.find_table('entries', '"public"."audit_log"');
       _old := jsonb_build_object('id', rowhook.audit_value(case when OLD."id" is distinct from null then concat(OLD."id") end, 'number'),
         'accountId', rowhook.audit_value(case when OLD."account_id" is distinct from null then concat(OLD."account_id") end, 'number'),
         'amountCents', case when OLD."amount_cents" is distinct from null then concat(OLD."amount_cents") end,
@@ -423,5 +445,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'e2ed7f0c7862d6d2'
+  digest => '6214849fad5261bb'
 );

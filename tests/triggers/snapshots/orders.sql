@@ -11,13 +11,18 @@ select rowhook.create_triggers(
   postpones => true,
   guards_truncate => false,
   facts => array[
-    $ask$rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1)$ask$]::text[],
+    $ask$rowhook.enum_guards('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], array['OLD', 'NEW'])$ask$,
+    $ask$rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1)$ask$,
+    $ask$rowhook.enum_guards('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], array['NEW'])$ask$]::text[],
   advice => array[]::text[],
+  known_values => '{"status":["placed","shipped","cancelled"]}',
+  events => '{"OrderPlaced":["status","placed"],"OrderShipped":["status","shipped"],"OrderCancelled":["status","cancelled"]}',
   functions => $functions$
 create function rowhook_triggers."on_orders_1c168adb"() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
   _part regclass := TG_RELID;
+  _table regclass;
   _layout text;
   _earlier text[];
   -- Whether this is the DELETE or the INSERT that moves a row between partitions.
@@ -34,7 +39,9 @@ declare
 begin
   if not ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part)) then
-    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[]);
+    _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
+    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => true);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     if TG_OP = 'INSERT' then
       _moving := rowhook.has_relatives('"public"."orders"'::regclass) and rowhook.move_arrives('orders');
@@ -57,8 +64,8 @@ begin
               begin
                 _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
                 _unused := set_config('search_path', rowhook.hook_path(), true);
-                if rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1) = %1$L then
-                  %1$s
+                if rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1) = %2$L then
+                  %2$s
                 end if;
                 _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
                 _unused := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true);
@@ -81,7 +88,7 @@ begin
           null::text,
           row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
           false,
-          json_build_object('passed', _passed))::text;
+          json_build_object('passed', _passed, 'moved', _moving))::text;
       end if;
     elsif TG_OP = 'UPDATE' then
       <<update_hooks>>
@@ -148,6 +155,7 @@ $body$;
 create function rowhook_triggers."on_orders_1c168adb_insert"(NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -156,10 +164,12 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[]);
+    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
+    %3$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   end if;
   if not _quiet then
@@ -171,7 +181,7 @@ begin
     end if;
     insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
       values (case when rowhook.equal_beyond_text('"public"."orders"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended('orders', 0)) else hashtextextended('orders' || row(NEW."id")::text, 0) end, _old_key, 'orders', _targets, _layout,
+      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('orders'), 0)) else hashtextextended(rowhook.first_name('orders') || row(NEW."id")::text, 0) end, _old_key, 'orders', _targets, _layout,
       null::text,
       row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
       array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
@@ -197,6 +207,7 @@ $body$;
 create function rowhook_triggers."on_orders_1c168adb_update"(OLD record, NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -209,10 +220,12 @@ begin
   if _part = 0 then
     return false;
   end if;
+  _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[]);
+    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   end if;
   if not _quiet then
@@ -220,14 +233,14 @@ begin
   end if;
   -- A new key is captured even if nobody hears it, to keep the row's changes in order.
   _old_key := case when record_image_ne(row(OLD."id"), row(NEW."id")) then case when rowhook.equal_beyond_text('"public"."orders"'::regclass, array['id'])
-    then hash_record_extended(row(OLD."id"), hashtextextended('orders', 0)) else hashtextextended('orders' || row(OLD."id")::text, 0) end end;
+    then hash_record_extended(row(OLD."id"), hashtextextended(rowhook.first_name('orders'), 0)) else hashtextextended(rowhook.first_name('orders') || row(OLD."id")::text, 0) end end;
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."orders"'::regclass) then
       perform rowhook.renumber_at_commit();
     end if;
     insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
       values (case when rowhook.equal_beyond_text('"public"."orders"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended('orders', 0)) else hashtextextended('orders' || row(NEW."id")::text, 0) end, _old_key, 'orders', _targets, _layout,
+      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('orders'), 0)) else hashtextextended(rowhook.first_name('orders') || row(NEW."id")::text, 0) end, _old_key, 'orders', _targets, _layout,
       case when _targets <> '{}' then row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status")::text end,
       case when _targets <> '{}' then row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text end,
       array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
@@ -263,7 +276,7 @@ begin
     return null;
   end if;
   if current_setting('rowhook.calls_1c168adb', true) <> '' then
-    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[]);
+    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => true);
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     perform rowhook.call_all('rowhook.calls_1c168adb', 'orders', 'after', _layout, false,
       'orders.OrderPlaced:take-stock', '{}'::text[]);
@@ -275,5 +288,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '0774836bed66e47e'
+  digest => 'b6a10f22445d33a9'
 );

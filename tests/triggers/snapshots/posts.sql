@@ -11,18 +11,23 @@ select rowhook.create_triggers(
   postpones => true,
   guards_truncate => true,
   facts => array[
+    $ask$rowhook.enum_guards('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], array['OLD', 'NEW'])$ask$,
     $ask$rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb)$ask$,
     $ask$rowhook.as_column('"public"."post_slugs"'::regclass, 'slug', '_slug')$ask$,
     $ask$rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']))$ask$,
+    $ask$rowhook.enum_guards('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], array['NEW'])$ask$,
     $ask$rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), '%2$L, NEW.%2$I')$ask$]::text[],
   advice => array[
     $ask$rowhook.link_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']))$ask$,
     $ask$rowhook.cascade_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']))$ask$]::text[],
+  known_values => '{"status":["draft","published"]}',
+  events => '{}',
   functions => $functions$
 create function rowhook_triggers."on_posts_a44f1b97"() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
   _part regclass := TG_RELID;
+  _table regclass;
   _layout text;
   _earlier text[];
   -- Whether this is the DELETE or the INSERT that moves a row between partitions.
@@ -39,7 +44,9 @@ declare
 begin
   if not ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part)) then
-    _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[]);
+    _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
+    _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => true);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
     if TG_OP = 'INSERT' then
       _moving := rowhook.has_relatives('"public"."posts"'::regclass) and rowhook.move_arrives('posts');
@@ -77,6 +84,7 @@ begin
                 end if;
               end if;
               if _base is not null then
+                _table := rowhook.find_table('posts', '"public"."post_slugs"');
                 _slug := _base;
                 if length(_slug) <= rowhook.slug_width('"public"."posts"'::regclass, 'slug', 255) and _slug <> all (array['new'])
                   and not row_security_active('"public"."posts"'::regclass)
@@ -86,12 +94,12 @@ begin
                   begin
                     _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
                     _unused := set_config('search_path', rowhook.hook_path(), true);
-                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %1$L then
-                      %1$s
+                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %2$L then
+                      %2$s
                       if _free then
                         _free := not row_security_active('"public"."post_slugs"'::regclass) and not exists (
                           select from "public"."post_slugs" h
-                          where h."slug" = %2$s);
+                          where h."slug" = %3$s);
                       end if;
                     end if;
                     _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
@@ -126,7 +134,7 @@ begin
           null::text,
           row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text,
           false,
-          json_build_object('passed', _passed))::text;
+          json_build_object('passed', _passed, 'moved', _moving))::text;
       end if;
     elsif TG_OP = 'UPDATE' then
       <<update_hooks>>
@@ -185,6 +193,7 @@ begin
                 _base := nullif(_base, _former);
               end if;
               if concat(OLD."slug") <> '' and (_base is not null or record_image_ne(row(OLD."slug"), row(NEW."slug"))) then
+                _table := rowhook.find_table('posts', '"public"."post_slugs"');
                 declare
                   _usual text[] := rowhook.apply_settings(rowhook.write_settings());
                 begin
@@ -204,6 +213,7 @@ begin
                 end;
               end if;
               if _base is not null then
+                _table := rowhook.find_table('posts', '"public"."post_slugs"');
                 _slug := _base;
                 if length(_slug) <= rowhook.slug_width('"public"."posts"'::regclass, 'slug', 255) and _slug <> all (array['new'])
                   and not row_security_active('"public"."posts"'::regclass)
@@ -213,12 +223,12 @@ begin
                   begin
                     _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
                     _unused := set_config('search_path', rowhook.hook_path(), true);
-                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %1$L then
-                      %1$s
+                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %2$L then
+                      %2$s
                       if _free then
                         _free := not row_security_active('"public"."post_slugs"'::regclass) and not exists (
                           select from "public"."post_slugs" h
-                          where h."slug" = %2$s);
+                          where h."slug" = %3$s);
                       end if;
                     end if;
                     _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
@@ -268,15 +278,16 @@ begin
         end if;
         -- deleting: cascade
         if not _moving then
+          _table := rowhook.find_table('posts', '"public"."comments"');
           if row_security_active('"public"."comments"'::regclass) or row_security_active('"public"."posts"'::regclass) then
             perform rowhook.check_cascade(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'delete');
           end if;
-          if rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id'])) = %3$L then
+          if rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id'])) = %4$L then
             declare
               _usual text[] := rowhook.apply_settings(rowhook.write_settings());
             begin
               _unused := set_config('search_path', rowhook.hook_path(), true);
-              %3$s
+              %4$s
               _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
               _usual := rowhook.apply_settings(_usual);
             end;
@@ -339,6 +350,7 @@ $body$;
 create function rowhook_triggers."on_posts_a44f1b97_insert"(NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -347,10 +359,12 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
+    %5$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   end if;
   if not _quiet then
@@ -362,7 +376,7 @@ begin
     end if;
     insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
       values (case when rowhook.equal_beyond_text('"public"."posts"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended('posts', 0)) else hashtextextended('posts' || row(NEW."id")::text, 0) end, _old_key, 'posts', _targets, _layout,
+      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('posts'), 0)) else hashtextextended(rowhook.first_name('posts') || row(NEW."id")::text, 0) end, _old_key, 'posts', _targets, _layout,
       null::text,
       row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text,
       array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
@@ -378,6 +392,7 @@ $body$;
 create function rowhook_triggers."on_posts_a44f1b97_update"(OLD record, NEW record, _part regclass, _writer name) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $body$
 declare
+  _table regclass;
   _layout text;
   _earlier text[];
   _quiet boolean;
@@ -390,10 +405,12 @@ begin
   if _part = 0 then
     return false;
   end if;
+  _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
   if not _quiet then
-    _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[]);
+    _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
+    %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   end if;
   if not _quiet then
@@ -401,14 +418,14 @@ begin
   end if;
   -- A new key is captured even if nobody hears it, to keep the row's changes in order.
   _old_key := case when record_image_ne(row(OLD."id"), row(NEW."id")) then case when rowhook.equal_beyond_text('"public"."posts"'::regclass, array['id'])
-    then hash_record_extended(row(OLD."id"), hashtextextended('posts', 0)) else hashtextextended('posts' || row(OLD."id")::text, 0) end end;
+    then hash_record_extended(row(OLD."id"), hashtextextended(rowhook.first_name('posts'), 0)) else hashtextextended(rowhook.first_name('posts') || row(OLD."id")::text, 0) end end;
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."posts"'::regclass) then
       perform rowhook.renumber_at_commit();
     end if;
     insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
       values (case when rowhook.equal_beyond_text('"public"."posts"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended('posts', 0)) else hashtextextended('posts' || row(NEW."id")::text, 0) end, _old_key, 'posts', _targets, _layout,
+      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('posts'), 0)) else hashtextextended(rowhook.first_name('posts') || row(NEW."id")::text, 0) end, _old_key, 'posts', _targets, _layout,
       case when _targets <> '{}' then row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count", OLD."deleted_at")::text end,
       case when _targets <> '{}' then row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text end,
       array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
@@ -418,7 +435,8 @@ begin
     -- updated: cascade
     if (record_image_ne(row(OLD."deleted_at"), row(NEW."deleted_at")) and (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count", OLD."deleted_at"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) end)) then
       if OLD."deleted_at" is not null then
-        perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%4$s),
+        _table := rowhook.find_table('posts', '"public"."comments"');
+        perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%6$s),
           'was', case when OLD."deleted_at" is distinct from null then concat(OLD."deleted_at") end, 'now', case when NEW."deleted_at" is distinct from null then concat(NEW."deleted_at") end))::text, 'null'));
       end if;
       if current_setting('rowhook.trace', true) = 'on' then
@@ -427,7 +445,8 @@ begin
     end if;
     -- trashed: cascade
     if ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then
-      perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%4$s),
+      _table := rowhook.find_table('posts', '"public"."comments"');
+      perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%6$s),
         'was', case when OLD."deleted_at" is distinct from null then concat(OLD."deleted_at") end, 'now', case when NEW."deleted_at" is distinct from null then concat(NEW."deleted_at") end))::text, 'null'));
       if current_setting('rowhook.trace', true) = 'on' then
         perform rowhook.trace('posts.trashed:cascade', 'done');
@@ -481,5 +500,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'cea9fbb20d4111ac'
+  digest => 'f6afdda85b3bc706'
 );

@@ -1,0 +1,92 @@
+/** Compares each model's Drizzle table with the catalog. */
+
+import type { Plan } from "../../model/plan.ts";
+import type { Sql } from "../../postgres/client.ts";
+import { tableOf } from "../../triggers/names.ts";
+import { enumOf, sqlTypeOf } from "../../values/drizzle.ts";
+import { identifier, literal } from "../../values/quote.ts";
+import { type Finding, warning } from "./finding.ts";
+
+const CHECK = "tables";
+const SERIALS: Record<string, string> = {
+  smallserial: "smallint",
+  serial: "integer",
+  bigserial: "bigint",
+};
+
+export async function compareTable(sql: Sql, plan: Plan): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  for (const column of plan.columns) findings.push(...await compareColumn(sql, plan, column));
+  return [...findings, ...await compareKey(sql, plan)];
+}
+
+async function compareColumn(
+  sql: Sql,
+  plan: Plan,
+  { name, drizzle }: Plan["columns"][number],
+): Promise<Finding[]> {
+  const declared = SERIALS[sqlTypeOf(drizzle)] ?? sqlTypeOf(drizzle);
+  // A custom type's name is any text, which Postgres before 16 may refuse to parse.
+  const [{ wanted }] = await sql`select to_regtype(${declared})::oid as wanted`
+    .catch(() => [{ wanted: null }]);
+  const [{ actual, differs, type, labels }] = await sql`
+    select format_type(atttypid, atttypmod) as actual, base.oid::regtype::text as type,
+      ${wanted}::oid not in (t.oid, base.oid) and not (
+        base.typcategory in ('S', 'E') and ${wanted}::oid in ('text'::regtype, 'varchar'::regtype)
+      ) as differs,
+      (select array_agg(enumlabel::text order by enumsortorder) from pg_enum where enumtypid = base.oid) as labels
+    from pg_attribute join pg_type t on t.oid = atttypid
+      join pg_type base on base.oid = coalesce(nullif(t.typbasetype, 0), t.oid)
+    where attrelid = ${tableOf(plan)}::regclass and attname = ${name}`;
+  const label = `${plan.name}.${name}`;
+  const column = identifier(name);
+  if (differs) {
+    return [warning(
+      CHECK,
+      `${label} is ${actual} in the database and ${declared} in Drizzle`,
+      `Correct the Drizzle table, or run: alter table ${tableOf(plan)} ` +
+        `alter ${column} type ${declared} using ${column}::${declared}`,
+    )];
+  }
+  const values = enumOf(drizzle);
+  if (!values || !labels) return [];
+  const lacking = values.filter((value) => !labels.includes(value));
+  const extra = labels.filter((value: string) => !values.includes(value));
+  const added = lacking.map((value) => `alter type ${type} add value ${literal(value)}`);
+  return [
+    ...lacking.length === 0 ? [] : [warning(
+      CHECK,
+      `the enum of ${label} lacks ${lacking.join(", ")}`,
+      `Correct the Drizzle enum, or run: ${added.join("; ")}`,
+    )],
+    ...extra.length === 0 ? [] : [warning(
+      CHECK,
+      `the enum of ${label} has ${extra.join(", ")}, which Drizzle lacks`,
+      "Add that to the Drizzle enum",
+    )],
+  ];
+}
+
+/** A row's changes are kept in order by the key that Drizzle declares. */
+async function compareKey(sql: Sql, plan: Plan): Promise<Finding[]> {
+  const declared = plan.columns.filter(({ key }) => plan.key.includes(key)).map(({ name }) => name);
+  const keys = await sql<{ primary: boolean; names: string[] }[]>`
+    select indisprimary as primary, array(
+      select attname::text from pg_attribute
+      where attrelid = indrelid and attnum = any ((indkey::int2[])[:indnkeyatts - 1]) order by attnum
+    ) as names
+    from pg_index
+    where indrelid = ${
+    tableOf(plan)
+  }::regclass and indisunique and indpred is null and indexprs is null`;
+  const primary = keys.find((key) => key.primary)?.names;
+  const holds = keys.some(({ names }) => names.every((name) => declared.includes(name)));
+  if (holds || !primary && declared.length === 0) return [];
+  const message = `the primary key of ${plan.name} is (${primary?.join(", ") ?? "none"}) in the ` +
+    `database and (${declared.join(", ") || "none"}) in Drizzle`;
+  const list = declared.map(identifier).join(", ");
+  const remedy = primary
+    ? `Declare (${primary.join(", ")}) as the key in Drizzle, and then run "rowhook install"`
+    : `Correct the Drizzle table, or run: alter table ${tableOf(plan)} add primary key (${list})`;
+  return [warning(CHECK, message, remedy)];
+}
