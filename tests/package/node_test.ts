@@ -34,6 +34,9 @@ const MODEL = `import { defineRelations } from "drizzle-orm";
     .on("creating", async ({ row, db }) => {
       const last = await db.query.users.findFirst({ orderBy: { id: "desc" } });
       row.fullName = (last?.fullName ?? "") + "I";
+      if (row.id !== 99) return;
+      Promise.reject(new Error("a promise"));
+      setTimeout(() => { throw new Error("a timer"); });
     })
     .on("created", ({ row }) => console.log("Heard", row.fullName));`;
 
@@ -42,6 +45,7 @@ const MAIN = `import { serve } from "rowhook/server";
   import hooks from "./rowhook/hooks";
   serve(hooks, { port: 0, timeout: 60_000, ...JSON.parse(process.argv[2]) }).then((server) => {
     process.once("SIGTERM", () => server.stop().then(() => console.log("Stopped")));
+    process.once("SIGHUP", () => void Promise.reject(new Error("the application's own")));
     console.log("Serving");
   });`;
 
@@ -99,5 +103,15 @@ Deno.test("pnpm and git, in a CommonJS application on Drizzle 1.0", async (t) =>
       const { code, text } = await app.signal("SIGTERM");
       assert.deepEqual([code, text], [0, `Serving\nHeard ${expected}\nStopped\n`]);
     }
+  });
+
+  await t.step("it outlives a hook's strays, and not the application's own", async () => {
+    await using app = start("node", "dist/main.js", JSON.stringify({ transport: "link" }));
+    await app.printed(/^Serving/m);
+    await sql`insert into users (id) values (99)`;
+    await app.printed(/left behind failed.*a promise[^]*left behind failed.*a timer/);
+    await sql`insert into users default values`;
+    const { code, text } = await app.signal("SIGHUP");
+    assert.deepEqual([code, /Error: the application's own/.test(text)], [1, true]);
   });
 });
