@@ -174,3 +174,20 @@ Post.on("created", notify(inbox({ into: old, to: 1, values: (_, postId) => ({ po
 
 model(posts).observe(steps.relay(jetstream(), { data: ({ row }) => row.title.trim() }))
   .on("saved", { name: "out" }, steps.relay(jetstream()));
+
+model(posts)
+  .on(
+    "saving",
+    normalize({ title: ["trim", (title) => title.toLowerCase()] }),
+    steps.touch("deletedAt"),
+  )
+  .on("deleting", { where: { OR: [{ views: { gt: 1 } }, { status: ["draft", null] }] } }, () => {})
+  .observe(aggregate({ into: users.posts, by: ["userId"], where: { status: "draft" } }));
+// @ts-expect-error: a number cannot be trimmed
+model(posts).on("saving", normalize({ views: "trim" }));
+// @ts-expect-error: not a time
+model(posts).on("updating", steps.touch("views"));
+// @ts-expect-error: not a status
+model(posts).on("deleting", { where: { status: { ne: "gone" } } }, () => {});
+// @ts-expect-error: no such column
+model(posts).on("deleting", { where: { NOT: { likes: 1 } } }, () => {});

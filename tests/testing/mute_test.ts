@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
-import { event, model } from "rowhook";
-import { fails, log, posts, start, tags } from "./support.ts";
+import { integer, pgTable } from "drizzle-orm/pg-core";
+import { defineHooks, event, model } from "rowhook";
+import { aggregate, cascade, slug } from "rowhook/steps";
+import { testHooks } from "rowhook/testing";
+import { column, fails, log, posts, SETUP, start, tags } from "./support.ts";
 
 Deno.test("listeners and hooks can be muted, replaced, or kept alone", async (test) => {
   const cases = {
@@ -65,4 +68,30 @@ Deno.test("a misspelled name is an error that lists the right ones", async () =>
   await t.db.insert(posts).values({ title: "A" });
   refused(() => spy.assertDispatched(t.Post, "created", () => Promise.resolve(false)), /async/);
   fails(() => spy.assertListening(t.Post, "created", "welcom"), "'welcome' listens");
+});
+
+Deno.test("steps that run in the trigger can be muted and faked, one by one", async () => {
+  const counts = pgTable("posts", { id: integer().primaryKey(), tagCount: integer("tag_count") });
+  const Post = model(posts).on("saving", slug({ from: "title", to: "slug" }))
+    .observe(cascade({ children: tags.postId }));
+  const Tag = model(tags).observe(aggregate({ by: "postId", into: counts.tagCount }));
+  const hooks = defineHooks({ models: [Post, Tag], casing: "snake_case" });
+  await using t = await testHooks(hooks, {
+    setup: `${SETUP} alter table posts add tag_count int default 0`,
+  });
+  const write = async () => {
+    const [{ id }] = await t.db.insert(posts).values({ title: "A" }).returning();
+    await t.db.insert(tags).values({ postId: id });
+    return (await column(t.db, `select concat(slug, '/', tag_count) from posts where id = ${id}`))[
+      0
+    ];
+  };
+  assert.equal(await write(), "a/1");
+  await t.fakeFor(async () => assert.equal(await write(), "/0"));
+  t.mute("slug");
+  assert.equal(await write(), "/1");
+  t.mute("aggregate");
+  assert.equal(await write(), "/0");
+  await t.db.delete(posts);
+  assert.deepEqual(await column(t.db, "select id from tags"), []);
 });
