@@ -82,8 +82,10 @@ for (const file of filesIn("dist").filter((file) => file.endsWith(".d.ts"))) {
   fs.writeFileSync(file.replace(/ts$/, "cts"), text.replace(imports, '$1.cjs"'));
 }
 // Deno reads the declarations beside a file only if told to, unless it found the file as a package.
+// The Supabase CLI takes along only what looks like an import, and its runtime then asks for both.
 for (const file of filesIn("dist").filter((file) => file.endsWith(".js"))) {
-  edit(file, (text) => `/* @ts-self-types="./${basename(file, ".js")}.d.ts" */\n${text}`);
+  const types = `"./${basename(file, ".js")}.d.ts"`;
+  edit(file, (text) => `/* @ts-self-types=${types} */ /** @import {} from ${types} */\n${text}`);
 }
 for (const [file, module] of Object.entries(LOADED_BY_PATH)) {
   edit(join("dist", file), (text) => {

@@ -15,6 +15,7 @@ export type CallHandler = (
   keys: readonly Uint8Array[],
   envelope: Envelope,
   body: Uint8Array,
+  probe?: (milliseconds: number) => Promise<Probe>,
 ) => Promise<string | undefined>;
 
 /** What a test call learns of the runtime. */
@@ -26,6 +27,15 @@ export interface Pong {
   /** For each model, the digest of the triggers that it expects. */
   readonly models: Record<string, string>;
   readonly listeners: string[];
+  /** Only if the call asked for it. */
+  readonly database?: Probe;
+}
+
+/** What came of reading the database's settings. It has neither member if that took too long. */
+export interface Probe {
+  /** A value that differs for each database and each `connect`. */
+  readonly mark?: string;
+  readonly error?: string;
 }
 
 const REMEMBERED_CALLS = 20_000;
@@ -35,21 +45,28 @@ export function callHandler(runtime: Runtime): CallHandler {
   // Two generations, so that memory is bounded and recent ids are never forgotten.
   let recent = new Set<string>();
   let older = recent;
-  return async (keys, envelope, body) => {
+  return async (keys, envelope, body, probe) => {
     const { id, timestamp } = envelope;
     const key = verify(keys, envelope, "call", body);
     if (!key || recent.has(id) || older.has(id)) return undefined;
     if (recent.add(id).size >= REMEMBERED_CALLS) [older, recent] = [recent, new Set()];
-    const reply = JSON.stringify(await answer(runtime, body));
+    const reply = JSON.stringify(await answer(runtime, body, probe));
     return `${sign(key, `reply_${id}.${timestamp}.`, reply)} ${reply}`;
   };
 }
 
-async function answer(runtime: Runtime, body: Uint8Array): Promise<Reply | Pong> {
+async function answer(
+  runtime: Runtime,
+  body: Uint8Array,
+  probe: Parameters<CallHandler>[3],
+): Promise<Reply | Pong> {
   const started = performance.now();
   try {
     const call: Call = JSON.parse(decoder.decode(body));
-    if (call.phase === "ping") return pong(runtime);
+    if (call.phase === "ping") {
+      const database = "probe" in call ? await probe?.(call.timeout / 2) : undefined;
+      return { ...pong(runtime), database };
+    }
     const plan = findPlan(runtime.registry, call.model, call.layout);
     const problem = call.version !== PROTOCOL_VERSION &&
       `The triggers speak version ${call.version} of the call protocol and this runtime ` +

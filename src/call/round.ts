@@ -53,6 +53,8 @@ interface Memo {
 }
 
 const BLOCKED = Symbol("blocked");
+/** The part of the timeout that hooks get, which leaves the reply time to arrive. */
+const PATIENCE = 0.9;
 const LATE = Symbol("late");
 const REPLACED = "the hooks were replaced during the write. Try it again";
 /** While two releases share the calls, one of these tries will reach the other. */
@@ -78,7 +80,9 @@ export class Round {
     const { call } = this;
     const reply = this.#reply;
     let timer: ReturnType<typeof setTimeout> | undefined;
-    this.#late = new Promise((resolve) => timer = setTimeout(resolve, call.timeout * 0.9, LATE));
+    this.#late = new Promise((resolve) =>
+      timer = setTimeout(resolve, call.timeout * PATIENCE, LATE)
+    );
     try {
       for (const row of call.rows) {
         if (!await this.#runRow(row)) break;
@@ -201,7 +205,9 @@ export class Round {
         this.#late,
       ]);
       if (result === LATE) {
-        error = `The hook ${label} did not answer within ${this.call.timeout} ms`;
+        error = `The hook ${label} did not answer within ${
+          Math.round(this.call.timeout * PATIENCE)
+        } ms`;
         this.#shared.controller.abort(new DOMException(error, "TimeoutError"));
         reply.error = { code: UNREACHABLE, message: error };
       } else if (result !== BLOCKED && result?.veto) {

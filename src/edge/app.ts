@@ -4,7 +4,7 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import type { Context, MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { Hono } from "hono/tiny";
-import { callHandler } from "../call/handler.ts";
+import { callHandler, type Probe } from "../call/handler.ts";
 import { MAX_CALL_BYTES } from "../call/protocol.ts";
 import { modelsOutOfStep } from "../call/release.ts";
 import { type Envelope, isCurrent, parseSecrets, splitSecrets, verify } from "../call/signature.ts";
@@ -48,8 +48,11 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
   app.post("/call", limit(MAX_CALL_BYTES), async (c) => {
     const keys = keysOf(c);
     const envelope = envelopeOf(c);
+    const probe = async (milliseconds: number): Promise<Probe> =>
+      (await import("./probe.ts")).probeDatabase(platform(c).url, milliseconds);
     // Checked first, so that a stray request's body is never read.
-    const reply = isCurrent(envelope, "call") && await answer(keys, envelope, await bytesOf(c));
+    const reply = isCurrent(envelope, "call") &&
+      await answer(keys, envelope, await bytesOf(c), probe);
     return reply ? c.text(reply) : c.text("unauthorized", 401);
   });
 

@@ -39,7 +39,11 @@ export async function listMigrations(folder: string): Promise<string[]> {
  * Runs the migrations of a Supabase or drizzle-kit folder that have not run yet, by name and
  * quietly. Gives the names of those that were edited since they ran.
  */
-export async function applyFolder(sql: Sql, folder: string): Promise<string[]> {
+export async function applyFolder(
+  sql: Sql,
+  folder: string,
+  adapt: (text: string) => string = (text) => text,
+): Promise<string[]> {
   const files = await listMigrations(folder);
   await sql.unsafe(`
     create schema if not exists rowhook_dev;
@@ -56,8 +60,13 @@ export async function applyFolder(sql: Sql, folder: string): Promise<string[]> {
       if (ran.hash !== hash) edited.push(name);
       continue;
     }
-    await apply(sql, name, text, hash).catch((cause) => {
-      throw new Error(`Cannot apply the migration ${name}: ${describeError(cause)}`, { cause });
+    await apply(sql, name, adapt(text), hash).catch((cause) => {
+      const lacking = /extension .* is not available|control file/.test(messageOf(cause))
+        ? " Point DATABASE_URL at a database that has it, with the migrations applied"
+        : "";
+      throw new Error(`Cannot apply the migration ${name}: ${describeError(cause)}${lacking}`, {
+        cause,
+      });
     });
   }
   return edited;

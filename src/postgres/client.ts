@@ -2,11 +2,14 @@
 
 import postgres from "postgres";
 import { messageOf } from "../errors.ts";
+import { mayExpose, withTls } from "./tls.ts";
 
 export type Sql = postgres.Sql;
 
 /** A pool, or one transaction of it. */
 export type Queryable = Pick<postgres.Sql, "unsafe">;
+
+const urls = new WeakMap<Sql, string>();
 
 /** Opens a pool that works through transaction-mode poolers, Supavisor included. */
 export function openClient(url: string, options: postgres.Options<Record<never, never>> = {}): Sql {
@@ -19,7 +22,7 @@ export function openClient(url: string, options: postgres.Options<Record<never, 
   // Such a password ends the host part early, and a piece of it would be taken for the host.
   if (/^\w+:\/\/[^@/?#]*[/?#].*@/.test(url)) throw unreadable;
   try {
-    return postgres(url, {
+    const sql = postgres(withTls(url), {
       prepare: false,
       max_pipeline: 1,
       connect_timeout: 10,
@@ -29,7 +32,11 @@ export function openClient(url: string, options: postgres.Options<Record<never, 
       connection: { application_name: "rowhook" },
       ...options,
     });
-  } catch {
+    urls.set(sql, url);
+    return sql;
+  } catch (error) {
+    const { path, code } = error as { path?: string; code?: string };
+    if (path) throw new Error(`Cannot read the certificate file ${path} (${code})`);
     // The parser's own error would repeat the password.
     throw unreadable;
   }
@@ -43,9 +50,29 @@ export async function reach(url: string): Promise<Sql> {
     return sql;
   } catch (cause) {
     await sql.end({ timeout: 0 });
-    throw new Error(`Cannot connect to the database: ${messageOf(cause)}; check DATABASE_URL`, {
-      cause,
-    });
+    const remedy = /certificate|issuer/i.test(messageOf(cause))
+      ? "name its authority's file in sslrootcert or PGSSLROOTCERT"
+      : "check DATABASE_URL";
+    throw new Error(`Cannot connect to the database: ${messageOf(cause)}; ${remedy}`, { cause });
+  }
+}
+
+/** Runs `run` where a secret is safe: over TLS, on loopback, or where `sslmode=disable` allows it. */
+export async function confidentially(sql: Sql, run: (sql: Sql) => Promise<void>): Promise<void> {
+  const url = urls.get(sql);
+  if (!url || !mayExpose(url, sql.options.host)) return await run(sql);
+  const encrypted = openClient(url, { max: 1, ssl: "require" });
+  try {
+    await run(encrypted);
+  } catch (cause) {
+    if (codeOf(cause) !== "SSL_NOT_SUPPORTED") throw cause;
+    throw new Error(
+      `Cannot send the secret to ${describeDatabase(url)}, which offers no TLS: ` +
+        "if the network is private, add sslmode=disable to the database URL",
+      { cause },
+    );
+  } finally {
+    await encrypted.end({ timeout: 2 });
   }
 }
 

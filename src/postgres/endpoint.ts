@@ -2,7 +2,7 @@
 
 import type postgres from "postgres";
 import { messageOf } from "../errors.ts";
-import { codeOf, type Queryable, type Sql } from "./client.ts";
+import { codeOf, confidentially, type Queryable, type Sql } from "./client.ts";
 import { checkVersion } from "./version.ts";
 
 export type Transport = "http" | "link";
@@ -32,6 +32,11 @@ export function tlsAddress(hostAndPort: string, root?: string): string {
   return `tls://${hostAndPort}${root ? `?root=${root}` : ""}`;
 }
 
+/** The URL of one of the runtime's routes, as `rowhook.route` makes it. */
+export function routeOf(address: string, name: string): string {
+  return address.replace(/(?=\?|$)/, `/${name}`);
+}
+
 /** Whether two addresses lead to one place. */
 export function samePlace(one: string | undefined, other: string): boolean {
   return one?.split("?root=")[0] === other.split("?root=")[0];
@@ -48,14 +53,15 @@ export async function storeEndpoint(
 ): Promise<void> {
   const { transport, secrets, timeout = DEFAULT_CALL_TIMEOUT } = endpoint;
   const address = endpoint.address.replace(/\/+$/, "");
-  const store = (): Promise<unknown> =>
-    sql.begin(async (tx) => {
-      const connect = (to: string): Promise<unknown> =>
-        tx`select rowhook.connect(${transport}, ${to}, ${secrets as string[]}, ${timeout})`;
-      if (address.startsWith("tls://")) await connectVerified(tx, address, connect);
-      else await connect(address);
-      await check?.(tx);
-    });
+  const store = (): Promise<void> =>
+    confidentially(sql, (safe) =>
+      safe.begin(async (tx) => {
+        const connect = (to: string): Promise<unknown> =>
+          tx`select rowhook.connect(${transport}, ${to}, ${secrets as string[]}, ${timeout})`;
+        if (address.startsWith("tls://")) await connectVerified(tx, address, connect);
+        else await connect(address);
+        await check?.(tx);
+      }));
   try {
     await store();
   } catch (error) {

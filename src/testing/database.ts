@@ -13,7 +13,7 @@ import { readSources } from "../schema/sources.ts";
 import { eventsUnit, modelUnit, retainSql } from "../triggers/units.ts";
 import { probesSql } from "./probes.ts";
 import { serverUrl } from "./server.ts";
-import { supabaseSql } from "./supabase.ts";
+import { forAnyServer, SEARCH_PATH, supabaseSql } from "./supabase.ts";
 
 export interface SchemaOptions {
   /** A Supabase or drizzle-kit folder of `.sql` files, or several that run in turn. */
@@ -78,7 +78,7 @@ export async function createDatabase(
       `create database ${name} template ${template} ${quick ? "strategy file_copy" : ""}`,
     );
     // A copy does not inherit its template's settings.
-    await admin.unsafe(`alter database ${name} set search_path = "$user", public, extensions`);
+    await admin.unsafe(`alter database ${name} set search_path = ${SEARCH_PATH}`);
   });
   return { url, drop: async () => void await connected(server, drop) };
 }
@@ -102,7 +102,8 @@ async function readScripts({ migrations, setup, supabase }: SchemaOptions): Prom
   if (setup) scripts.push({ name: `"setup"`, text: setup });
   if (supabase === false) return scripts;
   const text = supabaseSql(scripts.map((script) => script.text));
-  return [{ name: "the stand-ins for Supabase", text }, ...scripts];
+  const adapted = scripts.map(({ name, text }) => ({ name, text: forAnyServer(text) }));
+  return [{ name: "the stand-ins for Supabase", text }, ...adapted];
 }
 
 async function build(
@@ -114,7 +115,7 @@ async function build(
   // First, so that scripts can use functions such as rowhook.allow.
   await install(sql, registryOf([], []));
   for (const { name, text } of scripts) {
-    await sql.unsafe(`set search_path = "$user", public, extensions`);
+    await sql.unsafe(`set search_path = ${SEARCH_PATH}`);
     await sql.unsafe(text).catch((cause) => {
       const reason = [describeError(cause), HINTS[codeOf(cause)!]].filter(Boolean).join(". ");
       throw new Error(`Cannot apply ${name}: ${reason}`, { cause });

@@ -8,7 +8,7 @@ import { failure, NOTES, notes, sleep, startStack, TRANSPORTS, until } from "../
 const stamped = (options = {}) =>
   model(notes, options).on("creating", { name: "stamp" }, async ({ row, signal }) => {
     if (row.n === 1) await new Promise((resolve) => signal.addEventListener("abort", resolve));
-    if (row.n === 2) await sleep(700);
+    if (row.n === 2) await sleep(400);
     row.body = "hooked";
   });
 
@@ -81,7 +81,7 @@ for (const transport of TRANSPORTS) {
     });
     await t.step("slow", async () => {
       await s.connect(s.port, { timeout: 1000 });
-      await refused(/did not answer within 1000 ms/, 1);
+      await refused(/did not answer within (900|1000) ms/, 1);
       await recovers();
     });
     await t.step("frozen before it accepts the connection", async () => {
@@ -110,7 +110,7 @@ for (const transport of TRANSPORTS) {
       await session`reset statement_timeout`;
       assert.equal((await write())[0].body, "hooked");
       await until(() =>
-        s.activity.some((item) => item.type === "call" && item.ms > 690 && item.outcome === "done")
+        s.activity.some((item) => item.type === "call" && item.ms > 390 && item.outcome === "done")
       );
     });
     assert.equal((await session`select pg_backend_pid() as pid`)[0].pid, pid);

@@ -104,7 +104,13 @@ Deno.test(
   "what init wrote deploys through the Supabase CLI, and vetoes",
   { ignore: NO_NPM },
   async () => {
-    await using project = await projectWith({ "supabase/config.toml": CONFIG });
+    await using project = await projectWith({});
+    await supabaseCli(project.path, ["init"]);
+    const config = project.read("supabase/config.jsonc");
+    const [, seed] = /^```sql\n(begin;[^`]*)/m.exec(
+      readFileSync(`${ROOT}docs/supabase.md`, "utf8"),
+    );
+    await project.write("supabase/seed.sql", seed);
     await using supabase = await startSupabase();
     const env = { DATABASE_URL: supabase.url, ROWHOOK_SECRET: newSecret() };
     await project.cli("init");
@@ -114,7 +120,11 @@ Deno.test(
       "--json",
     );
     assert.match(JSON.parse(generated.stdout).file, /^supabase\/migrations\/\d+_rowhook.sql$/);
-    await supabaseCli(project.path, ["db", "push", `--remote=${supabase.url}?sslmode=disable`]);
+    const comments = (text) => text.match(/^\s*\/\/.*/gm);
+    assert.deepEqual(comments(project.read("supabase/config.jsonc")), comments(config));
+    const remote = `--remote=${supabase.url}?sslmode=disable`;
+    await supabaseCli(project.path, ["db", "push", "--include-seed", remote]);
+    assert.deepEqual(await supabase.column("select slug from example_notes"), ["hello"]);
     await using upload = await uploadToSupabase(project);
     assert.equal(upload.metadata.verify_jwt, false);
     assert.match(project.read("supabase/functions/rowhook/deno.json"), /"..\/_rowhook\/mod.ts"/);
@@ -190,4 +200,19 @@ Deno.test("make observer writes one that is typed by its table", async () => {
   );
   await run(Deno.execPath(), ["check", "index.ts"], { cwd: `${project.path}/${home}` });
   assert.match((await project.cli("list")).stdout, /restored +site-search +queued/);
+});
+
+Deno.test("init adds to the config that Supabase reads, and refuses one that is broken", async () => {
+  await using project = await projectWith({
+    "supabase/config.toml": CONFIG,
+    "supabase/config.json": '{\n  "functions": {\n    "mine": {}\n  \n',
+  });
+  assert.match((await project.cli("init")).stderr, /Cannot read supabase\/config.json:5/);
+  assert.deepEqual(readdirSync(`${project.path}/supabase`).sort(), ["config.json", "config.toml"]);
+  await project.write("supabase/config.json", '{ "functions": { "mine": {} } }');
+  await project.cli("init");
+  assert.deepEqual(JSON.parse(project.read("supabase/config.json")), {
+    functions: { mine: {}, rowhook: { verify_jwt: false } },
+  });
+  assert.equal(project.read("supabase/config.toml"), CONFIG);
 });

@@ -1,18 +1,56 @@
 import assert from "node:assert/strict";
-import { folderWith } from "../support/process.ts";
+import { launch, uploadToSupabase } from "../platforms/runtimes.ts";
+import { folderWith, ROOT } from "../support/process.ts";
+import { oldDeno, supabaseCli } from "../support/tools.ts";
 import { FILES, journey, TOOLS } from "./journey.ts";
 import { freshProject, pack } from "./project.ts";
 
 const MODULE = "supabase/functions/rowhook/hooks.ts";
 
 Deno.test("the tarball, in a Supabase project that allows no install scripts", async (t) => {
-  await using project = await freshProject({
-    ...FILES,
-    "supabase/config.toml": 'project_id = "app"\n',
-  });
+  await using project = await freshProject(FILES);
+  await supabaseCli(project.path, ["init"]);
+  await project.run("git", "init", "--quiet");
   await pack(`${project.path}/vendor/rowhook.tgz`);
   await project.run("npm", "install", "--ignore-scripts", "./vendor/rowhook.tgz", ...TOOLS);
   await journey(t, project, MODULE, ["npx", "deno", "check", MODULE]);
+
+  const old = await oldDeno();
+  // `supabase start` mounts the files that a deploy uploads, and its runtime walks their types too.
+  await t.step("what the Supabase CLI takes along has its whole type graph", async () => {
+    await using upload = await uploadToSupabase(project);
+    const { entrypoint_path: entry, import_map_path: config } = upload.metadata;
+    const info = await new Deno.Command(old.program, {
+      args: ["info", "--json", "--config", config, entry],
+      cwd: upload.path,
+      env: old.env,
+    }).output();
+    const { modules } = JSON.parse(new TextDecoder().decode(info.stdout));
+    assert.ok(modules.some(({ specifier }) => specifier.endsWith("/src/mod.d.ts")));
+    assert.deepEqual(modules.flatMap(({ error }) => error ?? []), []);
+  });
+
+  await t.step("the bundle of docs/supabase.md is the whole upload, and boots", async () => {
+    const page = await Deno.readTextFile(`${ROOT}docs/supabase.md`);
+    await project.run("sh", "-c", /^\(cd .* deno bundle .*/m.exec(page)[0]);
+    const config = await Deno.readTextFile(`${project.path}/supabase/config.jsonc`);
+    const [entry] = /"entrypoint": "[^"]+"/.exec(page);
+    await project.write("supabase/config.jsonc", config.replace(/"rowhook": \{/, `$& ${entry},`));
+    await using upload = await uploadToSupabase(project);
+    const bundle = await Deno.readTextFile(`${upload.path}/${upload.metadata.entrypoint_path}`);
+    assert.ok(bundle.length < 2_500_000, `${bundle.length} bytes`);
+    // With nothing to fetch from, it must be whole.
+    const args = ["run", "-A", "--no-npm", "--no-remote", "--no-config", "host.js"];
+    await upload.write(
+      "host.js",
+      `const { serve } = Deno;
+      Deno.serve = (handler) => serve({ hostname: "127.0.0.1", port: 0 }, handler);
+      await import("./${upload.metadata.entrypoint_path}");`,
+    );
+    await using server = await launch(old.program, args, { cwd: upload.path }, /1:(\d+)/);
+    const health = await fetch(`http://127.0.0.1:${server.port}/rowhook/health`);
+    assert.deepEqual(await health.json(), { ok: true });
+  });
 
   await t.step("the command passes on signals and exit codes", async () => {
     const bin = `${project.path}/node_modules/.bin/rowhook`;

@@ -3,7 +3,7 @@ import type { Pong } from "../../call/handler.ts";
 import { parseSecrets, splitSecrets } from "../../call/signature.ts";
 import { messageOf } from "../../errors.ts";
 import { codeOf, type Queryable, type Sql } from "../../postgres/client.ts";
-import { storedEndpoint, storeEndpoint } from "../../postgres/endpoint.ts";
+import { type StoredEndpoint, storedEndpoint, storeEndpoint } from "../../postgres/endpoint.ts";
 import {
   providePgNet,
   scheduleSweep,
@@ -12,6 +12,7 @@ import {
 } from "../../postgres/schedule.ts";
 import { checkVersion, schemaVersion, versionProblem } from "../../postgres/version.ts";
 import { setting } from "../../settings.ts";
+import { checkDelivery } from "../doctor/end_to_end.ts";
 import { installedModels } from "../doctor/triggers.ts";
 import { positive, withDatabase } from "../environment.ts";
 import { complain, print, progress, say } from "../output.ts";
@@ -21,6 +22,7 @@ interface ConnectFlags {
   timeout?: number;
   wake?: Wake;
   sweep?: number;
+  region?: string;
   test: boolean;
 }
 
@@ -35,7 +37,8 @@ export function addConnect(program: Command): void {
     .option("--timeout <ms>", "how long a write waits for one call (default: 3000)", positive)
     .addOption(wake.choices(["http", "notify", "none"]))
     .option("--sweep <seconds>", "how often pg_cron looks for due work (default: 10)", period)
-    .option("--no-test", "store the endpoint without a test call")
+    .option("--region <name>", `pin a Supabase function to the database's region, or "any"`, region)
+    .option("--no-test", "store the endpoint without a test call and a test of delivery")
     .action(connect);
 }
 
@@ -48,6 +51,7 @@ async function connect(flags: ConnectFlags): Promise<void> {
       "Cannot ring /drain over a link: leave --wake out, as serve delivers by itself",
     );
   }
+  if (flags.region && transport === "link") throw new Error("Cannot pin the region of a link");
   using _progress = progress("Connecting");
   await withDatabase(async (sql) => {
     await checkVersion(sql);
@@ -57,7 +61,7 @@ async function connect(flags: ConnectFlags): Promise<void> {
     let pong: Pong | undefined;
     await storeEndpoint(sql, {
       transport,
-      address: flags.url.replace(/^link:\/\//, ""),
+      address: transport === "link" ? flags.url.replace(/^link:\/\//, "") : pinned(flags, earlier),
       secrets: splitSecrets(secret),
       timeout: flags.timeout ?? earlier?.timeout,
     }, async (tx) => void (pong = flags.test ? await testCall(tx) : undefined));
@@ -74,8 +78,21 @@ async function connect(flags: ConnectFlags): Promise<void> {
       warn("rows will travel unencrypted: use https, unless the network is private");
     }
     await compareTriggers(sql, pong);
+    if (pong?.listeners.length && delivery.wake === "http") {
+      const { status, message, remedy } = await checkDelivery(sql);
+      if (status !== "ok") {
+        throw new Error(`Hooks are answered, but no listener will run: ${message}. ${remedy}`);
+      }
+      say(message);
+    }
     print({ storage, tested: pong !== undefined, ...delivery });
   });
+}
+
+/** The URL with its region, which stays as it was unless the flag changes it. */
+function pinned({ url, region }: ConnectFlags, earlier?: StoredEndpoint): string {
+  if (region === undefined) return earlier?.address.startsWith(`${url}?`) ? earlier.address : url;
+  return region === "any" ? url : `${url}?forceFunctionRegion=${region}`;
 }
 
 async function testCall(tx: Queryable): Promise<Pong> {
@@ -154,9 +171,16 @@ function baseUrl(text: string): string {
     );
   }
   if (url.username || url.password || url.search || url.hash) {
-    throw new InvalidArgumentError("It must have no user, password, query or fragment.");
+    throw new InvalidArgumentError(
+      "It must have no user, password, query or fragment; --region pins a region.",
+    );
   }
   return url.origin + url.pathname.replace(/\/+$/, "");
+}
+
+function region(text: string): string {
+  if (/^([a-z]{2}(-[a-z]+)+-\d+|any)$/.test(text)) return text;
+  throw new InvalidArgumentError(`It must be a region such as eu-west-1, or "any".`);
 }
 
 function period(text: string): number {

@@ -8,6 +8,7 @@ import { storedEndpoint } from "../../postgres/endpoint.ts";
 import { schemaVersion, versionProblem } from "../../postgres/version.ts";
 import { checkExtensions, checkOwner, checkRights } from "../doctor/database.ts";
 import { checkOutbox, checkSchedule } from "../doctor/delivery.ts";
+import { checkDelivery } from "../doctor/end_to_end.ts";
 import { failure, type Finding, ok } from "../doctor/finding.ts";
 import { checkRowSecurity, checkTimeZone } from "../doctor/queries.ts";
 import { checkRuntime } from "../doctor/runtime.ts";
@@ -76,6 +77,11 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
         "Give this role the right, or restore what is missing",
       ),
     ]);
+  const schedule = await attempt("schedule", checkSchedule(sql, pong));
+  // Ahead of the ring, which may change what there is to find.
+  const outbox = await attempt("outbox", checkOutbox(sql, pong));
+  const rings = pong?.listeners.length && !schedule.some(({ status }) => status === "failure") &&
+    (await sql`select from rowhook.settings where wake = 'http'`).count;
   return [
     ok("database", `Postgres ${version}, with version ${schema.version} of the rowhook schema`),
     ...await attempt("rights", checkRights(sql)),
@@ -84,8 +90,9 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
     ...await attempt("extensions", checkExtensions(sql, endpoint)),
     ...runtime,
     ...await attempt("triggers", checkTriggers(sql, registry, pong)),
-    ...await attempt("schedule", checkSchedule(sql, pong)),
-    ...await attempt("outbox", checkOutbox(sql, pong)),
+    ...schedule,
+    ...outbox,
+    ...rings ? await attempt("delivery", checkDelivery(sql).then((it) => [it])) : [],
   ];
 }
 

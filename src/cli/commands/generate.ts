@@ -1,9 +1,13 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
+import { removalIn } from "../../schema/declarative.ts";
 import { generateMigration, type GenerateOptions } from "../../schema/generate.ts";
 import { loadHooks } from "../environment.ts";
-import { paint, print } from "../output.ts";
+import { complain, paint, print } from "../output.ts";
 import { findMigrations, MODULE_HELP, openMigrations } from "../project.ts";
+import { declaredSchema } from "../project/declared_schema.ts";
 
 interface GenerateFlags extends GenerateOptions {
   out?: string;
@@ -30,16 +34,43 @@ async function generate(module: string, flags: GenerateFlags): Promise<void> {
   const { registry } = (await loadHooks(module))[RUNTIME];
   const path = flags.out ?? await usualFolder();
   const folder = await openMigrations(path);
-  const next = await generateMigration(registry, folder.migrations, flags);
-  if (!next) return print({ file: null, changes: [] }, `The migrations in ${path} are up to date`);
+  const { migrations } = folder;
+  // Unless Rowhook's own migration follows a removal, all is written again.
+  const last = migrations.findLastIndex(({ text }) => removalIn(text, registry));
+  const lastOwn = migrations.findLastIndex(({ text }) => text.includes("-- rowhook-migration "));
+  const removal = lastOwn >= 0 && lastOwn <= last &&
+    `${migrations[last].name} removes Rowhook, or part of it, by "${
+      removalIn(migrations[last].text, registry)
+    }"`;
+  const next = await generateMigration(registry, removal ? [] : migrations, flags);
+  const declared = join(path, ".") === join("supabase", "migrations")
+    ? await declaredSchema(registry, flags)
+    : undefined;
+
   if (flags.check) {
-    throw new Error(
-      `The migrations in ${path} are behind ${module}: ` +
-        `run "rowhook generate" to ${next.changes.join(", ")}`,
-    );
+    const behind = `The migrations in ${path} are behind ${module}: run "rowhook generate"`;
+    if (removal) {
+      throw new Error(`${removal}. Take that out, or run "rowhook generate" to restore it`);
+    }
+    if (next) throw new Error(`${behind} to ${next.changes.join(", ")}`);
+    if (declared?.text) {
+      throw new Error(
+        `${declared.path} is behind ${module}, so a diff would undo Rowhook: run "rowhook generate"`,
+      );
+    }
+    if (declared?.problems.length) throw new Error(declared.problems.join("; "));
   }
-  const [file, { changes }] = [await folder.add(flags.name, next.sql), next];
-  print({ file, changes }, `${paint("good", "wrote")} ${file}`, ...changes.map((it) => `  ${it}`));
+  if (removal) complain("warning", `${removal}. If that has not run yet, take it out instead`);
+  for (const problem of declared?.problems ?? []) complain("warning", problem);
+  const file = next && await folder.add(flags.name, next.sql);
+  if (declared?.text) await writeFile(declared.path, declared.text);
+  const changes = next?.changes ?? [];
+  print(
+    { file: file ?? null, changes, ...declared?.text ? { declared: declared.path } : {} },
+    file ? `${paint("good", "wrote")} ${file}` : `The migrations in ${path} are up to date`,
+    ...changes.map((it) => `  ${it}`),
+    declared?.text && `${paint("good", "wrote")} ${declared.path}, so that a diff keeps Rowhook`,
+  );
 }
 
 async function usualFolder(): Promise<string> {

@@ -11,7 +11,7 @@ import { describeError, reach, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
 import { install } from "../../schema/install.ts";
 import { type Listening, type ServerOptions, startServer } from "../../server/server.ts";
-import { supabaseSql } from "../../testing/supabase.ts";
+import { forAnyServer, SEARCH_PATH, supabaseSql } from "../../testing/supabase.ts";
 import { loadHooks } from "../environment.ts";
 import { complain, output, paint, print, sightingLine } from "../output.ts";
 import { observer } from "../project/resolve.ts";
@@ -57,9 +57,11 @@ async function obey(order: Order): Promise<void> {
     surviveStrays(hooks[RUNTIME]);
     hooks[RUNTIME].log = log;
     watchResults(hooks[RUNTIME].registry, (text) => complain("warning", text));
+    const { migrations, standIns } = options;
+    if (standIns) await connected(standInForSupabase);
     return await connected(async (sql) => {
-      if (options.standIns) await standInForSupabase(sql, options.migrations!);
-      for (const name of options.migrations ? await applyFolder(sql, options.migrations) : []) {
+      const adapt = standIns ? forAnyServer : undefined;
+      for (const name of migrations ? await applyFolder(sql, migrations, adapt) : []) {
         complain("warning", `${name} was edited after it ran; put the change in a new migration`);
       }
       for (const { name, state } of await install(sql, hooks[RUNTIME].registry)) {
@@ -96,10 +98,11 @@ function log(activity: Activity): void {
   digest.add(label, () => sightingLine(sighting), error !== undefined || outcome === "veto");
 }
 
-/** Most policies name Supabase's roles and `auth.uid()`. */
-async function standInForSupabase(sql: Sql, folder: string): Promise<void> {
-  if ((await sql`select from pg_roles where rolname = 'anon'`).count > 0) return;
-  await sql.unsafe(supabaseSql((await openFolder(folder)).migrations.map(({ text }) => text)));
+/** On a connection of its own, since the search path holds from the next one. */
+async function standInForSupabase(sql: Sql): Promise<void> {
+  const { migrations } = await openFolder(options.migrations!);
+  await sql.unsafe(supabaseSql(migrations.map(({ text }) => text)));
+  await sql.unsafe(`alter database postgres set search_path = ${SEARCH_PATH}`);
 }
 
 const port = self as unknown as Worker;

@@ -5,7 +5,7 @@ import { parseSecrets, sign } from "../../call/signature.ts";
 import { duration } from "../../console/format.ts";
 import { messageOf } from "../../errors.ts";
 import type { Sql } from "../../postgres/client.ts";
-import type { StoredEndpoint } from "../../postgres/endpoint.ts";
+import { routeOf, type StoredEndpoint } from "../../postgres/endpoint.ts";
 import { schemaVersion, versionProblem } from "../../postgres/version.ts";
 import { setting } from "../../settings.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";
@@ -129,7 +129,7 @@ async function diagnose(sql: Sql, endpoint: StoredEndpoint, error: string): Prom
 
 async function askHealth(address: string): Promise<Response | undefined> {
   const options = { signal: AbortSignal.timeout(10_000), redirect: "manual" } as const;
-  const response = await fetch(`${address}/health`, options).catch(() => undefined);
+  const response = await fetch(routeOf(address, "health"), options).catch(() => undefined);
   await response?.body?.cancel();
   return response;
 }

@@ -2,6 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { appendFile } from "node:fs/promises";
+import { readText } from "../../migrations/apply.ts";
 import { complain } from "../output.ts";
 import { type Edit, editJsonc, parseJsonc, readEditable } from "./jsonc.ts";
 
@@ -10,6 +11,34 @@ const PATHS = ["jsonc", "json", "toml"].map((form) => `supabase/config.${form}`)
 
 export function supabaseConfigPath(): string | undefined {
   return PATHS.find((path) => existsSync(path));
+}
+
+interface Config {
+  db?: { migrations?: { schema_paths?: string[] } };
+  experimental?: { pgdelta?: { declarative_schema_path?: string } };
+}
+
+/** Where declarative schemas are, from `supabase/`: pg-delta reads a folder, and migra patterns. */
+export async function declarativeSettings(): Promise<
+  { folder: string; patterns: string[] } | undefined
+> {
+  const path = supabaseConfigPath();
+  if (!path) return undefined;
+  const text = await readText(path);
+  if (!path.endsWith(".toml")) {
+    const { db, experimental } = parseJsonc<Config>(path, text);
+    const folder = experimental?.pgdelta?.declarative_schema_path || "schemas";
+    return { folder, patterns: db?.migrations?.schema_paths ?? [] };
+  }
+  const strings = (key: string): string[] => {
+    const [, value = ""] = new RegExp(String.raw`^[\s\w.]*\b${key}\s*=\s*(\[[^\]]*|.*)`, "m")
+      .exec(text.replace(/#.*/g, "")) ?? [];
+    return [...value.matchAll(/(["'])(.+?)\1/g)].map((match) => match[2]);
+  };
+  return {
+    folder: strings("declarative_schema_path")[0] ?? "schemas",
+    patterns: strings("schema_paths"),
+  };
 }
 
 /** Turns `verify_jwt` off for a function. What the config says of it already is the user's. */

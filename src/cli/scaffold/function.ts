@@ -1,5 +1,6 @@
 /** The files of a new function. */
 
+import { existsSync, realpathSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import { dirname, extname, isAbsolute, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -27,6 +28,12 @@ const DEVELOPMENT = ["cli", "console", "embedded", "server", "testing"];
 export function isInProject(path: string): boolean {
   const way = relative(".", path);
   return way.split(sep)[0] !== ".." && !isAbsolute(way);
+}
+
+/** pnpm keeps a package in a folder whose name changes with each upgrade, and links to it. */
+export function stablePath(source: string): string {
+  const linked = join("node_modules", "rowhook", "dist", "src");
+  return existsSync(linked) && realpathSync(linked) === realpathSync(source) ? linked : source;
 }
 
 export async function copyRuntime(to: string): Promise<void> {

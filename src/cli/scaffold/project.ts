@@ -16,7 +16,7 @@ import { drizzleConfig } from "../project/drizzle_config.ts";
 import { declareFunction } from "../project/supabase_config.ts";
 import { excludeFromTsconfig, importPath } from "../project/typescript.ts";
 import { EXAMPLE_SCHEMA, exampleModel, MIGRATION, TABLE } from "./example.ts";
-import { copyRuntime, functionFiles, isInProject, SOURCE } from "./function.ts";
+import { copyRuntime, functionFiles, isInProject, SOURCE, stablePath } from "./function.ts";
 import type { ModelFile } from "./model.ts";
 
 export interface Scaffolded {
@@ -45,7 +45,7 @@ export async function scaffold(
   const home = node ? await nodeHome() : supabase ? "supabase/functions" : "functions";
   const folder = join(home, name).replaceAll("\\", "/");
   // Supabase takes a folder whose name starts with "_" for shared code, not for a function.
-  const source = node || isInProject(SOURCE) ? SOURCE : `${home}/_rowhook`;
+  const source = node || isInProject(SOURCE) ? stablePath(SOURCE) : `${home}/_rowhook`;
   const copied = existsSync(source) ? [] : [source];
   const files = Object.entries({
     ...node ? {} : functionFiles(folder, source),

@@ -30,7 +30,7 @@ begin
       stamp := date_part('epoch', clock_timestamp())::bigint;
       -- Every role can read pg_net's queue, so it gets a signature that is good for this alone.
       perform net.http_post(
-        url => endpoint.address || '/drain', body => '{}'::jsonb,
+        url => rowhook.route(endpoint.address, 'drain'), body => '{}'::jsonb,
         headers => jsonb_build_object(
           'Content-Type', 'application/json', 'webhook-id', id, 'webhook-timestamp', stamp,
           'webhook-signature',

@@ -16,7 +16,7 @@ declare
   heading text := format(
     '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s',
     rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
-    to_json(rowhook.actor()), endpoint.timeout_ms, tracing::text, to_json(ran)
+    to_json(rowhook.actor()), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran)
   );
   done integer := 0;
   span integer := cardinality(items);
@@ -36,13 +36,10 @@ begin
       array_to_string(results, ','));
     -- Once a hook has had effects, letting the write through would keep half of its work.
     if fail_open and reply is null then
-      begin
-        reply := rowhook.send_for(cause, endpoint, body);
-        perform rowhook.refuse(reply) where reply ? 'error';
-      exception when sqlstate '53R01' then
-        raise warning '%. The model % lets it through', sqlerrm, model using errcode = '01R01';
+      reply := rowhook.send_or_allow(model, cause, endpoint, body);
+      if reply is null then
         return null;
-      end;
+      end if;
     else
       reply := rowhook.send_for(cause, endpoint, body);
     end if;

@@ -6,7 +6,9 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   error jsonb := reply -> 'error';
 begin
-  if error ? 'detail' then
+  if error ->> 'code' = '53R01' then
+    perform rowhook.raise_outage(error ->> 'message', 'Make the hook quicker, or raise --timeout.');
+  elsif error ? 'detail' then
     raise using errcode = error ->> 'code', message = error ->> 'message',
       detail = error ->> 'detail', column = coalesce(error ->> 'column', '');
   elsif error ? 'hint' then

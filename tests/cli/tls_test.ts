@@ -1,0 +1,97 @@
+// TLS on the way from the commands to Postgres.
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import tls from "node:tls";
+import { TLS_REQUEST } from "../../src/call/link/wire.ts";
+import { newSecret } from "../../src/call/signature.ts";
+import { createAuthority, NO_OPENSSL } from "../support/certificates.ts";
+import { createDatabase } from "../support/database.ts";
+import { runCli } from "../support/process.ts";
+
+/** 127.0.0.1 as one number, which stands in for a host that is not known to be this machine. */
+const ELSEWHERE = "2130706433";
+
+/** Stands before the test server, offers TLS if it has a certificate, and keeps what came plain. */
+async function front(url, certificate) {
+  const { hostname, port } = new URL(url);
+  const sockets = new Set();
+  const kept = (socket) => (sockets.add(socket.on("error", () => {})), socket);
+  const onward = (client) => client.pipe(kept(connect(port, hostname))).pipe(client);
+  const server = createServer((socket) => {
+    const plain = (chunk) => result.plain += chunk;
+    kept(socket).once("data", function first(chunk) {
+      if (!TLS_REQUEST.equals(chunk)) {
+        return socket.unshift(chunk), onward(socket.on("data", plain));
+      }
+      socket.write(certificate ? "S" : "N");
+      if (!certificate) return socket.once("data", first);
+      tls.createServer(certificate, (secured) => onward(kept(secured))).emit("connection", socket);
+    });
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const result = {
+    plain: "",
+    url: (host, query = "") => url.replace(/@[^/]*/, `@${host}:${server.address().port}`) + query,
+    [Symbol.asyncDispose]() {
+      sockets.forEach((socket) => socket.destroy());
+      return once(server.close(), "close");
+    },
+  };
+  return result;
+}
+
+Deno.test(
+  "the secret reaches Postgres over TLS, or by consent",
+  { ignore: NO_OPENSSL },
+  async (t) => {
+    await using database = await createDatabase(Deno.env.get("ROWHOOK_TEST_TEMPLATE"));
+    await using authority = await createAuthority();
+    const files = await authority.issue("localhost");
+    const [cert, key] = await Promise.all(
+      [files.cert, files.key].map((it) => Deno.readTextFile(it)),
+    );
+    await using offering = await front(database.url, { cert, key });
+    await using lacking = await front(database.url);
+    /** What came of storing a secret: "encrypted", "plain" or the error. */
+    const store = async (server, host, query, env = {}) => {
+      const secret = newSecret();
+      const { code, stderr } = await runCli(
+        ["connect", "--url", "link://127.0.0.1:1", "--no-test"],
+        {
+          env: {
+            DATABASE_URL: server.url(host, query),
+            ROWHOOK_SECRET: secret,
+            PGSSLMODE: "",
+            ...env,
+          },
+        },
+      );
+      return server.plain.includes(secret) ? "plain" : code === 0 ? "encrypted" : stderr;
+    };
+
+    await t.step("TLS is used wherever it is offered", async () => {
+      assert.equal(await store(offering, "127.0.0.1", "?supa=base-pooler.x"), "encrypted");
+      assert.equal(await store(offering, ELSEWHERE), "encrypted");
+    });
+
+    await t.step("without it, only loopback or sslmode=disable will do", async () => {
+      assert.equal(await store(lacking, "127.0.0.1"), "plain");
+      assert.match(await store(lacking, ELSEWHERE), /offers no TLS.*sslmode=disable/);
+      assert.match(await store(lacking, ELSEWHERE, "?sslmode=prefer"), /offers no TLS/);
+      assert.equal(await store(lacking, ELSEWHERE, "?sslmode=disable"), "plain");
+    });
+
+    await t.step("sslmode and a CA file are honoured", async () => {
+      const root = { PGSSLROOTCERT: authority.root };
+      const verified = "?sslmode=verify-full";
+      assert.match(await store(offering, "localhost", verified), /sslrootcert or PGSSLROOTCERT/);
+      assert.equal(await store(offering, "localhost", verified, root), "encrypted");
+      assert.match(await store(offering, "127.0.0.1", verified, root), /Cannot connect/);
+      assert.match(
+        await store(offering, "localhost", "?sslrootcert=/none"),
+        /file \/none \(ENOENT/,
+      );
+    });
+  },
+);
