@@ -47,7 +47,12 @@ Deno.test("the tarball, in a Supabase project that allows no install scripts", a
       Deno.serve = (handler) => serve({ hostname: "127.0.0.1", port: 0 }, handler);
       await import("./${upload.metadata.entrypoint_path}");`,
     );
-    await using server = await launch(old.program, args, { cwd: upload.path }, /1:(\d+)/);
+    await using server = await launch(
+      old.program,
+      args,
+      { cwd: upload.path },
+      /Listening on .*:(\d+)/,
+    );
     const health = await fetch(`http://127.0.0.1:${server.port}/rowhook/health`);
     assert.deepEqual(await health.json(), { ok: true });
   });

@@ -1,7 +1,7 @@
 /** Keeps Rowhook's file among a Supabase project's declarative schemas. */
 
-import { existsSync, globSync } from "node:fs";
-import { dirname, join, matchesGlob, sep } from "node:path";
+import { existsSync, readdirSync } from "node:fs";
+import paths, { dirname, join, sep } from "node:path";
 import { readText } from "../../migrations/apply.ts";
 import type { Registry } from "../../model/registry.ts";
 import { declarationOf, declaresRowhook } from "../../schema/declarative.ts";
@@ -28,7 +28,8 @@ export async function declaredSchema(
   if (!settings) return undefined;
   const patterns = settings.patterns.map((pattern) => join("supabase", pattern));
   const sqlIn = (folder: string): string[] =>
-    globSync("**/*.sql", { cwd: folder }).map((it) => join(folder, it));
+    readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((it) => it.endsWith(".sql"))
+      .map((it) => join(folder, it));
   const folder = [join("supabase", settings.folder), ...patterns.map(folderOf)]
     .find((it) => it !== "supabase" && existsSync(it) && sqlIn(it).length > 0);
   if (!folder) return undefined;
@@ -45,7 +46,8 @@ export async function declaredSchema(
     problems.push(`Rowhook's objects are declared in ${named}; take them out, as ${path} has them`);
   }
   if (
-    patterns.length > 0 && !patterns.some((it) => matchesGlob(path, it) || join(it, NAME) === path)
+    patterns.length > 0 &&
+    !patterns.some((it) => paths.matchesGlob(path, it) || join(it, NAME) === path)
   ) {
     const entry = `./${path.split(sep).slice(1).join("/")}`;
     problems.push(`add "${entry}" to the end of schema_paths, or a diff will drop Rowhook`);

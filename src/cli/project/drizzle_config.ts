@@ -1,6 +1,7 @@
 /** The project's drizzle.config.*, as far as it tells where things are. */
 
-import { existsSync, globSync, statSync } from "node:fs";
+// Node 20 has no globSync, and would refuse the import by name.
+import fs, { existsSync, statSync } from "node:fs";
 import { join, normalize } from "node:path";
 import type { Casing } from "../../values/drizzle.ts";
 import { complain } from "../output.ts";
@@ -37,7 +38,7 @@ export function drizzleConfig(): Promise<DrizzleConfig | undefined> {
 
 /** The files that drizzle-kit reads the tables from. */
 export function schemaFiles({ schema }: DrizzleConfig): string[] {
-  return schema.flatMap((pattern) => existsSync(pattern) ? [pattern] : globSync(pattern))
-    .flatMap((path) => statSync(path).isDirectory() ? globSync(join(path, "*")) : [path])
+  return schema.flatMap((pattern) => existsSync(pattern) ? [pattern] : fs.globSync(pattern))
+    .flatMap((path) => statSync(path).isDirectory() ? fs.globSync(join(path, "*")) : [path])
     .filter((path) => /\.[cm]?[jt]sx?$/.test(path)).sort();
 }

@@ -34,7 +34,7 @@ export function tsconfigOf(path: string): TsConfigResult | undefined {
 }
 
 export async function importUserFile(path: string): Promise<Record<string, unknown>> {
-  if (!registered) module.registerHooks({ resolve: resolveImport, load });
+  if (!registered) module.registerHooks?.({ resolve: resolveImport, load });
   registered = true;
   note(resolve(path));
   return await import(pathToFileURL(resolve(path)).href).catch(async (error) => {
