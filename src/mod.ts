@@ -4,6 +4,7 @@
  * @module
  */
 
+import "./postgres/globals.ts";
 // Drizzle has the driver as an optional peer. If Deno first meets it in a lazy import, and has no
 // lockfile, it resolves Drizzle anew to a copy that it never makes.
 import "postgres";
