@@ -14,7 +14,7 @@ import { compare, compareCalls, SABOTAGE, sabotage } from "./check.ts";
 import { seeded, write } from "./writers.ts";
 
 const [WORKERS, WRITERS, LEASE] = [3, 4, 2000];
-const MOST_BEHIND = 3000;
+const MOST_BEHIND = 5000;
 const ENTRIES = "select concat_ws(' ', uid, version, nonce) from";
 
 export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = undefined }) {
@@ -29,7 +29,14 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
   await using cleanup = new AsyncDisposableStack();
   const folder = cleanup.use(await folderWith({}));
   const logOf = (name) => `${folder.path}/${name}.log`;
-  const server = cleanup.use(await startPostgres());
+  // The faults end processes, not the machine, so syncing would only make each recovery slow.
+  const settings = {
+    fsync: "off",
+    full_page_writes: "off",
+    max_wal_size: "32MB",
+    min_wal_size: "32MB",
+  };
+  const server = cleanup.use(await startPostgres({ settings }));
   const sql = cleanup.adopt(openClient(server.url), (it) => it.end({ timeout: 0 }));
   const column = async (query) => (await sql.unsafe(query).values()).map(([value]) => value);
   await sql.unsafe(TABLES);
