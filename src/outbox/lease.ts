@@ -33,6 +33,8 @@ const MAX_TAKE = 1000;
 const MAX_HELD = 3000;
 /** Fewer are not worth an exchange of their own. */
 const MIN_TAKE = 100;
+/** The least work to claim ahead. Where exchanges are slow, it must last through several. */
+const AHEAD_MS = 100;
 /** Between looks at all deliveries, a search skips those that were due before the last one. */
 const FULL_LOOK_MS = 1000;
 
@@ -50,6 +52,7 @@ export class Lease {
   readonly #unconfirmed = new Set<string>();
   #last?: Outcome;
   #turn = 0;
+  #exchangeMs = 0;
   #validUntil: number;
   #fullLookAt = -Infinity;
   /** Whether the database may think that we hold more than we do. */
@@ -127,7 +130,10 @@ export class Lease {
     const runner = this.#runner;
     const { lines, slots } = runner;
     const now = performance.now();
-    for (const each of slots.values()) each.shed(now);
+    for (const each of slots.values()) {
+      each.aheadMs = Math.min(Math.max(4 * this.#exchangeMs, AHEAD_MS), 10 * AHEAD_MS);
+      each.shed(now);
+    }
     // Rows with long lines must not fill the worker, or no other row's changes would be taken.
     if (lines.followers > this.#mostHeld * 0.75) lines.closeWhere((_, position) => position > 0);
     const returning = lines.dropClosed() || this.#unsure;
@@ -175,6 +181,7 @@ export class Lease {
     for (const results of sent) runner.acknowledge(results);
     runner.pump();
     await this.#load(outcome);
+    this.#exchangeMs += (performance.now() - now - this.#exchangeMs) / 8;
     return outcome;
   }
 

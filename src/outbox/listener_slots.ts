@@ -7,8 +7,6 @@ import { Semaphore } from "./semaphore.ts";
 
 /** How many calls of a listener without a `concurrency` run at once in one worker. */
 const DEFAULT_SLOTS = 32;
-/** A listener claims ahead what it gets through in this time. */
-const AHEAD_MS = 100;
 const MAX_HELD = 2000;
 const MAX_CLAIM = 1000;
 /** A slower listener gains nothing from leased batches, and would keep them from other workers. */
@@ -20,6 +18,8 @@ const BATCH_BYTES = 16 * 1024 * 1024;
 
 export class ListenerSlots {
   running = 0;
+  /** It claims ahead what it gets through in this time. */
+  aheadMs = 0;
   /** Admits rows that are too large to be loaded ahead. */
   readonly large: Semaphore = new Semaphore(2);
   readonly #lines: Lines;
@@ -106,7 +106,7 @@ export class ListenerSlots {
   /** How many runs it may have in hand. */
   get #capacity(): number {
     if (this.#counted || this.options.batch || this.#stalled || !this.#calls) return this.#slots;
-    return Math.min(this.#slots * Math.max(1, Math.floor(AHEAD_MS / this.#callMs)), MAX_HELD);
+    return Math.min(this.#slots * Math.max(1, Math.floor(this.aheadMs / this.#callMs)), MAX_HELD);
   }
 
   /** The oldest deliveries that can share a call, with several of one line among them. */
