@@ -9,8 +9,11 @@ import { Semaphore } from "./semaphore.ts";
 const DEFAULT_SLOTS = 32;
 const MAX_HELD = 2000;
 const MAX_CLAIM = 1000;
-/** A slower listener gains nothing from leased batches, and would keep them from other workers. */
-const QUICK_PER_MS = 4;
+/**
+ * A listener that gets through fewer in `aheadMs` gains nothing from leased batches, and would keep
+ * them from other workers.
+ */
+const QUICK = 400;
 /** It counts as slow after this long, as the first calls wait for connections, and any may hiccup. */
 const TRIAL_MS = 500;
 /** A batch ends once its rows that were too large to be loaded ahead have this size. */
@@ -89,8 +92,9 @@ export class ListenerSlots {
     this.running--;
     this.#callMs += (milliseconds - this.#callMs) * weight;
     this.#perCall += (deliveries - this.#perCall) * weight;
-    if (this.#slots * this.#perCall >= this.#callMs * QUICK_PER_MS) this.#slowSince = undefined;
-    else this.#slowSince ??= now - milliseconds;
+    if (this.#slots * this.#perCall * this.aheadMs >= this.#callMs * QUICK) {
+      this.#slowSince = undefined;
+    } else this.#slowSince ??= now - milliseconds;
   }
 
   /** Closes the lines that it will not get to soon, so that another worker can have them. */

@@ -30,7 +30,9 @@ Deno.test("the tutorial works as written", async () => {
     } else if (language === "sh") {
       for (const command of lines) {
         // The same package as from git, which another test installs.
-        const words = command.replace(/git\+file:\S+/, `${packed.path}/rowhook.tgz`).split(" ");
+        const words = command.split(" ").map((it) =>
+          /^git\+/.test(it) ? `${packed.path}/rowhook.tgz` : it
+        );
         if (!words.includes("dev")) output = await project.run(...words);
         else {
           dev = stack.use(project.start(...words));
