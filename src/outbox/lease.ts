@@ -8,9 +8,10 @@ import type { Sql } from "../postgres/client.ts";
 import { literal } from "../values/quote.ts";
 import type { AttemptOptions } from "./attempt.ts";
 import type { Delivery } from "./delivery.ts";
+import { Intake, MIN_TAKE } from "./intake.ts";
 import { type Outcome, pacingOf, type Queue } from "./queue.ts";
 import { doneReport, failureReport } from "./report.ts";
-import { LIGHT, Results, Runner, type Usage } from "./runner.ts";
+import { Results, Runner, type Usage } from "./runner.ts";
 import { Semaphore } from "./semaphore.ts";
 import { SharedWrites } from "./shared_writes.ts";
 
@@ -28,11 +29,6 @@ export interface LeaseOptions {
   readonly changed: (urgent: boolean) => void;
 }
 
-/** The most changes that are taken at once, and the most deliveries that a worker has in hand. */
-const MAX_TAKE = 1000;
-const MAX_HELD = 3000;
-/** Fewer are not worth an exchange of their own. */
-const MIN_TAKE = 100;
 /** The least work to claim ahead. Where exchanges are slow, it must last through several. */
 const AHEAD_MS = 100;
 /** Between looks at all deliveries, a search skips those that were due before the last one. */
@@ -43,6 +39,7 @@ export class Lease {
   readonly #holder: string;
   readonly #stem: string;
   readonly #runner: Runner;
+  readonly #intake: Intake;
   readonly #pacing: string;
   readonly #targets = new Map<string, string[]>();
   readonly #renewal: ReturnType<typeof setInterval>;
@@ -97,6 +94,7 @@ export class Lease {
       mayStart: (now) => this.#accepting && now < this.#validUntil && effortLeft() > 0,
       changed: (urgent) => options.changed(urgent || ++ended % 64 === 0 && this.hungry),
     });
+    this.#intake = new Intake(this.#runner, usage, effortLeft);
     this.#renewal = setInterval(() => void this.#renew(), milliseconds / 4);
   }
 
@@ -122,7 +120,7 @@ export class Lease {
 
   /** Whether there are changes to take, and room for them. */
   get hungry(): boolean {
-    return !!this.#last?.more && this.#claiming && this.#quota() >= MIN_TAKE;
+    return !!this.#last?.more && this.#claiming && this.#intake.quota(this.#last) >= MIN_TAKE;
   }
 
   /** Reports results, gets more work, and starts that without waiting for it. */
@@ -135,11 +133,13 @@ export class Lease {
       each.shed(now);
     }
     // Rows with long lines must not fill the worker, or no other row's changes would be taken.
-    if (lines.followers > this.#mostHeld * 0.75) lines.closeWhere((_, position) => position > 0);
+    if (lines.followers > this.#intake.mostHeld * 0.75) {
+      lines.closeWhere((_, position) => position > 0);
+    }
     const returning = lines.dropClosed() || this.#unsure;
     const started = this.#started();
     const claiming = this.#claiming;
-    const quota = claiming ? this.#quota() : 0;
+    const quota = claiming ? this.#intake.quota(this.#last) : 0;
     const sent = [...this.#resend, runner.results];
     const held = sent.reduce((size, it) => size - it.done.length - it.failed.length, lines.size);
     lookAtAll ||= returning || now - this.#fullLookAt > FULL_LOOK_MS;
@@ -207,35 +207,6 @@ export class Lease {
     const { lines, results } = this.#runner;
     return this.#accepting &&
       (!this.#alone || lines.size === results.done.length + results.failed.length);
-  }
-
-  get #largestBatch(): number {
-    return Math.max(
-      0,
-      ...[...this.#runner.slots.values()].map(({ options }) => options.batch ?? 0),
-    );
-  }
-
-  get #mostHeld(): number {
-    return Math.max(MAX_HELD, 2 * this.#largestBatch);
-  }
-
-  /** How many changes to take. */
-  #quota(): number {
-    const { usage, effortLeft } = this.#options;
-    const { lines, results } = this.#runner;
-    const slots = [...this.#runner.slots.values()];
-    if (slots.some(({ onTrial }) => onTrial)) return 0;
-    // Some are taken even so, or retries could starve new changes.
-    if (slots.length > 0 && !slots.some(({ quick, wants }) => quick || wants > 0)) return 10;
-    const leased = slots.some(({ quick }) => quick);
-    const slow = slots.reduce((sum, it) => it.quick ? sum : sum + it.waiting + it.running, 0);
-    const unfinished = leased ? lines.size - results.done.length - slow : 0;
-    const room = Math.min(this.#mostHeld, Math.ceil(effortLeft() / LIGHT)) - unfinished;
-    // A worker takes little at first, which leaves a small backlog of slow work to all workers.
-    const warm = usage.attempts >= MIN_TAKE || this.#last?.more && this.#last.leased === null;
-    const most = Math.max(this.#largestBatch, warm ? MAX_TAKE : MIN_TAKE);
-    return room >= most || unfinished < most / 2 ? Math.max(0, Math.min(most, room)) : 0;
   }
 
   #started(): string[] {
