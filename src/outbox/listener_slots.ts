@@ -32,7 +32,6 @@ export class ListenerSlots {
   #ready: Line[] = [];
   #calls = 0;
   #callMs = 0;
-  #perCall = 1;
   #lastMove = 0;
   #stalled = false;
   #slowSince?: number;
@@ -86,13 +85,12 @@ export class ListenerSlots {
     return [line.deliveries[0]];
   }
 
-  finish(now: number, milliseconds: number, deliveries: number): void {
+  finish(now: number, milliseconds: number): void {
     const weight = 1 / Math.min(++this.#calls, 32);
     this.#stalled = false;
     this.running--;
     this.#callMs += (milliseconds - this.#callMs) * weight;
-    this.#perCall += (deliveries - this.#perCall) * weight;
-    if (this.#slots * this.#perCall * this.aheadMs >= this.#callMs * QUICK) {
+    if (this.#slots * (this.options.batch ?? 1) * this.aheadMs >= this.#callMs * QUICK) {
       this.#slowSince = undefined;
     } else this.#slowSince ??= now - milliseconds;
   }

@@ -150,7 +150,7 @@ export class Runner {
       if (large) slots.large.release();
       const now = this.#tick();
       // Shared writes wait for Postgres, which would only get slower if their changes were lined up.
-      slots.finish(now, (now - began) / (attempt.shared ? 8 : 1), deliveries.length);
+      slots.finish(now, (now - began) / (attempt.shared ? 8 : 1));
       this.#pump(slots, now);
     };
     const attempt = new Attempt(deliveries, this.#options.attemptOptions(deliveries[0].listener));
