@@ -2,7 +2,7 @@
 
 import type { Sql } from "../postgres/client.ts";
 import type { Text } from "../values/text.ts";
-import { keyByNames } from "./row_key.ts";
+import { keyByNames } from "../engine/row_key.ts";
 
 export interface ListenerStatus {
   readonly listener: string;

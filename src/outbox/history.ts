@@ -1,7 +1,7 @@
 /** Reads the history: one row's timeline, and what has been delivered lately. */
 
 import type { Sql } from "../postgres/client.ts";
-import { keyByNames, type Rows } from "./row_key.ts";
+import { keyByNames, type Rows } from "../engine/row_key.ts";
 import type { RowName } from "./row_search.ts";
 
 /** What has become of one change for one listener. */

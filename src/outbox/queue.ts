@@ -8,7 +8,7 @@ import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
 import { type Delivery, INLINE_BYTES } from "./delivery.ts";
-import { keyNames } from "./row_key.ts";
+import { keyNames } from "../engine/row_key.ts";
 
 /** The arguments of `rowhook.exchange`, in order. */
 export interface Offer {

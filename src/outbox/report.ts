@@ -4,7 +4,7 @@ import { findPlan, parseLayout } from "../engine/layout.ts";
 import type { Registry } from "../model/registry.ts";
 import { toText } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
-import { keyOf } from "./row_key.ts";
+import { keyOf } from "../engine/row_key.ts";
 
 /** Deliveries that succeeded, in groups. With a registry, they go into the history. */
 export function doneReport(deliveries: readonly Delivery[], history?: Registry): object[] {

@@ -4,7 +4,7 @@ import { messageOf } from "../errors.ts";
 import type { Sql } from "../postgres/client.ts";
 import { identifier, literal } from "../values/quote.ts";
 import { parseRecord, type Text } from "../values/text.ts";
-import { formatKey } from "./row_key.ts";
+import { formatKey } from "../engine/row_key.ts";
 
 export interface RowName {
   readonly model: string;

@@ -14,7 +14,7 @@ import {
   RetryLaterError,
   step,
 } from "../mod.ts";
-import { keyOf } from "../outbox/row_key.ts";
+import { keyOf } from "../engine/row_key.ts";
 import { Definition, type Row } from "./support/definition.ts";
 import { toJson } from "./support/json.ts";
 

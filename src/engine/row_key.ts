@@ -1,6 +1,6 @@
 /** A row's key as people write it, worked out from the row's text. */
 
-import type { Layout } from "../engine/layout.ts";
+import type { Layout } from "./layout.ts";
 import type { Plan } from "../model/plan.ts";
 import { parseRecord, type Text } from "../values/text.ts";
 
