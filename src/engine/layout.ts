@@ -48,9 +48,12 @@ export function parseLayout(plan: Plan, text: string): Layout {
       if (!kind.startsWith("@")) slots.set(entry.slice(kind.length + 1), slot);
     });
     layout = plan.columns.map((column) => {
+      // To a release that has both names, the former is a new column.
       const name = slots.has(column.name)
         ? column.name
-        : renames.findLast(({ kind, was }) => kind === "column" && was === column.name)?.now;
+        : renames.findLast(({ kind, was, now }) =>
+          kind === "column" && was === column.name && !plan.columns.some((it) => it.name === now)
+        )?.now;
       const slot = slots.get(name!);
       const values = renames.filter((it) => it.kind === "value" && it.column === name);
       return slot && values.length ? { ...slot, synonyms: synonymsOf(plan, column, values) } : slot;

@@ -3,16 +3,19 @@
 import { noteStep, releaseOf } from "../call/release.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import type { Sql } from "../postgres/client.ts";
+import { setting } from "../settings.ts";
 
-const EVERY_MS = 5000;
+const EVERY_MS = 10_000;
 
 /** Compares the installed triggers with the runtime's now and then. Gives the function that ends that. */
 export function watchTriggers(sql: Sql, runtime: Runtime): () => Promise<void> {
   const look = async (): Promise<void> => {
-    const installed = await sql.unsafe("select model, digest from rowhook.models() where intact");
+    const installed = await sql.unsafe("select * from rowhook.models(quick => true)");
     for (const [name, plan] of runtime.registry.models) {
-      const { triggers } = releaseOf(plan);
-      noteStep(runtime, name, installed.some((it) => it.model === name && it.digest === triggers));
+      const found = installed.find(({ model }) => model === name);
+      // A Database Webhook takes the place of triggers.
+      if (!found && setting("ROWHOOK_WEBHOOK_TOKEN")) continue;
+      noteStep(runtime, name, found?.intact && found.digest === releaseOf(plan).triggers);
     }
   };
   // The worker reports a database that is out of reach.

@@ -53,8 +53,8 @@ export function inTrigger(trigger: BuiltInTrigger, total: Total, event: Event): 
         ${takeNew}
         _old_key := case when _old_key <> _new_key and ${follows} then _new_key else _old_key end;
       end if;`,
-    deleted: operation === "update" ? takeOld : sql`${parentIsDoomed(trigger, total, link)}
-      if not _doomed and not ${follows} then\n${takeOld}\nend if;`,
+    deleted: operation === "update" ? takeOld : sql`${lookAtParent(trigger, total, link)}
+      if not _parent_goes and not ${follows} then\n${takeOld}\nend if;`,
   }[event];
   const changes = totals.some(({ test }) => test)
     ? sql`true`
@@ -66,7 +66,7 @@ export function inTrigger(trigger: BuiltInTrigger, total: Total, event: Event): 
       -- What the row brought and brings, null where it does not count.
       _was numeric;
       _now numeric;
-      _doomed boolean := false;
+      _parent_goes boolean := false;
     begin
       ${trigger.needs(relation(tableOf(total.into)))}
       ${trigger.advise(sql`rowhook.link_advice(${link})`)}${take}
@@ -91,12 +91,12 @@ export function inTrigger(trigger: BuiltInTrigger, total: Total, event: Event): 
 }
 
 /** Spares each parent that `cascade` deletes a statement to find that its total does not matter. */
-function parentIsDoomed(trigger: BuiltInTrigger, { into }: Total, link: SQL): SQL {
+function lookAtParent(trigger: BuiltInTrigger, { into }: Total, link: SQL): SQL {
   const parents = tableOf(into);
   const look = trigger.ifStillSo(
     sql`rowhook.belongs_sql(${link}, 'OLD', 'p')`,
     (belongs) =>
-      sql`_doomed := exists (select from ${relation(parents)} p
+      sql`_parent_goes := exists (select from ${relation(parents)} p
         where ${belongs} and rowhook.is_doomed(${regclass(parents)}, p.ctid, p.tableoid));`,
   );
   return sql`if pg_trigger_depth() > 0 then\n${trigger.onHookPath(look)}\nend if;`;

@@ -8,7 +8,7 @@ begin
     and exists (select from rowhook.doomed where target = home and key = place::text || part);
 end $$;
 
-create function rowhook.mark_doomed(home regclass, place tid, part oid, marked boolean) returns void
+create function rowhook.mark_for_deletion(home regclass, place tid, part oid, marked boolean) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off as $$
 begin
   if marked then
@@ -24,7 +24,7 @@ end $$;
 create function rowhook.cascade_sql(link jsonb, place text, part text) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select case when link ->> 'onDelete' = 'c' then '{}' else array[
-    format('select rowhook.mark_doomed(%s, %s, %s, true)', parent, place, part),
+    format('select rowhook.mark_for_deletion(%s, %s, %s, true)', parent, place, part),
     concat_ws(' and ',
       format('delete from %s c using %s p where p.ctid = %s and p.tableoid = %s', link ->> 'child', link ->> 'parent', place, part),
       rowhook.belongs_sql(link, 'c', 'p'),
@@ -33,7 +33,7 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
       case when link -> 'unique' = 'false' then
         format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and c.ctid is not null and p.ctid is not null)',
           link, link ->> 'parent', rowhook.belongs_sql(link, 'c', 'o')) end),
-    format('select rowhook.mark_doomed(%s, %s, %s, false)', parent, place, part)
+    format('select rowhook.mark_for_deletion(%s, %s, %s, false)', parent, place, part)
   ] end
   from format('%L::regclass', link ->> 'parent') as parent
 $$;

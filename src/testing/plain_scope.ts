@@ -14,7 +14,7 @@ export interface Statement {
   readonly params: readonly unknown[];
 }
 
-export interface Surroundings {
+export interface ContextInput {
   /** Defaults to the role `postgres`, with no claims and no context. */
   actor?: Partial<Actor>;
   attempt?: number;
@@ -33,12 +33,12 @@ export interface Effects {
 
 export class PlainScope {
   readonly effects: Effects = { emitted: [], queries: [], notifications: [] };
-  readonly #given: Surroundings;
+  readonly #given: ContextInput;
   readonly #results: unknown[];
   readonly #db: Database;
   readonly #gathered = new Map<BatchWriter<never>, unknown[]>();
 
-  constructor(open: (executor: Executor) => Database, given: Surroundings) {
+  constructor(open: (executor: Executor) => Database, given: ContextInput) {
     this.#given = given;
     this.#results = [...given.results ?? []];
     this.#db = open({ query: () => Promise.resolve([]), abort: () => {} });

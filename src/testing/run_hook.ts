@@ -26,9 +26,9 @@ import type { Hook } from "../model/step.ts";
 import { createDialect } from "../values/drizzle.ts";
 import { copy } from "../values/portable.ts";
 import { checkOptions, findHooks, isModel, unknown } from "./names.ts";
-import { type Effects, PlainScope, type Statement, type Surroundings } from "./plain_scope.ts";
+import { type ContextInput, type Effects, PlainScope, type Statement } from "./plain_scope.ts";
 
-export interface HookInput<TRow> extends Surroundings {
+export interface HookInput<TRow> extends ContextInput {
   /** A column that is left out has its value in `original`, or its constant default, or null. */
   row: Partial<TRow>;
   /** Makes the write an update. */
@@ -74,7 +74,7 @@ export function runHook<S extends Shape, E extends AfterEvent<S>>(
 export function runHook<TPayload, TSchema extends Schema>(
   event: NamedEvent<TPayload, TSchema>,
   hook: string | Hook<EventContext<NoInfer<TPayload>, NoInfer<TSchema>>>,
-  input: Surroundings & { payload: NoInfer<TPayload>; casing?: Casing },
+  input: ContextInput & { payload: NoInfer<TPayload>; casing?: Casing },
 ): Promise<Effects>;
 export async function runHook(...args: unknown[]): Promise<unknown> {
   const [hook, input] = args.slice(-2) as [string | Hook<never>, never];
@@ -143,7 +143,7 @@ function emptied(model: AnyModel, event: string): Declaration {
 async function runListener(
   event: NamedEvent<unknown>,
   hook: string | Hook<never>,
-  input: Surroundings & { payload: unknown; casing?: Casing },
+  input: ContextInput & { payload: unknown; casing?: Casing },
 ): Promise<Effects> {
   if (!event?.[DECLARATION]) {
     throw new TypeError("Cannot run the hook: pass a model() and its event, or an event(), first");

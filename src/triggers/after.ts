@@ -9,7 +9,7 @@ import { eventsOf, idOf, labelOf, type Plan, type PlannedEvent } from "../model/
 import { literal, textArray } from "../values/quote.ts";
 import type { BeforeFunction } from "./before.ts";
 import { ACTOR, type EventHook, RowExpressions } from "./expressions.ts";
-import type { Gathering } from "./gathering.ts";
+import type { GatheredItems } from "./gathered_items.ts";
 import { only, sqlIf } from "./lay_out.ts";
 import {
   FOLLOWS_PARENT,
@@ -22,6 +22,7 @@ import {
   RESTORE,
   ROWS,
   settingOf,
+  tableOf,
   type Target,
 } from "./names.ts";
 import { type CompiledStep, compileStep, type StepPlace } from "./steps.ts";
@@ -63,27 +64,31 @@ export class AfterFunctions {
   readonly #target: Target;
   readonly #model: string;
   readonly #turns: Record<Operation, AfterTurn[]>;
-  readonly #gathering: Gathering;
+  readonly #gathered: GatheredItems;
 
-  constructor(target: Target, gathering: Gathering) {
+  constructor(target: Target, gathered: GatheredItems) {
     const { plan } = this.#target = target;
     this.#model = literal(plan.name);
-    this.#gathering = gathering;
+    this.#gathered = gathered;
     this.#turns = turnsAfter(
       plan,
-      (writer, item) => gathering.keep(writer, item, "pg_trigger_depth()"),
+      (writer, item) => gathered.keep(writer, item, "pg_trigger_depth()"),
     );
     this.operations = OPERATIONS.filter((it) => this.#turns[it].length > 0 || this.#captures(it));
   }
 
   get postpones(): boolean {
-    return this.#gathering.used || Object.values(this.#turns).flat().some((it) => it.called);
+    return this.#gathered.used || Object.values(this.#turns).flat().some((it) => it.called);
   }
 
   /** It gives true to have the row's trigger finish the work, where no statement trigger will. */
   stored(operation: Operation): string {
-    const { enabled } = this.#target;
+    const { plan, enabled } = this.#target;
     const hooks = this.#turns[operation].length > 0;
+    // A quiet write can change a key too, unless a migration has just renamed the table.
+    const followsKeys = operation === "update" && this.#captures(operation);
+    const gone = `to_regclass(${literal(tableOf(plan))}) is null`;
+    const loud = [followsKeys && "not _quiet", enabled !== "true" && enabled].filter(Boolean);
     return `
       declare
         _table regclass;
@@ -96,18 +101,12 @@ export class AfterFunctions {
         _unused text;
       begin
         ${only(operation === "update", AFTER_A_MOVE)}
+        ${followsKeys ? `_quiet := ${IS_QUIET};` : ""}
+        ${sqlIf(followsKeys ? `_quiet and ${gone}` : IS_QUIET, "return false;")}
         ${followTypes(this.#target)}
-        _quiet := ${IS_QUIET};
-        if not _quiet then
-          ${prepare(this.#target, ROWS[operation], false)}
-        end if;
+        ${sqlIf(followsKeys ? "not _quiet" : "true", prepare(this.#target, ROWS[operation], false))}
         ${only(this.#captures(operation), this.#capture(operation))}
-        ${
-      only(
-        hooks,
-        sqlIf(`not _quiet${only(enabled !== "true", ` and ${enabled}`)}`, this.#hooks(operation)),
-      )
-    }
+        ${sqlIf(loud.join(" and ") || "true", this.#hooks(operation))}
         ${RESTORE}
         return ${hooks && this.postpones ? missesStatements(this.#target) : "false"};
       end`;
@@ -144,7 +143,7 @@ export class AfterFunctions {
       only(before.proposes, `perform rowhook.propose(${this.#model}, null) where TG_OP = 'INSERT';`)
     }
         ${only(before.batches, checks)}
-        ${this.#gathering.writes}
+        ${this.#gathered.writes}
         ${called.length > 0 ? ifAny("calls", callAll("after", labelOf(plan, called[0]), ids)) : ""}
         return null;
       end`;
@@ -168,7 +167,12 @@ export class AfterFunctions {
       `-- A new key is captured even if nobody hears it, to keep the row's changes in order.
       _old_key := ${rows.oldKey};`;
     return `
-      ${sqlIf("not _quiet", `_targets := ${rows.targets(listeners)};`)}
+      ${
+      sqlIf(
+        operation === "update" ? "not _quiet" : "true",
+        `_targets := ${rows.targets(listeners)};`,
+      )
+    }
       ${only(operation === "update", rekeyed)}
       if _targets <> '{}' or _old_key is not null then
         if rowhook.has_deferrable_key(${regclassOf(plan)}) then

@@ -8,7 +8,7 @@ import type { Operation } from "../model/events.ts";
 import { eventsOf, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import { literal, textArray } from "../values/quote.ts";
 import { field, RowExpressions } from "./expressions.ts";
-import type { Gathering } from "./gathering.ts";
+import type { GatheredItems } from "./gathered_items.ts";
 import { only, sqlIf } from "./lay_out.ts";
 import {
   followTypes,
@@ -63,14 +63,14 @@ export class BeforeFunction {
   readonly #model: string;
   readonly #turns: Record<Operation, Turn[]>;
 
-  constructor(target: Target, gathering: Gathering) {
+  constructor(target: Target, gathered: GatheredItems) {
     const { plan } = this.#target = target;
     const [insert, update, remove] = OPERATIONS.map((operation) =>
       turnsBefore(plan, operation, (writer, item) =>
         // A row that is then not stored would fire no trigger that could finish this.
         sqlIf(
           `not ${missesStatements(target)}`,
-          gathering.keep(writer, item, "pg_trigger_depth() - 1"),
+          gathered.keep(writer, item, "pg_trigger_depth() - 1"),
         ))
     );
     this.#model = literal(plan.name);

@@ -10,7 +10,7 @@ import { AfterFunctions } from "./after.ts";
 import { BeforeFunction } from "./before.ts";
 import { columnsOf } from "./expressions.ts";
 import { extractFacts } from "./facts.ts";
-import { Gathering } from "./gathering.ts";
+import { GatheredItems } from "./gathered_items.ts";
 import { layOut } from "./lay_out.ts";
 import { handlerName, namesOf, ROWS, tableOf, type Target } from "./names.ts";
 
@@ -32,9 +32,9 @@ export function modelUnit(plan: Plan): Unit {
 
 export function compile(target: Target): Unit {
   const { plan, handler } = target;
-  const gathering = new Gathering(target);
-  const before = new BeforeFunction(target, gathering);
-  const after = new AfterFunctions(target, gathering);
+  const gathered = new GatheredItems(target);
+  const before = new BeforeFunction(target, gathered);
+  const after = new AfterFunctions(target, gathered);
   const define = (suffix: string, signature: string, body: string): string =>
     `create function rowhook_triggers.${identifier(handler + suffix)}${signature}
 language plpgsql security definer set search_path = pg_catalog, pg_temp as ${

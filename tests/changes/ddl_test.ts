@@ -86,6 +86,7 @@ Deno.test("a rename without the triggers fails with a remedy, in open and in new
         true,
       ], message);
     }
+    await open.unsafe(`select rowhook.quiet(); ${write}`);
     await s.sql.unsafe(`alter ${object.replace("%", "other").replace("%", name)}`);
   }
 });
@@ -210,6 +211,19 @@ Deno.test("the earlier release assigns a renamed value, also after a restore has
   await migrate(s, RENAME, orders(RENAMED, () => {}));
   await s.sql`insert into purchases values (1, 'a', 'new')`;
   assert.deepEqual(await s.column("update purchases set id = 9 returning status"), ["sent"]);
+});
+
+Deno.test("a new column with a former name has no value in an earlier change", async () => {
+  const heard = [];
+  const define = (columns) => [
+    model(pg.pgTable("t", columns)).on("created", ({ row }) => heard.push([row.a, row.b])),
+  ];
+  await using s = await startStack("create table t (a text)", define({ a: pg.text() }));
+  await s.sql`insert into t values ('first')`;
+  await migrate(s, "alter table t rename a to b", define({ b: pg.text() }));
+  await s.deploy(define({ a: pg.text(), b: pg.text() }));
+  await s.drain();
+  assert.deepEqual(heard, [[undefined, "first"]]);
 });
 
 Deno.test("a table is not renamed under a running listener", async () => {

@@ -22,7 +22,8 @@ for (const ending of ["throw", "reject"]) {
     await s.sql`insert into notes default values`;
 
     await (await fetch(`http://127.0.0.1:${port}/${ending}`)).body.cancel();
-    assert.equal((await app.ended).code, 1);
+    await until(() => app.code !== undefined);
+    assert.equal(app.code, 1);
     assert.match(app.stderr, /Uncaught.*Error: the application's own/);
   });
 }

@@ -135,18 +135,18 @@ end $$;
 -- The installed models. `intact` is false once a trigger or a function was altered, or a column lost.
 -- `fitted` is false once an enum has lost a value, or a key, an index or a type has changed that a step
 -- was compiled for.
--- `new_partitions` lack the statement triggers.
-create function rowhook.models()
+-- `new_partitions` lack the statement triggers. A `quick` look leaves `fitted` out, which costs the most.
+create function rowhook.models(quick boolean default false)
 returns table (handler text, model text, digest text, intact boolean, fitted boolean, new_partitions text[])
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select handler, note ->> 'model', note ->> 'digest',
     coalesce(note ->> 'fingerprint' = rowhook.fingerprint(handler, note ->> 'model', target,
       array(select json_array_elements_text(note -> 'columns'))), false),
-    rowhook.facts_hold(note) and not exists (
+    case when not quick then rowhook.facts_hold(note) and not exists (
       select from rowhook.missing_values(target, (
         select jsonb_object_agg(name, rowhook.labels(note ->> 'model', name)) from json_array_elements_text(note -> 'columns') as name
       ))
-    ),
+    ) end,
     array(
       select relid::text from pg_partition_tree(target)
       where exists (select from rowhook.triggers_of(note ->> 'model') where tgrelid = target and tgtype & 1 = 0)

@@ -91,38 +91,36 @@ declare
   _traced jsonb;
   _unused text;
 begin
-  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
-  _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
-    and rowhook.is_quiet(_part));
-  if not _quiet then
-    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
-    %2$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  if ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
+    and rowhook.is_quiet(_part)) then
+    return false;
   end if;
-  if not _quiet then
-    -- created: aggregate
-    declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _doomed boolean := false;
-    begin
-      _table := rowhook.find_table('comments', '"public"."posts"');
-      if not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
-        _new_key := jsonb_build_object(%3$s);
-        _now := case when ((NEW."deleted_at" is not distinct from null) is true) then 1 end;
-      end if;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _now is not null then
-          perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act', case when _was is null or _new_key <> _old_key then 'joins' end))::text, 'null'));
-        end if;
-      end if;
-    end;
-    if current_setting('rowhook.trace', true) = 'on' then
-      perform rowhook.trace('comments.created:aggregate', 'done');
+  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
+  _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
+  %2$s
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  -- created: aggregate
+  declare
+    _old_key jsonb;
+    _new_key jsonb;
+    -- What the row brought and brings, null where it does not count.
+    _was numeric;
+    _now numeric;
+    _parent_goes boolean := false;
+  begin
+    _table := rowhook.find_table('comments', '"public"."posts"');
+    if not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
+      _new_key := jsonb_build_object(%3$s);
+      _now := case when ((NEW."deleted_at" is not distinct from null) is true) then 1 end;
     end if;
+    if (_old_key, _was) is distinct from (_new_key, _now) then
+      if _now is not null then
+        perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act', case when _was is null or _new_key <> _old_key then 'joins' end))::text, 'null'));
+      end if;
+    end if;
+  end;
+  if current_setting('rowhook.trace', true) = 'on' then
+    perform rowhook.trace('comments.created:aggregate', 'done');
   end if;
   if _earlier is not null then
     perform rowhook.apply_settings(_earlier);
@@ -148,68 +146,66 @@ begin
   if _part = 0 then
     return false;
   end if;
-  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
-  _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
-    and rowhook.is_quiet(_part));
-  if not _quiet then
-    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
-    %1$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  if ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
+    and rowhook.is_quiet(_part)) then
+    return false;
   end if;
-  if not _quiet then
-    -- updated: aggregate
-    if (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by", OLD."deleted_at"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) end) then
-      declare
-        _old_key jsonb;
-        _new_key jsonb;
-        -- What the row brought and brings, null where it does not count.
-        _was numeric;
-        _now numeric;
-        _doomed boolean := false;
-      begin
-        _table := rowhook.find_table('comments', '"public"."posts"');
-        if NEW."deleted_at" is null then
-          _old_key := jsonb_build_object(%4$s);
-          _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
-          _new_key := jsonb_build_object(%3$s);
-          _now := case when ((NEW."deleted_at" is not distinct from null) is true) then 1 end;
-          _old_key := case when _old_key <> _new_key and (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then _new_key else _old_key end;
-        end if;
-        if (_old_key, _was) is distinct from (_new_key, _now) then
-          if _was is not null then
-            perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act', case when _new_key <> _old_key then 'leaves' end))::text, 'null'));
-          end if;
-          if _now is not null then
-            perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act', case when _was is null or _new_key <> _old_key then 'joins' end))::text, 'null'));
-          end if;
-        end if;
-      end;
-      if current_setting('rowhook.trace', true) = 'on' then
-        perform rowhook.trace('comments.updated:aggregate', 'done');
-      end if;
-    end if;
-    -- deleted: aggregate
-    if ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then
-      declare
-        _old_key jsonb;
-        _new_key jsonb;
-        -- What the row brought and brings, null where it does not count.
-        _was numeric;
-        _now numeric;
-        _doomed boolean := false;
-      begin
-        _table := rowhook.find_table('comments', '"public"."posts"');
+  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
+  _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
+  %1$s
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  -- updated: aggregate
+  if (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by", OLD."deleted_at"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) end) then
+    declare
+      _old_key jsonb;
+      _new_key jsonb;
+      -- What the row brought and brings, null where it does not count.
+      _was numeric;
+      _now numeric;
+      _parent_goes boolean := false;
+    begin
+      _table := rowhook.find_table('comments', '"public"."posts"');
+      if NEW."deleted_at" is null then
         _old_key := jsonb_build_object(%4$s);
         _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
-        if (_old_key, _was) is distinct from (_new_key, _now) then
-          if _was is not null then
-            perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act', case when _new_key <> _old_key then 'leaves' end))::text, 'null'));
-          end if;
-        end if;
-      end;
-      if current_setting('rowhook.trace', true) = 'on' then
-        perform rowhook.trace('comments.deleted:aggregate', 'done');
+        _new_key := jsonb_build_object(%3$s);
+        _now := case when ((NEW."deleted_at" is not distinct from null) is true) then 1 end;
+        _old_key := case when _old_key <> _new_key and (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then _new_key else _old_key end;
       end if;
+      if (_old_key, _was) is distinct from (_new_key, _now) then
+        if _was is not null then
+          perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act', case when _new_key <> _old_key then 'leaves' end))::text, 'null'));
+        end if;
+        if _now is not null then
+          perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act', case when _was is null or _new_key <> _old_key then 'joins' end))::text, 'null'));
+        end if;
+      end if;
+    end;
+    if current_setting('rowhook.trace', true) = 'on' then
+      perform rowhook.trace('comments.updated:aggregate', 'done');
+    end if;
+  end if;
+  -- deleted: aggregate
+  if ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then
+    declare
+      _old_key jsonb;
+      _new_key jsonb;
+      -- What the row brought and brings, null where it does not count.
+      _was numeric;
+      _now numeric;
+      _parent_goes boolean := false;
+    begin
+      _table := rowhook.find_table('comments', '"public"."posts"');
+      _old_key := jsonb_build_object(%4$s);
+      _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
+      if (_old_key, _was) is distinct from (_new_key, _now) then
+        if _was is not null then
+          perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act', case when _new_key <> _old_key then 'leaves' end))::text, 'null'));
+        end if;
+      end if;
+    end;
+    if current_setting('rowhook.trace', true) = 'on' then
+      perform rowhook.trace('comments.deleted:aggregate', 'done');
     end if;
   end if;
   if _earlier is not null then
@@ -232,46 +228,44 @@ declare
   _traced jsonb;
   _unused text;
 begin
-  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
-  _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
-    and rowhook.is_quiet(_part));
-  if not _quiet then
-    _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
-    %5$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  if ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
+    and rowhook.is_quiet(_part)) then
+    return false;
   end if;
-  if not _quiet then
-    -- deleted: aggregate
-    declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _doomed boolean := false;
-    begin
-      _table := rowhook.find_table('comments', '"public"."posts"');
-      if pg_trigger_depth() > 0 then
-        _unused := set_config('search_path', rowhook.hook_path(), true);
-        if rowhook.belongs_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'OLD', 'p') = %6$L then
-          _doomed := exists (select from "public"."posts" p
-            where %6$s and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid, p.tableoid));
-        end if;
-        _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+  _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
+  _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
+  %5$s
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  -- deleted: aggregate
+  declare
+    _old_key jsonb;
+    _new_key jsonb;
+    -- What the row brought and brings, null where it does not count.
+    _was numeric;
+    _now numeric;
+    _parent_goes boolean := false;
+  begin
+    _table := rowhook.find_table('comments', '"public"."posts"');
+    if pg_trigger_depth() > 0 then
+      _unused := set_config('search_path', rowhook.hook_path(), true);
+      if rowhook.belongs_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'OLD', 'p') = %6$L then
+        _parent_goes := exists (select from "public"."posts" p
+          where %6$s and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid, p.tableoid));
       end if;
-      if not _doomed and not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
-        _old_key := jsonb_build_object(%4$s);
-        _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
-      end if;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act', case when _new_key <> _old_key then 'leaves' end))::text, 'null'));
-        end if;
-      end if;
-    end;
-    if current_setting('rowhook.trace', true) = 'on' then
-      perform rowhook.trace('comments.deleted:aggregate', 'done');
+      _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
+    if not _parent_goes and not (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer)) then
+      _old_key := jsonb_build_object(%4$s);
+      _was := case when ((OLD."deleted_at" is not distinct from null) is true) then 1 end;
+    end if;
+    if (_old_key, _was) is distinct from (_new_key, _now) then
+      if _was is not null then
+        perform rowhook.postpone('rowhook.gathered0_2b4244fb', pg_trigger_depth(), coalesce((jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act', case when _new_key <> _old_key then 'leaves' end))::text, 'null'));
+      end if;
+    end if;
+  end;
+  if current_setting('rowhook.trace', true) = 'on' then
+    perform rowhook.trace('comments.deleted:aggregate', 'done');
   end if;
   if _earlier is not null then
     perform rowhook.apply_settings(_earlier);
@@ -310,5 +304,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'a34188ecf7530691'
+  digest => '50ee9057eb7dd8cf'
 );

@@ -164,17 +164,15 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  if ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
+    and rowhook.is_quiet(_part)) then
+    return false;
+  end if;
   _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
-  _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
-    and rowhook.is_quiet(_part));
-  if not _quiet then
-    _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
-    %3$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
-  end if;
-  if not _quiet then
-    _targets := array_remove(array[case when not (NEW."status" is not distinct from null) then 'saved order-status' end]::text[], null);
-  end if;
+  _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
+  %3$s
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+  _targets := array_remove(array[case when not (NEW."status" is not distinct from null) then 'saved order-status' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."orders"'::regclass) then
       perform rowhook.renumber_at_commit();
@@ -187,14 +185,12 @@ begin
       array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
       case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end);
   end if;
-  if not _quiet then
-    if ((not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'placed') is true)) or (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'cancelled') is true))) then
-      perform rowhook.postpone('rowhook.calls_1c168adb', pg_trigger_depth(), json_build_array(
-        null::text,
-        row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
-        false,
-        json_build_object('follows', (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer))))::text);
-    end if;
+  if ((not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'placed') is true)) or (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'cancelled') is true))) then
+    perform rowhook.postpone('rowhook.calls_1c168adb', pg_trigger_depth(), json_build_array(
+      null::text,
+      row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
+      false,
+      json_build_object('follows', (pg_trigger_depth() > 0 and rowhook.follows_parent(_part, _writer))))::text);
   end if;
   if _earlier is not null then
     perform rowhook.apply_settings(_earlier);
@@ -220,9 +216,12 @@ begin
   if _part = 0 then
     return false;
   end if;
-  _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
+  if _quiet and to_regclass('"public"."orders"') is null then
+    return false;
+  end if;
+  _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   if not _quiet then
     _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
     %1$s
@@ -288,5 +287,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'b6a10f22445d33a9'
+  digest => '82a986df03ef6b9a'
 );

@@ -359,17 +359,15 @@ declare
   _traced jsonb;
   _unused text;
 begin
+  if ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
+    and rowhook.is_quiet(_part)) then
+    return false;
+  end if;
   _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
-  _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
-    and rowhook.is_quiet(_part));
-  if not _quiet then
-    _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
-    %5$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
-  end if;
-  if not _quiet then
-    _targets := array_remove(array[case when (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'published') is true)) then 'saved announce-post' end]::text[], null);
-  end if;
+  _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
+  %5$s
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+  _targets := array_remove(array[case when (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'published') is true)) then 'saved announce-post' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."posts"'::regclass) then
       perform rowhook.renumber_at_commit();
@@ -405,9 +403,12 @@ begin
   if _part = 0 then
     return false;
   end if;
-  _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   _quiet := ((pg_stat_get_xact_tuples_inserted('rowhook.quiet_scopes'::regclass) > 0 or current_setting('track_counts') = 'off')
     and rowhook.is_quiet(_part));
+  if _quiet and to_regclass('"public"."posts"') is null then
+    return false;
+  end if;
+  _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   if not _quiet then
     _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
     %1$s
@@ -500,5 +501,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'f6afdda85b3bc706'
+  digest => '5e515350158aef66'
 );

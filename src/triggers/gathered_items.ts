@@ -3,7 +3,7 @@
 import { sqlIf } from "./lay_out.ts";
 import { RESTORE, settingOf, type Target } from "./names.ts";
 
-export class Gathering {
+export class GatheredItems {
   readonly #target: Target;
   /** The statements that items are kept for. Each has a list, named by its index. */
   readonly #writers: string[] = [];
