@@ -9,21 +9,20 @@ import {
   type Veto,
 } from "../engine/invoke.ts";
 import { parseLayout } from "../engine/layout.ts";
-import type { Memory } from "../engine/once.ts";
-import { advance, type Cursor } from "../engine/order.ts";
+import { advance } from "../engine/order.ts";
 import type { Runtime } from "../engine/runtime.ts";
-import { keepUnassigned, type Proposal, uneditedOf, withoutEdits } from "../engine/upsert.ts";
+import { keepUnassigned, uneditedOf, withoutEdits } from "../engine/upsert.ts";
 import { messageOf, stackOf, UsageError } from "../errors.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import { checkExpression, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
-import { deserialize, serialize } from "../values/portable.ts";
 import { inline } from "../values/quote.ts";
-import { parseRecord, storable, type Text, toText } from "../values/text.ts";
+import { parseRecord, storable, toText } from "../values/text.ts";
 import { checkBatchedQueries, needsEachRow } from "./checks.ts";
 import { GatheredWrites } from "./gathered_writes.ts";
 import { CallScope, HookScope } from "./hook_scope.ts";
-import { type Entry, Journal } from "./journal.ts";
+import { Journal } from "./journal.ts";
+import { type Memo, memoOf, restoreEdits, saveEdits } from "./memo.ts";
 import {
   type Call,
   type CallRow,
@@ -34,23 +33,6 @@ import {
   UNREACHABLE,
 } from "./protocol.ts";
 import { passedHooks, releaseOf } from "./release.ts";
-
-/** Where a row stopped. Hooks before the cursor have finished, and do not run again. */
-interface Memo {
-  readonly cursor: Cursor;
-  /** The hook at the cursor, and the release that it is of. Version 12 gives only the first. */
-  readonly label?: string;
-  readonly release?: string;
-  /** How many calls in a row have reached another release. */
-  readonly strayed?: number;
-  /** Whether the row's hooks have changed anything in the database. */
-  readonly wrote?: boolean;
-  readonly edits: [key: string, text: Text, value: string | null][];
-  readonly entries: Entry[];
-  readonly memory: Memory;
-  /** What `saving` replaced, once that event is over. */
-  readonly unedited?: Proposal["unedited"];
-}
 
 const BLOCKED = Symbol("blocked");
 /** The part of the timeout that hooks get, which leaves the reply time to arrive. */
@@ -109,7 +91,7 @@ export class Round {
     change.origin = { schema: call.schema ?? 12, follows: notes.follows };
     const passed = passedHooks(this.runtime, plan, call, notes);
 
-    let memo = reply.done === 0 ? this.#lastMemo() : undefined;
+    let memo = reply.done === 0 ? memoOf(call) : undefined;
     const strayed = memo?.strayed ?? 0;
     if (memo?.release !== undefined && memo.release !== this.#release) {
       if (strayed < TRIES) return this.#askAgain(memo, strayed);
@@ -118,9 +100,7 @@ export class Round {
       memo = undefined;
     }
     if (memo?.label === undefined) memo = undefined;
-    for (const [key, text, value] of memo?.edits ?? []) {
-      change.assign(change.indexOf(key), text, value === null ? undefined : deserialize(value));
-    }
+    if (memo) restoreEdits(change, memo);
     this.#wrote = memo?.wrote ?? false;
     const cursor = memo?.cursor ?? { events: [], index: 0 };
     const phase = call.phase === "after" ? "after" : "before";
@@ -158,14 +138,6 @@ export class Round {
     reply.unedited = unedited;
     if (call.phase === "before" && (call.memo || needsEachRow(change, passed))) reply.perRow = true;
     return true;
-  }
-
-  /** What the last reply asked to have back, with the results that it wanted. */
-  #lastMemo(): Memo | undefined {
-    const memo = this.call.memo as Memo | null;
-    const waiting = memo?.entries.filter((entry) => entry.wanted && !entry.result);
-    waiting?.forEach((entry, index) => entry.result = this.call.results[index]);
-    return memo ?? undefined;
   }
 
   get #release(): string {
@@ -309,18 +281,6 @@ async function finish(
   checkExpression(change.plan, sql);
   const { rows } = await journal.read(inline(sql, params.map(toText)), "rows");
   assignResults(change, expressions, parseRecord(rows[0]));
-}
-
-function saveEdits(change: Change): Memo["edits"] {
-  return [...change.edits].map(([index, { text, value }]) => {
-    const { key } = change.plan.columns[index];
-    try {
-      return [key, text, serialize(value)];
-    } catch {
-      // An instance of a custom type, which its column can make again from the text.
-      return [key, text, null];
-    }
-  });
 }
 
 function refusalOf({ message, status, field, errors }: Veto): Refusal {

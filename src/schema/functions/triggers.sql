@@ -47,7 +47,7 @@ create function rowhook.create_triggers(
   known_values jsonb, events jsonb, functions text, digest text
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set check_function_bodies = off
-set standard_conforming_strings = on as $$
+set standard_conforming_strings = on set jit = off as $$
 declare
   target regclass := (
     select oid from pg_class

@@ -1,0 +1,38 @@
+-- Keeps a renamed or removed value of an enum from turning a condition off unnoticed.
+
+-- The values that a column's enum had when the triggers were made. Immutable, like `fit`.
+create function rowhook.labels(model text, name text) returns text[]
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select array(select jsonb_path_query(rowhook.model_note(model)::jsonb,
+    '$.shape.columns[*] ? (@.name == $name).values[*].name', jsonb_build_object('name', name)) #>> '{}')
+$$;
+
+-- Renaming an enum's value makes no plan stale, so these statements look at each row: a value that is
+-- new may be one that the conditions know by another name.
+create function rowhook.enum_guards(model text, target regclass, columns text[], row_names text[]) returns text
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select coalesce(string_agg(format(
+    'if %s.%I::text <> all (rowhook.labels(%L, %2$L)) then perform rowhook.check_labels(%3$L, _part, %2$L); end if;',
+    row_name, item ->> 'name', model), ' '), '')
+  from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item, unnest(row_names) as row_name
+  where item ? 'values' and item ->> 'name' = any (columns)
+$$;
+
+create function rowhook.check_labels(model text, target regclass, name text) returns void
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  perform rowhook.misfit(model, format('the enum of "%s" no longer has the value %L', name, label))
+  from pg_attribute join pg_type t on t.oid = atttypid and attrelid = target and attname = check_labels.name::name
+    join pg_type base on base.oid in (t.oid, t.typbasetype) and base.typtype = 'e',
+    unnest(rowhook.labels(model, name)) as label
+  where not exists (select from pg_enum where enumtypid = base.oid and enumlabel = label::name);
+end $$;
+
+-- Those of the `known` values, listed by column, that the column's enum lacks.
+create function rowhook.missing_values(target regclass, known jsonb) returns table (name text, value text)
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select item ->> 'name', label
+  from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item,
+    jsonb_array_elements_text(known -> (item ->> 'name')) as label
+  where not item -> 'values' @> jsonb_build_array(jsonb_build_object('name', label))
+$$;
