@@ -1,5 +1,6 @@
 /** Connections of the runtime and the CLI. */
 
+import { clearImmediate, clearTimeout, setImmediate, setTimeout } from "node:timers";
 import postgres from "postgres";
 import { messageOf } from "../errors.ts";
 import { mayExpose, withTls } from "./tls.ts";
@@ -8,6 +9,15 @@ export type Sql = postgres.Sql;
 
 /** A pool, or one transaction of it. */
 export type Queryable = Pick<postgres.Sql, "unsafe">;
+
+/** In a bundle on Supabase's Deno the global timers are the web's, on which the driver would hang. */
+const TIMERS = {
+  setTimeout,
+  clearTimeout,
+  setImmediate,
+  clearImmediate,
+  now: () => performance.now(),
+};
 
 const urls = new WeakMap<Sql, string>();
 
@@ -29,6 +39,7 @@ export function openClient(url: string, options: postgres.Options<Record<never, 
       // The default grows to 20 s, which would outlast a restart by far.
       backoff: (attempt: number) => Math.min(0.05 * 2 ** attempt, 1),
       onnotice: () => {},
+      ...{ timers: TIMERS },
       connection: { application_name: "rowhook" },
       ...options,
     });

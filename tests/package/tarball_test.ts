@@ -1,4 +1,10 @@
 import assert from "node:assert/strict";
+import postgres from "postgres";
+import { newSecret } from "../../src/call/signature.ts";
+import { startPostgres } from "../../src/embedded/postgres.ts";
+import { registryOf } from "../../src/model/registry.ts";
+import { install } from "../../src/schema/install.ts";
+import { ring } from "../support/edge.ts";
 import { launch, uploadToSupabase } from "../platforms/runtimes.ts";
 import { folderWith, ROOT } from "../support/process.ts";
 import { oldDeno, supabaseCli } from "../support/tools.ts";
@@ -30,7 +36,7 @@ Deno.test("the tarball, in a Supabase project that allows no install scripts", a
     assert.deepEqual(modules.flatMap(({ error }) => error ?? []), []);
   });
 
-  await t.step("the bundle of docs/supabase.md is the whole upload, and boots", async () => {
+  await t.step("the bundle of docs/supabase.md is the whole upload, and delivers", async () => {
     const page = await Deno.readTextFile(`${ROOT}docs/supabase.md`);
     await project.run("sh", "-c", /^\(cd .* deno bundle .*/m.exec(page)[0]);
     const config = await Deno.readTextFile(`${project.path}/supabase/config.jsonc`);
@@ -47,14 +53,16 @@ Deno.test("the tarball, in a Supabase project that allows no install scripts", a
       Deno.serve = (handler) => serve({ hostname: "127.0.0.1", port: 0 }, handler);
       await import("./${upload.metadata.entrypoint_path}");`,
     );
-    await using server = await launch(
-      old.program,
-      args,
-      { cwd: upload.path },
-      /Listening on .*:(\d+)/,
-    );
-    const health = await fetch(`http://127.0.0.1:${server.port}/rowhook/health`);
-    assert.deepEqual(await health.json(), { ok: true });
+    await using database = await startPostgres();
+    const env = { DATABASE_URL: database.url, ROWHOOK_SECRET: newSecret() };
+    const sql = postgres(database.url, { onnotice() {} });
+    await install(sql, registryOf([], [])).finally(() => sql.end());
+    const options = { cwd: upload.path, env };
+    await using server = await launch(old.program, args, options, /Listening on .*:(\d+)/);
+    const drained = await fetch(ring(`http://127.0.0.1:${server.port}`, env.ROWHOOK_SECRET), {
+      signal: AbortSignal.timeout(60_000),
+    });
+    assert.deepEqual(await drained.json(), { attempts: 0, more: false });
   });
 
   await t.step("the command passes on signals and exit codes", async () => {
