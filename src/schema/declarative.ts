@@ -35,6 +35,8 @@ const TRIGGER = String.raw`"?(aa_|zz_)?rowhook_`;
 const REMOVAL = new RegExp(
   [
     String.raw`drop\s+schema${OPTIONAL}([\w"]+\s*,\s*)*${OURS}(?![\w"])`,
+    // The comment records a model's columns and renames, and a diff has another database's.
+    String.raw`comment\s+on\s+function\s+${OURS}\s*\.[\w"]+(?=\()`,
     String.raw`drop\s+(function|routine|table)${OPTIONAL}${OURS}\s*\.`,
     String.raw`(drop\s+trigger${OPTIONAL}|disable\s+trigger\s+)${TRIGGER}`,
   ].map((statement) => String.raw`\b${statement}[^;\n]*`).join("|"),
@@ -61,7 +63,7 @@ export function removalIn(text: string, { models }: Registry): string | undefine
         models.has(name.trim().replaceAll('"', "").replace(/^public\./, ""))
       )
     );
-  return (REMOVAL.exec(own) ?? dropped)?.[0].replace(/\s+/g, " ").trim();
+  return (REMOVAL.exec(own) ?? dropped)?.[0].replace(/\s+/g, " ").replace(/ is '.*/i, "").trim();
 }
 
 /** Whether a schema file has a copy of something of Rowhook's, as one exported from a database does. */

@@ -73,6 +73,7 @@ Deno.test("a removal is told from a mention", async () => {
     "drop function if exists rowhook_triggers.on_notes() cascade",
     'drop table if exists a, "public"."notes" cascade',
     "drop\n  schema rowhook",
+    `COMMENT ON FUNCTION "rowhook_triggers"."on_notes"() IS '{}'`,
   ];
   for (const text of removals) assert.ok(removalIn(`${own}\n${text};`, registry), text);
   const others = [

@@ -45,10 +45,19 @@ Deno.test("a diff of declarative schemas keeps Rowhook", async () => {
     return (await project.run("node", "sync.js", migrated.url, url, ...without)).trim();
   };
 
-  assert.equal(await sync(), "");
+  // Rowhook's comments hold OIDs, which differ between any two databases.
+  const COMMENTS = /^COMMENT ON FUNCTION "?rowhook_triggers.*\n?/gm;
+  const SYNCED = "supabase/migrations/20990101000000_sync.sql";
+  const unchanged = await sync();
+  assert.equal(unchanged.replace(COMMENTS, ""), "");
+  await project.write(SYNCED, unchanged);
+  assert.equal((await cli("generate", module, "--check")).code, unchanged ? 1 : 0);
   await project.write("supabase/schemas/notes.sql", table.replace("title text", "body text, $&"));
-  assert.match(await sync(), /^ALTER TABLE [^;]* ADD COLUMN "?body"? text;$/);
+  assert.match(
+    (await sync()).replace(COMMENTS, "").trim(),
+    /^ALTER TABLE [^;]* ADD COLUMN "?body"? text;$/,
+  );
 
-  await project.write("supabase/migrations/20990101000000_sync.sql", await sync("zz_rowhook.sql"));
+  await project.write(SYNCED, await sync("zz_rowhook.sql"));
   assert.match((await cli("generate", module, "--check")).stderr, /sync.sql removes Rowhook/);
 });

@@ -39,7 +39,7 @@ async function generate(module: string, flags: GenerateFlags): Promise<void> {
   const last = migrations.findLastIndex(({ text }) => removalIn(text, registry));
   const lastOwn = migrations.findLastIndex(({ text }) => text.includes("-- rowhook-migration "));
   const removal = lastOwn >= 0 && lastOwn <= last &&
-    `${migrations[last].name} removes Rowhook, or part of it, by "${
+    `${migrations[last].name} removes Rowhook, or undoes part of it, by "${
       removalIn(migrations[last].text, registry)
     }"`;
   const next = await generateMigration(registry, removal ? [] : migrations, flags);
