@@ -35,7 +35,7 @@ const TRIGGER = String.raw`"?(aa_|zz_)?rowhook_`;
 const REMOVAL = new RegExp(
   [
     String.raw`drop\s+schema${OPTIONAL}([\w"]+\s*,\s*)*${OURS}(?![\w"])`,
-    // The comment records a model's columns and renames, and a diff has another database's.
+    // The comment records what the triggers were made for.
     String.raw`comment\s+on\s+function\s+${OURS}\s*\.[\w"]+(?=\()`,
     String.raw`drop\s+(function|routine|table)${OPTIONAL}${OURS}\s*\.`,
     String.raw`(drop\s+trigger${OPTIONAL}|disable\s+trigger\s+)${TRIGGER}`,

@@ -118,6 +118,10 @@ Deno.test("a renamed enum value turns no veto off, and an added one is harmless"
   await migrate(s, "select", define("sent"));
   assert.equal((await failure(open`update t set status = 'sent'`)).code, "PT422");
 
+  // As after a schema-only restore.
+  await s.sql.unsafe("delete from rowhook.shapes; alter type state rename value 'sent' to 'gone'");
+  assert.equal((await failure(s.session()`update t set status = 'gone'`)).code, "55R01");
+
   await migrate(s, "select", define("misspelt"));
   assert.match((await findAdvice(s.sql)).join(), /public.t.status lacks the value 'misspelt'/);
 });
@@ -202,12 +206,10 @@ Deno.test("the earlier release assigns a renamed value, also after a restore has
     orders({}, () => {}),
   );
   // What a dump of a table with a dropped first column would have recorded.
-  await s.sql.unsafe(
-    `do $$ declare f regproc := (select id from rowhook.generated() where id::text ~ '_[0-9a-f]{8}[(]');
-    begin execute format('comment on function %s is %L', f, jsonb_set(rowhook.model_note('orders')::jsonb, '{shape}',
-      jsonb_build_object('oid', '1', 'columns', (select jsonb_agg(c || jsonb_build_object('id', (c -> 'id')::int + 1))
-        from jsonb_array_elements(rowhook.shape('orders') -> 'columns') c)))); end $$`,
-  );
+  await s
+    .sql`update rowhook.shapes set record = jsonb_set(record, '{shape}', jsonb_build_object('oid', '1', 'columns', (
+    select jsonb_agg(c || jsonb_build_object('id', (c -> 'id')::int + 1))
+    from jsonb_array_elements(record #> '{shape,columns}') c)))`;
   await migrate(s, RENAME, orders(RENAMED, () => {}));
   await s.sql`insert into purchases values (1, 'a', 'new')`;
   assert.deepEqual(await s.column("update purchases set id = 9 returning status"), ["sent"]);

@@ -45,16 +45,11 @@ Deno.test("a diff of declarative schemas keeps Rowhook", async () => {
     return (await project.run("node", "sync.js", migrated.url, url, ...without)).trim();
   };
 
-  // Rowhook's comments hold OIDs, which differ between any two databases.
-  const COMMENTS = /^COMMENT ON FUNCTION "?rowhook_triggers.*\n?/gm;
   const SYNCED = "supabase/migrations/20990101000000_sync.sql";
-  const unchanged = await sync();
-  assert.equal(unchanged.replace(COMMENTS, ""), "");
-  await project.write(SYNCED, unchanged);
-  assert.equal((await cli("generate", module, "--check")).code, unchanged ? 1 : 0);
+  assert.equal(await sync(), "");
   await project.write("supabase/schemas/notes.sql", table.replace("title text", "body text, $&"));
   assert.match(
-    (await sync()).replace(COMMENTS, "").trim(),
+    await sync(),
     /^ALTER TABLE [^;]* ADD COLUMN "?body"? text;$/,
   );
 

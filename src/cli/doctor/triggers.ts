@@ -86,7 +86,7 @@ function checkModel(
   }
   if (intact && !fitted) {
     const message =
-      `a key, an index, a type or an enum's value has changed since the triggers of ${model} were made`;
+      `the triggers of ${model} were made for another key, index, type or enum, or another database`;
     findings.push(warning(CHECK, message, REINSTALL));
   }
   if (newPartitions.length > 0) {

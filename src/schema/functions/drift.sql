@@ -73,16 +73,22 @@ language sql stable set search_path = pg_catalog, pg_temp set quote_all_identifi
   ))
 $$;
 
--- What `create_triggers` recorded for a model.
-create function rowhook.model_note(model text) returns json
+-- What `create_triggers` recorded for the model with this first function.
+create function rowhook.handler_note(wanted text) returns jsonb
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 begin
   return (
-    select obj_description(oid, 'pg_proc') from pg_proc
-    where proname = ('on_' || left(regexp_replace(lower(model collate "C"), '[^a-z0-9]+', '_', 'g'), 36) || '_' ||
-        left(encode(sha256(convert_to(model, 'UTF8')), 'hex'), 8))::name
-      and pronamespace = 'rowhook_triggers'::regnamespace
+    select obj_description(oid, 'pg_proc')::jsonb
+      || coalesce((select record from rowhook.shapes where handler = wanted order by at desc limit 1), '{}')
+    from pg_proc where proname = wanted::name and pronamespace = 'rowhook_triggers'::regnamespace
   );
+end $$;
+
+create function rowhook.model_note(model text) returns json
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return rowhook.handler_note('on_' || left(regexp_replace(lower(model collate "C"), '[^a-z0-9]+', '_', 'g'), 36) || '_' ||
+    left(encode(sha256(convert_to(model, 'UTF8')), 'hex'), 8));
 end $$;
 
 -- Whether the catalog still gives the answers that a model's steps were compiled with.
@@ -96,7 +102,7 @@ exception when syntax_error_or_access_rule_violation or sqlstate '55R01' then
 end $$;
 
 -- The installed models. `intact` is false once a trigger or a function was altered, or a column lost.
--- `fitted` is false once an enum has lost a value, or a key, an index or a type has changed that a step
+-- `fitted` is false after a schema-only restore, once an enum has lost a value, or a key, an index or a type has changed that a step
 -- was compiled for.
 -- `new_partitions` lack the statement triggers. A `quick` look leaves `fitted` out, which costs the most.
 create function rowhook.models(quick boolean default false)
@@ -105,7 +111,7 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off as $$
   select handler, note ->> 'model', note ->> 'digest',
     coalesce(note ->> 'fingerprint' = rowhook.fingerprint(handler, note ->> 'model', target,
       array(select json_array_elements_text(note -> 'columns'))), false),
-    case when not quick then rowhook.facts_hold(note) and not exists (
+    case when not quick then rowhook.handler_note(handler) ? 'shape' and rowhook.facts_hold(note) and not exists (
       select from rowhook.missing_values(target, (
         select jsonb_object_agg(name, rowhook.labels(note ->> 'model', name)) from json_array_elements_text(note -> 'columns') as name
       ))

@@ -1,10 +1,15 @@
 -- Keeps a renamed or removed value of an enum from turning a condition off unnoticed.
 
--- The values that a column's enum had when the triggers were made. Immutable, like `fit`.
+-- The values that a column's enum had when the triggers were made or, after a schema-only restore,
+-- those that the model names. Immutable, like `fit`.
 create function rowhook.labels(model text, name text) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select array(select jsonb_path_query(rowhook.model_note(model)::jsonb,
-    '$.shape.columns[*] ? (@.name == $name).values[*].name', jsonb_build_object('name', name)) #>> '{}')
+  select array(
+    select jsonb_path_query(note, case when note ? 'shape'
+      then '$.shape.columns[*] ? (@.name == $name).values[*].name'::jsonpath
+      else '$.values.keyvalue() ? (@.key == $name).value[*]' end, jsonb_build_object('name', name)) #>> '{}'
+    from to_jsonb(rowhook.model_note(model)) as note
+  )
 $$;
 
 -- Renaming an enum's value makes no plan stale, so these statements look at each row: a value that is

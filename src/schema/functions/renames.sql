@@ -32,8 +32,8 @@ $$;
 create function rowhook.last_note(handler text, target regclass) returns jsonb
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select note || jsonb_build_object('handler', g.handler)
-  from rowhook.generated() g, lateral (select obj_description(id, 'pg_proc')::jsonb) as comment (note)
-  where note ? 'shape' and (g.handler = last_note.handler or to_regclass(note ->> 'table') is distinct from target)
+  from (select distinct s.handler from rowhook.shapes s) as g, rowhook.handler_note(g.handler) as note
+  where (g.handler = last_note.handler or to_regclass(note ->> 'table') is distinct from target)
     and exists (select from rowhook.triggers_of(note ->> 'model') where tgrelid = target and tgparentid = 0)
   order by g.handler = last_note.handler desc limit 1
 $$;

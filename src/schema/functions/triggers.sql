@@ -26,6 +26,7 @@ begin
   for own in select id from rowhook.generated() where handler = any (handlers) loop
     execute format('drop function %s cascade', own);
   end loop;
+  delete from rowhook.shapes where handler = any (handlers);
 end $$;
 
 -- Drops the triggers of every model that is not listed.
@@ -129,9 +130,11 @@ begin
   execute format('comment on function rowhook_triggers.%I() is %L', handler, json_build_object(
     'model', model, 'table', format('%I.%I', table_schema, table_name), 'key', key, 'digest', digest,
     'columns', columns, 'facts', facts, 'answers', answers, 'advice', advice, 'values', known_values, 'events', events,
-    'types', rowhook.column_types(target), 'shape', rowhook.shape(target),
-    'renames', rowhook.join_renames(earlier -> 'renames', renames),
     'fingerprint', rowhook.fingerprint(handler, model, target, columns)
+  ));
+  insert into rowhook.shapes (handler, record) values (handler, jsonb_build_object(
+    'types', rowhook.column_types(target), 'shape', rowhook.shape(target),
+    'renames', rowhook.join_renames(earlier -> 'renames', renames)
   ));
   foreach warning in array rowhook.advice(model) loop
     raise warning '%', warning using errcode = '01R03';

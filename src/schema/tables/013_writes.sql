@@ -34,4 +34,14 @@ create unlogged table rowhook.renumberings (
   requeued boolean not null default false
 );
 
+-- What a model's table was like when its triggers were made, and what was renamed until then. It
+-- differs between two databases of one schema, so it is data and stays out of a schema's diff. A
+-- data-only restore may add a second row for a model, of which the later counts.
+create table rowhook.shapes (
+  id uuid primary key default gen_random_uuid(),
+  at timestamptz not null default clock_timestamp(),
+  handler text not null,
+  record jsonb not null
+);
+
 alter table rowhook.changes drop column depth;
