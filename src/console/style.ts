@@ -168,7 +168,8 @@ pre { margin: 0 16px 14px; padding: 12px; border-radius: 6px; background: var(--
   .database, footer { display: none; }
   .top { justify-content: space-between; column-gap: 8px; }
   .search input { width: 130px; }
-  .top nav { order: 1; flex-basis: 100%; overflow-x: auto; }
+  .top nav { order: 1; flex-basis: 100%; flex-wrap: wrap; }
+  :is(#letters, #timeline, #activity, #recent) td:last-child:not(.figure), #letters td:not(.tight, .figure) { min-width: 260px; }
   .top nav a { padding: 10px 8px; }
   .flow { flex-direction: column; align-items: start; }
   .flow h3 { flex: none; }
