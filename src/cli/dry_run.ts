@@ -82,8 +82,10 @@ export async function dryRun(url: string, statement: string, writer: Writer): Pr
 }
 
 async function begin(session: Queryable, { role, claims, context }: Writer): Promise<void> {
-  // `rung`, since checking deferred constraints would ring, and no rollback undoes a ring's silence.
-  await session.unsafe(`begin; set local rowhook.trace = 'on'; set local rowhook.rung = 'on';
+  // It passes for having rung: checking deferred constraints would ring, and no rollback undoes the
+  // silence that follows.
+  await session.unsafe(`begin; set local rowhook.trace = 'on';
+    select setval('rowhook.ringer', pg_current_xact_id()::text::bigint);
     set local client_min_messages = notice; set local lock_timeout = '10s'`);
   const settings = { "request.jwt.claims": claims, "rowhook.context": context, role };
   for (const [name, value] of Object.entries(settings)) {

@@ -4,6 +4,7 @@ import { count, eq, sql } from "drizzle-orm";
 import { bigint, boolean, integer, jsonb, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { defineHooks, model, pipeline } from "rowhook";
 import { defaults } from "rowhook/steps";
+import { parseSecrets, sign } from "../../src/call/signature.ts";
 import { RUNTIME } from "../../src/edge/hooks.ts";
 import { failure, log, NOTES, notes, sleep, startStack, TRANSPORTS } from "../support/stack.ts";
 
@@ -208,9 +209,19 @@ Deno.test("a hook that waits for a result is not finished by a release that has 
   });
   const first = s.hooks;
   for (const models of releases) {
-    const turns = [first, defineHooks({ models })];
-    turns[1][RUNTIME].report = () => {};
-    s.hooks = { fetch: (request, env) => turns.shift().fetch(request, env) };
+    const next = defineHooks({ models });
+    next[RUNTIME].report = () => {};
+    // As version 12 makes it, which names the hook and not the release.
+    const older = async (request, env) => {
+      const [id, stamp] = ["id", "timestamp"].map((it) => request.headers.get(`webhook-${it}`));
+      const reply = (await (await first.fetch(request, env)).text()).slice(48)
+        .replace(/\\"release\\":\\"\w+\\",/, "");
+      return new Response(
+        `${sign(parseSecrets(s.secret)[0], `reply_${id}.${stamp}.`, reply)} ${reply}`,
+      );
+    };
+    const turns = [older, next.fetch];
+    s.hooks = { fetch: (request, env) => turns.shift()(request, env) };
     assert.match(
       (await failure(s.sql`insert into notes default values`)).message,
       /hooks were replaced/,

@@ -75,7 +75,8 @@ Deno.test("demo, install, serve and uninstall speak JSON, and tail hears a serve
   assert.equal(JSON.parse((await serve.printed(/^\{.*\n/))[0]).type, "ready");
   await using tail = startCli(["tail"], options);
   await tail.printed(/watching hooks and deliveries/);
-  await database.sql`insert into posts (title) values ('a')`;
+  // The trigger leaves this script to the runtime.
+  await database.sql`insert into posts (title) values ('Москва')`;
   await tail.printed(/hook +posts.saving slug: done, set slug/);
   assert.deepEqual([(await tail.stop()).code, (await serve.stop()).code], [0, 0]);
   assert.deepEqual(await json("uninstall"), { uninstalled: true });

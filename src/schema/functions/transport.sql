@@ -86,11 +86,11 @@ begin
   perform rowhook.unreachable(failure);
 end $$;
 
--- Opens this session's link to "host:port", or to "tls://host:port?root=file".
+-- Opens this session's link to "host:port", or to the same as a tls URL, which may end in "?root=file".
 create function rowhook.open_link(endpoint rowhook.settings) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  parts text[] := regexp_match(endpoint.address, '^(tls://)?([^?]*):([0-9]+)(?:[?]root=(.*))?$');
+  parts text[] := regexp_match(endpoint.address, '^(tls:/{2})?([^?]*):([0-9]+)(?:[?]root=(.*))?$');
   target text := format(
     'host=%L port=%s user=rowhook dbname=rowhook gssencmode=disable connect_timeout=%s tcp_user_timeout=%s ',
     btrim(parts[2], '[]'), parts[3], ceil(endpoint.timeout_ms / 1000.0) + 1, endpoint.timeout_ms);
