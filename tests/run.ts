@@ -40,7 +40,11 @@ async function main(): Promise<number> {
 
   const tests = new Deno.Command(Deno.execPath(), {
     args: ["test", "-A", "--no-check", "--parallel", ...selection(Deno.args)],
-    env: { ROWHOOK_TEST_TEMPLATE: new URL(template.url).pathname.slice(1) },
+    env: {
+      ROWHOOK_TEST_TEMPLATE: new URL(template.url).pathname.slice(1),
+      // Many tests wait for a timeout or a process, which leaves a core idle.
+      DENO_JOBS: Deno.env.get("DENO_JOBS") ?? String(Math.max(4, navigator.hardwareConcurrency)),
+    },
   }).spawn();
   for (const signal of ["SIGINT", "SIGTERM"] as const) {
     Deno.addSignalListener(signal, () => {

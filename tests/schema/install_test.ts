@@ -52,7 +52,6 @@ Deno.test("drift is named, and install mends it", async () => {
       "alter table notes disable trigger zz_rowhook_before_insert",
       "drop trigger aa_rowhook_after_delete on notes",
       `create or replace function rowhook_triggers.${handler}() returns trigger language plpgsql as 'begin return new; end'`,
-      "alter table notes alter n drop default, alter n type bigint",
     ]
   ) {
     await s.sql.unsafe(damage);
@@ -60,6 +59,8 @@ Deno.test("drift is named, and install mends it", async () => {
     await s.install();
     assert.deepEqual(await drift(), []);
   }
+  await s.sql`alter table notes alter n drop default, alter n type bigint`;
+  assert.deepEqual(await drift(), []);
   await s.deploy([watched().Model]);
   assert.deepEqual(await drift(), ["notes outdated", "log orphaned"]);
   await s.install();
@@ -141,7 +142,9 @@ Deno.test({
     for (const script of scripts) assert.deepEqual((await psql(database.url, script)).code, 0);
     const heard = [];
     const models = define(heard);
-    assert.deepEqual(await findDrift(database.sql, createRegistry({ models })), []);
+    // Without the data, an install has to record the table's shape again.
+    const drift = await findDrift(database.sql, createRegistry({ models }));
+    assert.deepEqual(drift.map(({ state }) => state), pending.length ? [] : ["altered"]);
     await using restored = await startStack("", models, { database });
     await restored.sql`update notes set title = title || ' again'`;
     await restored.drain();

@@ -187,7 +187,11 @@ Deno.test("a statement that makes many calls is told which hook causes them, als
     model(notes).on("creating", defaults({ title: "a" })).on(
       "creating",
       { name: "eager" },
-      ({ row }) => row.n < 0 ? sleep(3000) : undefined,
+      // Ends the statement as its timeout would, at a known call.
+      async ({ row }) =>
+        row.n < 0
+          ? await s.sql`select pg_cancel_backend(${pid})`.then(() => sleep(3000))
+          : undefined,
     ),
   ]);
   const notices = [];
@@ -198,12 +202,12 @@ Deno.test("a statement that makes many calls is told which hook causes them, als
   await session`insert into notes (n) select generate_series(1, 250)`;
   assert.equal(notices.length, 1);
   assert.match(notices[0], /100 times, now for the hook notes.creating:eager. Give it a condition/);
-  await session`set statement_timeout = 2000`;
+  const [{ pid }] = await session`select pg_backend_pid() as pid`;
   const { code, message, hint } = await failure(
     session`insert into notes (n) select generate_series(8, -1, -1)`,
   );
   assert.match(
     `${code} ${message}. ${hint}`,
-    /^57014 .*statement timeout, at call 10 .*notes.creating:eager. Give it a condition/,
+    /^57014 canceling statement.*, at call 10 .*notes.creating:eager. Give it a condition/,
   );
 });
