@@ -114,7 +114,7 @@ function statementOf(random, shape) {
   const parent = () => `(${below(2)}, ${key()}, ${title()})`;
   const time = () => `'2031-01-0${below(9) + 1} 00:00:00.123456Z'`;
   const newKids = () =>
-    `select ${below(30)} + row_number() over (order by tenant, key) * 3 + g as id, tenant,
+    `select ${below(30)} + row_number() over (order by tenant, key, g) * 3 + g as id, tenant,
     ${
       shape.citext
         ? "upper(key)"
@@ -140,7 +140,7 @@ function statementOf(random, shape) {
       `merge into kids k using (${newKids()}) s on k.id = s.id when matched and s.id % 2 = 0 then delete
       when matched then update set amount = s.amount when not matched then insert values (s.id, s.tenant, s.item, s.amount)`,
     () => `update kids set amount = ${amount()} where ${some()}`,
-    () => `update kids set id = id + 101 where ${some()}`,
+    () => `update kids set id = id + 101 where id < 100 and ${some()}`,
     () =>
       `update kids set (tenant, item) = (select tenant, key from parents order by md5(key || tenant || id) limit 1) where ${some()}`,
     () =>

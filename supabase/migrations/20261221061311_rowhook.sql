@@ -346,7 +346,9 @@ create unlogged table rowhook.postponed (
   place bigint not null,
   -- The trigger depth of the statement.
   depth integer not null,
-  item text not null
+  item text not null,
+  -- Only for Supabase's advisors, which would warn of a table without a key.
+  id bigint generated always as identity (cache 100) primary key
 );
 
 -- One text for each topic, for as long as the client's command lasts.
