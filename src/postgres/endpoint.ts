@@ -103,7 +103,9 @@ async function createExtension(sql: Sql, transport: Transport): Promise<void> {
   // In our own schema it can be closed to other roles, who could otherwise watch their calls.
   const schema = transport === "http" && shared ? "extensions" : "rowhook";
   try {
+    // In the turn of an install, since two processes may start at once.
     await sql.unsafe(`
+      select pg_advisory_xact_lock(1919907688, 1);
       create extension if not exists ${name} schema ${schema};
       select rowhook.restrict(array(
         select objid from pg_depend join pg_extension e on e.oid = refobjid

@@ -150,7 +150,13 @@ function compare(database, table) {
       });
       const response = await hooks.fetch(webhook("http://localhost", body), SETTINGS);
       assert.equal(response.status, 200, await response.text());
-      return [heard, (await db.select().from(table))[0]];
+      const [selected] = await db.select().from(table);
+      // Drizzle parses a JSON string once more, and so is no measure for those.
+      for (const key of ["json", "jsonb", "jsonbs", "jsonbGrid"].filter((it) => it in selected)) {
+        const [{ text }] = await reader`select to_json(${reader(key)})::text as text from t`;
+        selected[key] = JSON.parse(text);
+      }
+      return [heard, selected];
     },
     [Symbol.asyncDispose]: () => reader.end(),
   };
