@@ -6,15 +6,24 @@ import { registryOf } from "../src/model/registry.ts";
 import { install } from "../src/schema/install.ts";
 import { createDatabase } from "./support/database.ts";
 
-/** These need heavy packages, so they run only when named. */
-const SEPARATE = ["tests/browser", "tests/package"];
+/** These need heavy packages or many processes, so they run only when named. */
+const SEPARATE = [
+  "tests/browser",
+  "tests/package",
+  "tests/platforms",
+  "tests/changes/changes_test.ts",
+  "tests/chaos/chaos_test.ts",
+];
 
 function selection(args: string[]): string[] {
   const paths = args
     .filter((arg, index) => args[index - 1] !== "--filter" && (existsSync(arg) || /\//.test(arg)))
     .filter((arg) => !arg.startsWith("-"))
     .map((path) => relative(".", path).replaceAll("\\", "/"));
-  const ignored = SEPARATE.filter((folder) => !paths.some((path) => path.startsWith(folder)));
+  const ignored = SEPARATE
+    .filter((it) =>
+      !paths.some((path) => path.startsWith(it) || path !== "tests" && it.startsWith(path))
+    );
   // Deno accepts --ignore only once.
   const own = args.filter((arg) => arg.startsWith("--ignore="));
   ignored.push(...own.map((arg) => arg.slice("--ignore=".length)));
@@ -43,7 +52,7 @@ async function main(): Promise<number> {
     env: {
       ROWHOOK_TEST_TEMPLATE: new URL(template.url).pathname.slice(1),
       // Many tests wait for a timeout or a process, which leaves a core idle.
-      DENO_JOBS: Deno.env.get("DENO_JOBS") ?? String(Math.max(4, navigator.hardwareConcurrency)),
+      DENO_JOBS: Deno.env.get("DENO_JOBS") ?? String(Math.max(3, navigator.hardwareConcurrency)),
     },
   }).spawn();
   for (const signal of ["SIGINT", "SIGTERM"] as const) {

@@ -126,7 +126,17 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
   await staff();
   const left =
     "select exists (select from rowhook.changes) or exists (select from rowhook.deliveries)";
-  await waitFor(async () => !(await column(left).catch(() => [true]))[0]);
+  await waitFor(async () => !(await column(left).catch(() => [true]))[0]).catch(async (cause) => {
+    const state = [];
+    for (const table of ["changes", "deliveries", "workers", "holdings"]) {
+      state.push(
+        table,
+        await column(`select t::text from rowhook.${table} t limit 8`).catch(String),
+      );
+    }
+    const logs = workers.map(({ code, stderr }) => `exit code ${code}: ${stderr.slice(-500)}`);
+    throw new Error(["The outbox did not empty", ...state, ...logs].flat().join("\n"), { cause });
+  });
   await Promise.all(workers.map((worker) => worker.stop()));
 
   const ledger = await column(`${ENTRIES} ledger`);
