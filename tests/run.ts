@@ -11,6 +11,8 @@ const SEPARATE = [
   "tests/browser",
   "tests/package",
   "tests/platforms",
+  "tests/upgrade",
+  "tests/laravel",
   "tests/changes/changes_test.ts",
   "tests/chaos/chaos_test.ts",
 ];
