@@ -1,5 +1,5 @@
 // Bulk writes with the runtime far away: a proxy adds 25 ms to each call.
-import { integer, jsonb, pgTable, text, uuid } from "drizzle-orm/pg-core";
+import { integer, pgTable, text, uuid } from "drizzle-orm/pg-core";
 import { model } from "rowhook";
 import {
   audit,
@@ -12,19 +12,9 @@ import {
   validate,
 } from "rowhook/steps";
 import * as v from "valibot";
-import { startProxy } from "../../tests/support/proxy.ts";
 import { interleave, time } from "../measure.ts";
-import { effects, insertMany, items, withRowhook } from "../setup.ts";
+import { effects, insertMany, items, TRAIL, trail, withDistantRowhook } from "../setup.ts";
 
-const DELAY_MS = 25;
-const trail = pgTable("trail", {
-  model: text(),
-  event: text(),
-  key: jsonb(),
-  oldValues: jsonb(),
-  newValues: jsonb(),
-  actor: jsonb(),
-});
 const pivot = pgTable("pivot", {
   a: integer(),
   b: integer(),
@@ -34,7 +24,7 @@ const pivot = pgTable("pivot", {
   by: text(),
 });
 const SETUP = `
-  create table trail (model text, event text, key jsonb, "oldValues" jsonb, "newValues" jsonb, actor jsonb);
+  ${TRAIL}
   create table pivot (a int, b int, status text, code text, token uuid, by text, primary key (a, b));
   create table unhooked (like pivot including all);
   create table parents (id int primary key);
@@ -43,8 +33,7 @@ const SETUP = `
 
 async function distant(Model, more = "") {
   const cleanup = new AsyncDisposableStack();
-  const stack = cleanup.use(await withRowhook([Model], { setup: SETUP + more }));
-  await stack.connect(cleanup.use(await startProxy(stack.port, { delay: DELAY_MS })).port);
+  const stack = await withDistantRowhook(cleanup, Model, SETUP + more);
   let calls;
   const run = async (statement) => {
     await stack.sql.unsafe(
