@@ -32,6 +32,8 @@ export interface Call {
   readonly rows: readonly CallRow[];
   /** The ids of the hooks that the trigger has run for all rows. */
   readonly ran?: readonly string[];
+  /** The `release` of the command's first reply, or empty to ask for it. Most models need none. */
+  readonly release?: string;
   /** What the last reply asked to have back. It is about the first of `rows`. */
   readonly memo: unknown;
   /** The results that the last reply wanted, in order. */
@@ -107,6 +109,8 @@ export interface Reply {
   timeZone?: string;
   /** The runtime's version of the schema. That of 12 does not say. */
   schema?: number;
+  /** Digests of its hooks before and after the write, if the call asked. */
+  release?: string;
   skip?: true;
   error?: Refusal;
   trace?: Trace[];

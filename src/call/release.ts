@@ -2,12 +2,18 @@
 
 import { digestIn } from "../engine/layout.ts";
 import type { Runtime } from "../engine/runtime.ts";
+import type { Operation } from "../model/events.ts";
 import { idOf, type Plan } from "../model/plan.ts";
+import { type AfterTurn, turnsAfter } from "../triggers/after.ts";
+import { type Turn, turnsBefore } from "../triggers/before.ts";
+import { RowExpressions } from "../triggers/expressions.ts";
+import { OPERATIONS } from "../triggers/names.ts";
 import { modelUnit } from "../triggers/units.ts";
 import { digestOf } from "../values/digest.ts";
 import type { Call, RowNotes } from "./protocol.ts";
 
 const known = new WeakMap<Plan, { triggers: string; hooks: string }>();
+const phases = new WeakMap<Plan, string>();
 const outOfStep = new WeakMap<Runtime, Set<string>>();
 
 /** Digests of the triggers that this release would make for a model, and of its hooks' code too. */
@@ -18,6 +24,32 @@ export function releaseOf(plan: Plan): { triggers: string; hooks: string } {
     known.set(plan, { triggers, hooks: digestOf([triggers, ...code].join("\n")) });
   }
   return known.get(plan)!;
+}
+
+/** Digests of a model's hooks before the write and after it, parted by a space. */
+export function phasesOf(plan: Plan): string {
+  if (!phases.has(plan)) {
+    const after = turnsAfter(plan);
+    const digest = (turns: (operation: Operation) => (Turn | AfterTurn)[]): string =>
+      digestOf(
+        OPERATIONS.flatMap((operation) =>
+          turns(operation).flatMap(({ event, hook, step }) => {
+            const condition = new RowExpressions(plan, operation).meets(hook);
+            return [event.name, hook.name, hook.run, hook.when, condition, step?.code];
+          })
+        ).join("\n"),
+      );
+    phases.set(plan, `${digest((it) => turnsBefore(plan, it))} ${digest((it) => after[it])}`);
+  }
+  return phases.get(plan)!;
+}
+
+/**
+ * Whether this release may go on with a command that another began. If they differ only before the
+ * write or only after it, a row gets just what one of them would have done.
+ */
+export function mayContinue(plan: Plan, { release }: Call): boolean {
+  return !release || phasesOf(plan).split(" ").some((own, at) => own === release.split(" ")[at]);
 }
 
 /** Whether the call comes from triggers that another release made. */

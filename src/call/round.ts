@@ -32,7 +32,7 @@ import {
   type Trace,
   UNREACHABLE,
 } from "./protocol.ts";
-import { passedHooks, releaseOf } from "./release.ts";
+import { mayContinue, passedHooks, phasesOf, releaseOf } from "./release.ts";
 
 const BLOCKED = Symbol("blocked");
 /** The part of the timeout that hooks get, which leaves the reply time to arrive. */
@@ -73,6 +73,7 @@ export class Round {
         if (performance.now() - this.#started > call.timeout / 4) break;
       }
       if (this.#gathered && !reply.error) await this.#writeGathered();
+      if (call.release === "") reply.release = phasesOf(this.plan);
       if (reply.run) reply.timeZone = this.plan.timeZone;
       return reply;
     } finally {
@@ -93,6 +94,10 @@ export class Round {
 
     let memo = reply.done === 0 ? memoOf(call) : undefined;
     const strayed = memo?.strayed ?? 0;
+    if (!mayContinue(plan, call)) {
+      if (strayed === TRIES) throw new UsageError(REPLACED);
+      return this.#askAgain(memo, strayed);
+    }
     if (memo?.release !== undefined && memo.release !== this.#release) {
       if (strayed < TRIES) return this.#askAgain(memo, strayed);
       // That release is gone. This one starts the row afresh, if no trace of the other is left.
@@ -119,8 +124,7 @@ export class Round {
           if (call.schema === undefined) continue;
           // Another release has let this row be stored unedited.
           if (strayed === TRIES || this.#wrote) throw new UsageError(REPLACED);
-          const start = { cursor: { events: [], index: 0 }, edits: [], entries: [], memory: {} };
-          return this.#askAgain(start, strayed);
+          return this.#askAgain(undefined, strayed);
         }
         // Taken first, because the hook may edit these values in place before it is stopped.
         memo ??= { cursor, edits: saveEdits(change), entries: [], memory: {}, unedited };
@@ -145,7 +149,8 @@ export class Round {
   }
 
   /** Leaves the row to the release that began it. */
-  #askAgain(memo: Memo, strayed: number): false {
+  #askAgain(memo: Memo | undefined, strayed: number): false {
+    memo ??= { cursor: { events: [], index: 0 }, edits: [], entries: [], memory: {} };
     this.#reply.memo = JSON.stringify({ ...memo, strayed: strayed + 1 });
     return false;
   }

@@ -12,7 +12,7 @@ import { isAmong } from "../values/comparison.ts";
 import { copy } from "../values/portable.ts";
 import { parseRecord, type Text } from "../values/text.ts";
 import { satisfies } from "./filter.ts";
-import type { Layout } from "./layout.ts";
+import { type Layout, translate } from "./layout.ts";
 import type { Origin } from "./origin.ts";
 
 /** A change as it travels: the rows are in Postgres's text form. */
@@ -94,8 +94,8 @@ export class Change {
   /** The text to store for each column that a hook assigned, by its position in the layout. */
   get assignments(): Record<number, Text> {
     return Object.fromEntries([...this.edits].map(([index, { text }]) => {
-      const { position, synonyms } = this.layout[index]!;
-      return [position, synonyms?.find(([, own]) => own === text)?.[0] ?? text];
+      const slot = this.layout[index]!;
+      return [slot.position, translate(slot, text, "stored")];
     }));
   }
 
@@ -266,10 +266,9 @@ export class Change {
 
   #split(record: string): Text[] {
     const fields = parseRecord(record);
-    return this.layout.map((slot) => {
-      const text = slot ? fields[slot.position] ?? null : null;
-      return slot?.synonyms?.find(([stored]) => stored === text)?.[1] ?? text;
-    });
+    return this.layout.map((slot) =>
+      slot ? translate(slot, fields[slot.position] ?? null, "own") : null
+    );
   }
 
   #decode(texts: readonly Text[], given?: AnyRow | null): AnyRow {

@@ -7,6 +7,7 @@ import { knownValues } from "../model/known_values.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import type { Column } from "../values/column.ts";
+import { mapArrayItems, type Text } from "../values/text.ts";
 
 export interface Slot {
   /** The index among the row's fields. */
@@ -14,8 +15,8 @@ export interface Slot {
   /** How to read the text. `hidden` fields hold no value, only a mark that it changed. */
   readonly kind: string;
   readonly generated: boolean;
-  /** Pairs of an enum's value as the database has it, and as this release calls it. */
-  readonly synonyms?: readonly (readonly [stored: string, own: string])[];
+  /** An enum's values as the database has them, and as this release calls them. */
+  readonly synonyms?: readonly { readonly stored: string; readonly own: string }[];
 }
 
 /** For each column of a plan its slot, or nothing if the trigger did not send it. */
@@ -63,6 +64,15 @@ export function parseLayout(plan: Plan, text: string): Layout {
   return layout;
 }
 
+/** A column's text with its enum's values as the database has them, or as this release calls them. */
+export function translate({ kind, synonyms }: Slot, text: Text, to: "stored" | "own"): Text {
+  if (!synonyms || text === null) return text;
+  const from = to === "own" ? "stored" : "own";
+  const rename = (value: string): string =>
+    synonyms.find((it) => it[from] === value)?.[to] ?? value;
+  return kind.endsWith("[]") ? mapArrayItems(text, rename) : rename(text);
+}
+
 /** The digest of the triggers that made a call. Those of version 12 do not say. */
 export function digestIn(layout: string): string | undefined {
   return /"@digest (\w+)"]$/.exec(layout.slice(-40))?.[1];
@@ -95,6 +105,6 @@ function renamesIn(layout: string): Rename[] {
 /** A new row may meet an earlier release, and a queued one a later release. */
 function synonymsOf(plan: Plan, column: Column, renames: readonly Rename[]): Slot["synonyms"] {
   const known = knownValues(plan, column);
-  return renames.flatMap(({ was, now }) => [[now, was], [was, now]] as const)
-    .filter(([stored, own]) => known.includes(own) && !known.includes(stored));
+  return renames.flatMap(({ was, now }) => [{ stored: now, own: was }, { stored: was, own: now }])
+    .filter(({ stored, own }) => known.includes(own) && !known.includes(stored));
 }

@@ -8,10 +8,11 @@ import type { Operation } from "../model/events.ts";
 import { eventsOf, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import { literal, textArray } from "../values/quote.ts";
 import type { BeforeFunction } from "./before.ts";
-import { ACTOR, type EventHook, RowExpressions } from "./expressions.ts";
+import { ACTOR, type EventHook, keyColumns, RowExpressions } from "./expressions.ts";
 import type { GatheredItems } from "./gathered_items.ts";
 import { only, sqlIf } from "./lay_out.ts";
 import {
+  fit,
   FOLLOWS_PARENT,
   followTypes,
   IS_QUIET,
@@ -21,6 +22,7 @@ import {
   regclassOf,
   RESTORE,
   ROWS,
+  sameRelease,
   settingOf,
   tableOf,
   type Target,
@@ -81,6 +83,24 @@ export class AfterFunctions {
     return this.#gathered.used || Object.values(this.#turns).flat().some((it) => it.called);
   }
 
+  /** Whether the function of an UPDATE lets some rows by at once, and runs no step for the others. */
+  get pinsLate(): boolean {
+    return this.#bypass !== "false" && this.#turns.update.every(({ step }) => !step);
+  }
+
+  /** Whether an UPDATE changes neither the key nor anything that a hook or a listener waits for. */
+  get #bypass(): string {
+    const { plan } = this.#target;
+    const rows = new RowExpressions(plan, "update");
+    const watched = rows.watched(
+      eventsOf(plan, "after", "update").flatMap((event) =>
+        [...event.hooks, ...event.listeners].map((hook): EventHook => [event, hook])
+      ),
+    );
+    if (!watched) return "false";
+    return `not ${rows.changed([...watched, ...this.#captures("update") ? keyColumns(plan) : []])}`;
+  }
+
   /** It gives true to have the row's trigger finish the work, where no statement trigger will. */
   stored(operation: Operation): string {
     const { plan, enabled } = this.#target;
@@ -89,6 +109,9 @@ export class AfterFunctions {
     const followsKeys = operation === "update" && this.#captures(operation);
     const gone = `to_regclass(${literal(tableOf(plan))}) is null`;
     const loud = [followsKeys && "not _quiet", enabled !== "true" && enabled].filter(Boolean);
+    const checks = `${fit(this.#target, false)}
+      ${only(operation === "update", sqlIf(this.#bypass, "return false;"))}
+      ${prepare(this.#target, `_${operation}`, ROWS[operation])}`;
     return `
       declare
         _table regclass;
@@ -104,7 +127,7 @@ export class AfterFunctions {
         ${followsKeys ? `_quiet := ${IS_QUIET};` : ""}
         ${sqlIf(followsKeys ? `_quiet and ${gone}` : IS_QUIET, "return false;")}
         ${followTypes(this.#target)}
-        ${sqlIf(followsKeys ? "not _quiet" : "true", prepare(this.#target, ROWS[operation], false))}
+        ${sqlIf(followsKeys ? "not _quiet" : "true", checks)}
         ${only(this.#captures(operation), this.#capture(operation))}
         ${sqlIf(loud.join(" and ") || "true", this.#hooks(operation))}
         ${RESTORE}
@@ -119,9 +142,10 @@ export class AfterFunctions {
       return sqlIf(`current_setting(${list}, true) <> ''`, code(list));
     };
     const callAll = (phase: string, cause: string, ran: string[]) => (list: string): string =>
-      `${prepare(this.#target, [], true)}
+      `${fit(this.#target, true)}
+      ${prepare(this.#target, "_finish", [])}
       perform rowhook.call_all(${list}, ${this.#model}, '${phase}', _layout, ${plan.failOpen},
-        ${literal(cause)}, ${textArray(ran)});
+        ${literal(cause)}, ${textArray(ran)}${sameRelease(this.#target)});
       ${RESTORE}`;
     const turns = Object.values(this.#turns).flat();
     const called = turns.filter((it) => it.called).map(({ hook }) => hook);

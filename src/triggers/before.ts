@@ -11,6 +11,7 @@ import { field, RowExpressions } from "./expressions.ts";
 import type { GatheredItems } from "./gathered_items.ts";
 import { only, sqlIf } from "./lay_out.ts";
 import {
+  fit,
   followTypes,
   IS_QUIET,
   missesStatements,
@@ -18,6 +19,7 @@ import {
   prepare,
   regclassOf,
   RESTORE,
+  sameRelease,
   settingOf,
   type Target,
 } from "./names.ts";
@@ -83,6 +85,23 @@ export class BeforeFunction {
     );
   }
 
+  /** Whether it lets some rows by at once, and needs the settings only to send the others. */
+  get pinsLate(): boolean {
+    return this.#bypass !== "false" && Object.values(this.#turns).flat().every(({ step }) => !step);
+  }
+
+  /** Whether the write is an UPDATE that changes nothing which a hook waits for. */
+  get #bypass(): string {
+    const { plan } = this.#target;
+    const rows = new RowExpressions(plan, "update");
+    const watched = rows.watched(this.#turns.update.map(({ event, hook }) => [event, hook]));
+    if (!watched?.length) return "false";
+    return `TG_OP = 'UPDATE' and not (${rows.changed(watched)}
+      or rowhook.has_relatives(${regclassOf(plan)})${
+      only(this.proposes, ` or rowhook.has_proposal(${this.#model})`)
+    })`;
+  }
+
   get body(): string {
     const model = this.#model;
     const { plan, enabled } = this.#target;
@@ -108,7 +127,9 @@ export class BeforeFunction {
       begin
         if ${only(enabled !== "true", `${enabled} and `)}not ${IS_QUIET} then
           ${followTypes(this.#target)}
-          ${prepare(this.#target, ["OLD", "NEW"], true)}
+          ${fit(this.#target, true)}
+          ${sqlIf(this.#bypass, "return NEW;")}
+          ${prepare(this.#target, "", ["OLD", "NEW"])}
           if TG_OP = 'INSERT' then
             _moving := ${mayMove} and rowhook.move_arrives(${model});
             ${this.#hooks("insert")}
@@ -200,7 +221,9 @@ export class BeforeFunction {
       )
     );
     const call = `
-      _reply := rowhook.call(${this.#model}, 'before', _layout, array[_item], ${plan.failOpen}, _cause);
+      _reply := rowhook.call(${this.#model}, 'before', _layout, array[_item], ${plan.failOpen}, _cause${
+      sameRelease(this.#target)
+    });
       if _reply ? 'skip' or _reply ? 'restored' and pg_trigger_depth() > 1 then
         perform rowhook.check_verdict(${this.#model}, TG_OP, _moving, _reply);
       end if;
@@ -237,6 +260,6 @@ export class BeforeFunction {
   }
 }
 
-function calls({ step }: Turn): boolean {
+export function calls({ step }: Turn): boolean {
   return !step || step.calls;
 }

@@ -62,7 +62,8 @@ export class RowExpressions {
   changed(columns: readonly Column[]): string {
     if (this.operation === "delete" || columns.length === 0) return "false";
     if (this.operation === "update") {
-      return `record_image_ne(${row(this.old, columns)}, ${row(this.fresh, columns)})`;
+      const distinct = [...new Set(columns)];
+      return `record_image_ne(${row(this.old, distinct)}, ${row(this.fresh, distinct)})`;
     }
     return any(columns.map((column) => `not ${isNull(field(this.fresh, column))}`));
   }
@@ -70,6 +71,22 @@ export class RowExpressions {
   /** Whether any of these hooks applies. */
   appliesAny(hooks: readonly EventHook[]): string {
     return any(hooks.map(([event, hook]) => this.#applies(event, hook)));
+  }
+
+  /**
+   * Columns of which an UPDATE must change one for any of these hooks to apply, if each has such.
+   */
+  watched(hooks: readonly EventHook[]): Column[] | undefined {
+    const keys = hooks.map(([{ rule }, { conditions }]) => {
+      const lists = conditions.map(({ changed, orWhere, from, to }) =>
+        changed && !orWhere ? changed : Object.keys({ ...from, ...to })
+      );
+      if (rule.update === "trashes" || rule.update === "restores") {
+        lists.push([this.plan.softDeletes!]);
+      }
+      return lists.find((list) => list.length > 0);
+    });
+    return keys.includes(undefined) ? undefined : columnsOf(this.plan, keys.flatMap((it) => it!));
   }
 
   /** The `targets` of a change: those of these listeners that apply. */

@@ -24,6 +24,8 @@ export interface Target {
   readonly handler: string;
   /** An SQL condition without which no synchronous hook runs. The testing kit has one. */
   readonly enabled: string;
+  /** Whether a write can call the runtime both before and after it is stored. */
+  readonly callsTwice?: boolean;
 }
 
 /** `rowhook.model_note` works the same name out. */
@@ -79,14 +81,23 @@ export function followTypes({ plan }: Target): string {
   }));`;
 }
 
-/** Checks that the table and these rows still fit, and pins what a retyped column has come to need. */
-export function prepare({ plan, handler }: Target, rows: string[], forCall: boolean): string {
+/** Checks that the table still fits, and gets its layout. */
+export function fit({ plan }: Target, forCall: boolean): string {
   const model = literal(plan.name);
+  return `_layout := rowhook.fit(${model}, ${layoutArguments(plan)}, for_call => ${forCall});`;
+}
+
+/** Checks the enums of these rows, and pins the settings that the function with `suffix` does not. */
+export function prepare({ plan, handler }: Target, suffix: string, rows: string[]): string {
   const table = `${regclassOf(plan)}, ${namesOf(plan.columns)}`;
-  const guards = `rowhook.enum_guards(${model}, ${table}, ${textArray(rows)})`;
-  return `_layout := rowhook.fit(${model}, ${layoutArguments(plan)}, for_call => ${forCall});
-    ${only(rows.length > 0, factMark(guards, "s"))}
-    _earlier := rowhook.apply_settings(rowhook.late_pins('${handler}', ${table}));`;
+  const guards = `rowhook.enum_guards(${literal(plan.name)}, ${table}, ${textArray(rows)})`;
+  return `${only(rows.length > 0, factMark(guards, "s"))}
+    _earlier := rowhook.apply_settings(rowhook.late_pins('${handler}${suffix}', ${table}));`;
+}
+
+/** The last argument of `rowhook.call`, where all calls of a command must reach one release. */
+export function sameRelease({ callsTwice }: Target): string {
+  return only(callsTwice, ", same_release => true");
 }
 
 /** Gives the writer its settings back. */

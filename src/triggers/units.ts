@@ -6,13 +6,13 @@ import type { Registry } from "../model/registry.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { digestOf } from "../values/digest.ts";
 import { dollarQuote, identifier, literal, textArray } from "../values/quote.ts";
-import { AfterFunctions } from "./after.ts";
-import { BeforeFunction } from "./before.ts";
+import { AfterFunctions, turnsAfter } from "./after.ts";
+import { BeforeFunction, calls, turnsBefore } from "./before.ts";
 import { columnsOf } from "./expressions.ts";
 import { extractFacts } from "./facts.ts";
 import { GatheredItems } from "./gathered_items.ts";
 import { layOut } from "./lay_out.ts";
-import { handlerName, namesOf, ROWS, tableOf, type Target } from "./names.ts";
+import { handlerName, namesOf, OPERATIONS, ROWS, tableOf, type Target } from "./names.ts";
 
 /** A piece of generated SQL that replaces its earlier self. */
 export interface Unit {
@@ -30,8 +30,11 @@ export function modelUnit(plan: Plan): Unit {
   return compile({ plan, handler: handlerName(plan.name), enabled: "true" });
 }
 
-export function compile(target: Target): Unit {
-  const { plan, handler } = target;
+export function compile(given: Target): Unit {
+  const { plan, handler } = given;
+  const callsTwice = Object.values(turnsAfter(plan)).flat().some(({ called }) => called) &&
+    OPERATIONS.some((operation) => turnsBefore(plan, operation).some(calls));
+  const target = { ...given, callsTwice };
   const gathered = new GatheredItems(target);
   const before = new BeforeFunction(target, gathered);
   const after = new AfterFunctions(target, gathered);
@@ -56,6 +59,11 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as ${
   const hearsDeletes = plan.events
     .some(({ rule, hooks, listeners }) => rule.delete && hooks.length + listeners.length > 0);
 
+  const pinsLate = [
+    ...before.pinsLate ? [handler] : [],
+    ...after.pinsLate && after.operations.includes("update") ? [`${handler}_update`] : [],
+  ];
+
   const sql = `select rowhook.create_triggers(
   handler => ${literal(handler)},
   model => ${literal(plan.name)},
@@ -66,6 +74,7 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as ${
   key => ${namesOf(columnsOf(plan, plan.key))},
   before => ${textArray(before.operations)},
   stored => ${textArray(after.operations)},
+  pins_late => ${textArray(pinsLate)},
   postpones => ${before.batches || before.proposes || after.postpones},
   guards_truncate => ${hearsDeletes},
   facts => ${questions(facts)},

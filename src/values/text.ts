@@ -78,6 +78,16 @@ function parseArray(text: string, delimiter: string, parse: (text: string) => un
   return open[0][0] as unknown[];
 }
 
+/** Replaces items in an array's text, and leaves its bounds and the other items as they are. */
+export function mapArrayItems(text: string, map: (item: string) => string): string {
+  return text.replace(/^\[[^=]*=|"((?:[^"\\]|\\.)*)"|([^{},"]+)/gs, (whole, quoted, bare) => {
+    if (quoted === undefined && (bare ?? "NULL") === "NULL") return whole;
+    const item = bare ?? quoted.replace(/\\(.)/gs, "$1");
+    const mapped = map(item);
+    return mapped === item ? whole : formatArray([mapped]).slice(1, -1);
+  });
+}
+
 /** Turns what Drizzle would hand to a driver into text that Postgres reads. */
 export function toText(value: unknown): Text {
   if (value === null) return null;

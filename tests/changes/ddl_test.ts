@@ -126,6 +126,44 @@ Deno.test("a renamed enum value turns no veto off, and an added one is harmless"
   assert.match((await findAdvice(s.sql)).join(), /public.t.status lacks the value 'misspelt'/);
 });
 
+Deno.test("a renamed enum value is followed inside arrays", async () => {
+  const heard = [];
+  const define = (value) => {
+    const state = pg.pgEnum("state", ["new", "a,b", value]);
+    return [
+      model(pg.pgTable("t", { tags: state().array(), grid: state().array().array() }))
+        .on("creating", ({ row, veto }) => {
+          if (row.tags?.[0] === value) veto("No");
+          row.tags &&= [...row.tags, value];
+        })
+        .on("created", ({ row }) => heard.push([row.tags, row.grid])),
+    ];
+  };
+  await using s = await startStack(
+    `create type state as enum ('new', 'a,b', 'shipped'); create domain d as state;
+    create table t (tags state[], grid d[][])`,
+    define("shipped"),
+  );
+  const add = (tags, grid) =>
+    s.column(`insert into t values (${tags}, ${grid}) returning tags::text`);
+  const SENT = String.raw`"is \"sent\""`;
+  await add("'{}'", "'[0:1][1:1]={{shipped},{NULL}}'");
+  await s.sql.unsafe(`alter type state rename value 'shipped' to 'is "sent"'`);
+  for (const values of [[`'{${SENT}}'`, null], [null, `'{{new,${SENT}}}'`]]) {
+    assert.match((await failure(add(...values))).message, /no longer has the value 'shipped'/);
+  }
+
+  await migrate(s, "select", define('is "sent"'));
+  assert.equal((await failure(add(`'{${SENT}}'`, null))).message, "No");
+  assert.deepEqual(await add(`'{"a,b",NULL}'`, null), [`{"a,b",NULL,${SENT}}`]);
+  await s.deploy(define('is "sent"'));
+  await s.drain();
+  assert.deepEqual(heard, [
+    [['is "sent"'], [['is "sent"'], [null]]],
+    [["a,b", null, 'is "sent"'], null],
+  ]);
+});
+
 const TABLE = `create type state as enum ('new', 'shipped');
   create table orders (gone int, id int primary key, title text, status state, number text);
   alter table orders drop gone;`;

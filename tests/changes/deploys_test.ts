@@ -86,3 +86,33 @@ Deno.test("a veto that older triggers pass over still holds, and the log and /he
   await s.sql`insert into notes (n) values (-1)`;
   assert.deepEqual(await health(), { ok: true });
 });
+
+Deno.test("a write's before-hooks and its inTransaction hooks are of one release", async () => {
+  const inTransaction = { inTransaction: true };
+  // Each vetoes a negative number, but the first release's `pass` with the second's does not.
+  const pass = () => {};
+  const first = () => note(pass).on("created", inTransaction, guard);
+  const second = () => note(guard).on("created", inTransaction, pass);
+  await using s = await start(first());
+  const add = (n) => s.column(`insert into notes (n) values (${n}), (${n}) returning n`);
+  {
+    await using _ = await balance(s, [first(), second()], (n) => n % 2);
+    assert.equal((await failure(s.sql`insert into notes (n) values (-5)`)).message, "Negative");
+    assert.deepEqual(await add(5), [5, 5]);
+  }
+  {
+    await using _ = await balance(s, [first(), second()], (n) => Math.min(n, 1));
+    assert.match((await failure(add(5))).message, /replaced during the write/);
+    assert.deepEqual(await add(6), [6, 6]);
+  }
+  // A release that differs on one side only can finish what the other began.
+  for (
+    const next of [
+      note(double).on("created", inTransaction, guard),
+      note(pass).on("created", inTransaction, write),
+    ]
+  ) {
+    await using _ = await balance(s, [first(), next], (n) => Math.min(n, 1));
+    assert.deepEqual(await s.column("insert into notes (n) values (7) returning n"), [7]);
+  }
+});

@@ -3,20 +3,24 @@
 -- Runs one phase of hooks for `items`, each the JSON of a `CallRow`, and gives the last reply.
 -- The runtime keeps no state: it names the rows that are done, and `memo` says where it stopped.
 -- `cause` is the hook that made the call necessary, and `ran` lists those that ran in the trigger.
+-- With `same_release`, the runtime is told which release answered the command's first call for the model.
 create function rowhook.call(
   model text, phase text, layout text, items text[], fail_open boolean, cause text default null,
-  ran text[] default '{}'
+  ran text[] default '{}', same_release boolean default false
 ) returns jsonb
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   endpoint rowhook.settings := rowhook.endpoint();
   stack text := coalesce(current_setting('rowhook.stack', true), '');
   tracing boolean := rowhook.is_tracing();
+  topic text := case when same_release then 'release_' || to_hex(hashtextextended(model, 0)) end;
+  release text := case when same_release then coalesce(rowhook.note(topic), '') end;
   -- The version is that of the protocol, not of the schema.
   heading text := format(
-    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s',
+    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s%s',
     rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
-    to_json(rowhook.actor()), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran)
+    to_json(rowhook.actor()), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran),
+    ',"release":' || to_json(release)::text
   );
   done integer := 0;
   span integer := cardinality(items);
@@ -70,6 +74,9 @@ begin
     -- Hooks that read get through few rows a call, so sending all the rest each time is waste.
     span := greatest(2, 2 * (reply -> 'done')::integer);
   end loop;
+  if release = '' then
+    perform rowhook.set_note(topic, reply ->> 'release');
+  end if;
   return reply;
 end $$;
 
@@ -102,7 +109,8 @@ end $$;
 -- Sends the rows that a statement has put on a list, in batches of about a megabyte and of 2,000
 -- rows at most.
 create function rowhook.call_all(
-  list text, model text, phase text, layout text, fail_open boolean, cause text, ran text[] default '{}'
+  list text, model text, phase text, layout text, fail_open boolean, cause text, ran text[] default '{}',
+  same_release boolean default false
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -112,7 +120,7 @@ declare
 begin
   for item in select * from rowhook.take_postponed(list) loop
     if size > 0 and size + octet_length(item) > 1048576 then
-      perform rowhook.call(model, phase, layout, items, fail_open, cause, ran);
+      perform rowhook.call(model, phase, layout, items, fail_open, cause, ran, same_release);
       items := '{}';
       size := 0;
     end if;
@@ -120,6 +128,6 @@ begin
     size := size + greatest(octet_length(item), 524);
   end loop;
   if size > 0 then
-    perform rowhook.call(model, phase, layout, items, fail_open, cause, ran);
+    perform rowhook.call(model, phase, layout, items, fail_open, cause, ran, same_release);
   end if;
 end $$;

@@ -37,12 +37,12 @@ begin
   return name::regclass;
 end $$;
 
--- The settings that a column has come to need since the triggers were made, by a new type.
--- Immutable, like `fit`.
-create function rowhook.late_pins(handler text, target regclass, columns text[]) returns text[]
+-- The settings that the columns need and that a generated function does not declare, as after a
+-- retype. Immutable, like `fit`.
+create function rowhook.late_pins(own text, target regclass, columns text[]) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select array_agg(array[name, value]) from rowhook.pins_for(target, columns), pg_proc
-  where pronamespace = 'rowhook_triggers'::regnamespace and proname = handler::name
+  where pronamespace = 'rowhook_triggers'::regnamespace and proname = own::name
     and strpos(proconfig::text, name || '=') = 0
 $$;
 

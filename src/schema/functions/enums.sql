@@ -1,5 +1,15 @@
 -- Keeps a renamed or removed value of an enum from turning a condition off unnoticed.
 
+-- What is left of a type without its domains and arrays.
+create function rowhook.innermost_type(type oid) returns oid
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return coalesce((
+    select rowhook.innermost_type(coalesce(nullif(typbasetype, 0), typelem)) from pg_type
+    where oid = type and (typbasetype <> 0 or typinput = 'array_in'::regproc)
+  ), type);
+end $$;
+
 -- The values that a column's enum had when the triggers were made or, after a schema-only restore,
 -- those that the model names. Immutable, like `fit`.
 create function rowhook.labels(model text, name text) returns text[]
@@ -17,7 +27,8 @@ $$;
 create function rowhook.enum_guards(model text, target regclass, columns text[], row_names text[]) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select coalesce(string_agg(format(
-    'if %s.%I::text <> all (rowhook.labels(%L, %2$L)) then perform rowhook.check_labels(%3$L, _part, %2$L); end if;',
+    'if %s.%I is not null and not array[%1$s.%2$I]::text[] <@ rowhook.labels(%L, %2$L) '
+    'then perform rowhook.check_labels(%3$L, _part, %2$L); end if;',
     row_name, item ->> 'name', model), ' '), '')
   from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item, unnest(row_names) as row_name
   where item ? 'values' and item ->> 'name' = any (columns)
@@ -27,10 +38,10 @@ create function rowhook.check_labels(model text, target regclass, name text) ret
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 begin
   perform rowhook.misfit(model, format('the enum of "%s" no longer has the value %L', name, label))
-  from pg_attribute join pg_type t on t.oid = atttypid and attrelid = target and attname = check_labels.name::name
-    join pg_type base on base.oid in (t.oid, t.typbasetype) and base.typtype = 'e',
+  from pg_attribute join pg_type base on base.oid = rowhook.innermost_type(atttypid) and base.typtype = 'e',
     unnest(rowhook.labels(model, name)) as label
-  where not exists (select from pg_enum where enumtypid = base.oid and enumlabel = label::name);
+  where attrelid = target and attname = check_labels.name::name
+    and not exists (select from pg_enum where enumtypid = base.oid and enumlabel = label::name);
 end $$;
 
 -- Those of the `known` values, listed by column, that the column's enum lacks.

@@ -12,7 +12,7 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
       select jsonb_agg(jsonb_build_object('id', enumsortorder, 'name', enumlabel) order by enumsortorder)
       from pg_enum where enumtypid = base
     ))) order by attnum), '[]'))
-  from pg_attribute join pg_type t on t.oid = atttypid, coalesce(nullif(typbasetype, 0), atttypid) as base
+  from pg_attribute join pg_type t on t.oid = atttypid, rowhook.innermost_type(atttypid) as base
   where attrelid = target and attnum > 0
 $$;
 

@@ -76,11 +76,13 @@ language plpgsql strict set search_path = pg_catalog, pg_temp as $$
 declare
   pair text[];
   earlier text[];
+  -- Here and elsewhere, an assignment stands for a PERFORM, which would start a whole query.
+  unused text;
 begin
   foreach pair slice 1 in array pairs loop
     if current_setting(pair[1], true) <> pair[2] then
       earlier := earlier || array[[pair[1], current_setting(pair[1])]];
-      perform set_config(pair[1], pair[2], true);
+      unused := set_config(pair[1], pair[2], true);
     end if;
   end loop;
   return earlier;

@@ -42,10 +42,11 @@ $$;
 -- operations that have a function for that moment, and `postpones` says that some work waits for
 -- the end of the statement. The expressions in `advice` give warnings, or null. `known_values` lists
 -- by column the values that the model names, and `events` has each status event's column and value.
+-- The functions in `pins_late` pin their settings themselves, for the rows that they do not let by.
 create function rowhook.create_triggers(
   handler text, model text, table_schema text, table_name text, columns text[], hidden text[], key text[],
-  before text[], stored text[], postpones boolean, guards_truncate boolean, facts text[], advice text[],
-  known_values jsonb, events jsonb, functions text, digest text
+  before text[], stored text[], pins_late text[], postpones boolean, guards_truncate boolean, facts text[],
+  advice text[], known_values jsonb, events jsonb, functions text, digest text
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set check_function_bodies = off
 set standard_conforming_strings = on set jit = off as $$
@@ -84,7 +85,7 @@ begin
   execute format(functions, variadic answers);
   -- Each pinned setting costs every write, so only those are pinned that the columns need.
   for own in select id from rowhook.generated() g where g.handler = create_triggers.handler loop
-    for pin in select * from rowhook.pins_for(target, columns) loop
+    for pin in select p.* from rowhook.pins_for(target, columns) p, pg_proc where oid = own and proname::text <> all (pins_late) loop
       execute format('alter function %s set %I = %L', own, pin.name, pin.value);
     end loop;
     perform rowhook.restrict(array[own::oid]);

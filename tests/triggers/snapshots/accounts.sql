@@ -8,6 +8,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['update'],
   stored => '{}'::text[],
+  pins_late => array['on_accounts_bc62a3c1'],
   postpones => false,
   guards_truncate => false,
   facts => array[
@@ -39,6 +40,10 @@ begin
     and rowhook.is_quiet(_part)) then
     _table := rowhook.follow_types('accounts', rowhook.find_table('accounts', '"public"."accounts"'));
     _layout := rowhook.fit('accounts', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents'], '{}'::text[], for_call => true);
+    if TG_OP = 'UPDATE' and not (record_image_ne(row(OLD."balance_cents"), row(NEW."balance_cents"))
+      or rowhook.has_relatives('"public"."accounts"'::regclass)) then
+      return NEW;
+    end if;
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_accounts_bc62a3c1', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents']));
     if TG_OP = 'INSERT' then
@@ -107,5 +112,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '4ff1d32852e4e88a'
+  digest => '5761b2211ce709e9'
 );

@@ -8,6 +8,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert'],
   stored => array['insert', 'update', 'delete'],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => true,
   facts => array[
@@ -98,7 +99,7 @@ begin
   _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
   %2$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb_insert', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   -- created: aggregate
   declare
     _old_key jsonb;
@@ -153,7 +154,7 @@ begin
   _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
   %1$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb_update', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   -- updated: aggregate
   if (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by", OLD."deleted_at"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) end) then
     declare
@@ -235,7 +236,7 @@ begin
   _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
   %5$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb_delete', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   -- deleted: aggregate
   declare
     _old_key jsonb;
@@ -304,5 +305,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '50ee9057eb7dd8cf'
+  digest => '40df72d1664c06a7'
 );

@@ -8,6 +8,7 @@ select rowhook.create_triggers(
   key => array['contact_id', 'message_id'],
   before => array['insert'],
   stored => '{}'::text[],
+  pins_late => '{}'::text[],
   postpones => false,
   guards_truncate => false,
   facts => array[
@@ -92,5 +93,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '4b8af818f19b4330'
+  digest => 'f488cc5390e9735f'
 );

@@ -8,6 +8,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert', 'update'],
   stored => '{}'::text[],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => false,
   facts => array[
@@ -191,7 +192,7 @@ begin
   _unused := set_config('rowhook.checked_aa5af408', '', true);
   if current_setting('rowhook.checks_aa5af408', true) <> '' then
     _layout := rowhook.fit('contacts', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed'], '{}'::text[], for_call => true);
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_contacts_aa5af408', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_contacts_aa5af408_finish', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed']));
     perform rowhook.call_all('rowhook.checks_aa5af408', 'contacts', 'check', _layout, false,
       'contacts.saving', '{}'::text[]);
     if _earlier is not null then
@@ -202,5 +203,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '8cb1952129aa6ef7'
+  digest => '101cfdb21cc9617c'
 );

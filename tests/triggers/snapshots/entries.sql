@@ -8,6 +8,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => '{}'::text[],
   stored => array['insert', 'update', 'delete'],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => true,
   facts => array[
@@ -48,7 +49,7 @@ begin
   _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
   %1$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0_insert', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   -- created: aggregate
   declare
     _old_key jsonb;
@@ -142,7 +143,7 @@ begin
   _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
   %3$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0_update', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   -- updated: aggregate
   if (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."account_id", OLD."amount_cents"), row(NEW."id", NEW."account_id", NEW."amount_cents")) or rowhook.unseen(_part, array['id', 'account_id', 'amount_cents', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."account_id", OLD."amount_cents", OLD."deleted_at"), row(NEW."id", NEW."account_id", NEW."amount_cents", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'account_id', 'amount_cents', 'deleted_at'], OLD, NEW)) end) then
     declare
@@ -331,7 +332,7 @@ begin
   _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
   %5$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0_delete', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   -- deleted: aggregate
   declare
     _old_key jsonb;
@@ -439,5 +440,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'e4764cf65314be65'
+  digest => 'aefe66a9717a9932'
 );

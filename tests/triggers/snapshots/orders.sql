@@ -8,6 +8,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert', 'update'],
   stored => array['insert', 'update'],
+  pins_late => array['on_orders_1c168adb_update'],
   postpones => true,
   guards_truncate => false,
   facts => array[
@@ -41,6 +42,10 @@ begin
     and rowhook.is_quiet(_part)) then
     _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
     _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => true);
+    if TG_OP = 'UPDATE' and not (record_image_ne(row(OLD."product_id", OLD."quantity", OLD."status"), row(NEW."product_id", NEW."quantity", NEW."status"))
+      or rowhook.has_relatives('"public"."orders"'::regclass)) then
+      return NEW;
+    end if;
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     if TG_OP = 'INSERT' then
@@ -121,7 +126,7 @@ begin
       _moving := rowhook.has_relatives('"public"."orders"'::regclass) and rowhook.move_leaves('orders', _part, OLD.ctid);
     end if;
     if _cause is not null then
-      _reply := rowhook.call('orders', 'before', _layout, array[_item], false, _cause);
+      _reply := rowhook.call('orders', 'before', _layout, array[_item], false, _cause, same_release => true);
       if _reply ? 'skip' or _reply ? 'restored' and pg_trigger_depth() > 1 then
         perform rowhook.check_verdict('orders', TG_OP, _moving, _reply);
       end if;
@@ -171,7 +176,7 @@ begin
   _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
   %3$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_insert', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   _targets := array_remove(array[case when not (NEW."status" is not distinct from null) then 'saved order-status' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."orders"'::regclass) then
@@ -224,8 +229,11 @@ begin
   _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   if not _quiet then
     _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
+    if not record_image_ne(row(OLD."status", OLD."id"), row(NEW."status", NEW."id")) then
+      return false;
+    end if;
     %1$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_update', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when record_image_ne(row(OLD."status"), row(NEW."status")) then 'saved order-status' end]::text[], null);
@@ -276,9 +284,9 @@ begin
   end if;
   if current_setting('rowhook.calls_1c168adb', true) <> '' then
     _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => true);
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_finish', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     perform rowhook.call_all('rowhook.calls_1c168adb', 'orders', 'after', _layout, false,
-      'orders.OrderPlaced:take-stock', '{}'::text[]);
+      'orders.OrderPlaced:take-stock', '{}'::text[], same_release => true);
     if _earlier is not null then
       perform rowhook.apply_settings(_earlier);
     end if;
@@ -287,5 +295,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '82a986df03ef6b9a'
+  digest => '1fd28c71bdb1d01b'
 );

@@ -8,6 +8,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert', 'update', 'delete'],
   stored => array['insert', 'update'],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => true,
   facts => array[
@@ -366,7 +367,7 @@ begin
   _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
   %5$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_insert', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   _targets := array_remove(array[case when (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'published') is true)) then 'saved announce-post' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."posts"'::regclass) then
@@ -411,8 +412,11 @@ begin
   _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   if not _quiet then
     _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
+    if not record_image_ne(row(OLD."deleted_at", OLD."status", OLD."id"), row(NEW."deleted_at", NEW."status", NEW."id")) then
+      return false;
+    end if;
     %1$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_update', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when ((record_image_ne(row(OLD."status"), row(NEW."status")) and ((NEW."status"::text = 'published') is true)) and (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) else true end)) then 'saved announce-post' end]::text[], null);
@@ -501,5 +505,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '5e515350158aef66'
+  digest => '3cc7db4c0054c6e7'
 );

@@ -1,4 +1,4 @@
--- rowhook-migration {"version":13,"installs":{"on_posts_a44f1b97":"5e515350158aef66","on_comments_2b4244fb":"50ee9057eb7dd8cf","on_contacts_aa5af408":"8cb1952129aa6ef7","on_contact_message_cc927240":"4b8af818f19b4330","on_orders_1c168adb":"82a986df03ef6b9a","on_accounts_bc62a3c1":"4ff1d32852e4e88a","on_entries_87d05cd0":"e4764cf65314be65"},"retains":["on_posts_a44f1b97","on_comments_2b4244fb","on_contacts_aa5af408","on_contact_message_cc927240","on_orders_1c168adb","on_accounts_bc62a3c1","on_entries_87d05cd0"],"functions":{"set_context":"5070da74af428c17","actor":"217ef730145812b1","writer":"2937bd10f996421e","silence_bell":"0c08b370646fff38","ring":"60471d69136525ac","ring_at_commit":"eeb78dc3f47e5e28","ask_for_parked":"18aa58f2b8ae01a7","has_work":"51684d3d624d9a36","sweep":"bfdae4f77d965e38","call":"44359cbab28ee339","send_for":"d11ce5b803dccd7b","call_all":"28521d99050cdeea","next_due":"f04e1da69ccdbcb6","allowance":"3244c5e857bcfb94","claim_heads":"808b1ab13ddaffff","claim_batch":"6b253ab9d9322015","claim_suspect":"77c82f258e80d901","claim":"31953b7e515e5db6","merge_bursts":"ffb881d90849ce18","keep_marks":"f0c0ef4897274d50","fit":"072f789becaff037","misfit":"c157a0ed08b9bfc4","find_table":"d552d02e13032522","late_pins":"e28fa08333a17474","ask_catalog":"793be70e5bedf141","fingerprint":"e48f1dcd1517d3df","handler_note":"06b82ca55cb77a73","model_note":"c09f1acf73e44f62","facts_hold":"7368fe9ab88afb5f","models":"d3941536c0e4787f","advice":"014dffa6497930f7","connect":"958d3ee98b43f349","set_wake":"40ac93c7e1aa0035","endpoint":"689ed25012441b4c","sign":"4f72ac7fdaaacc92","labels":"a677debdf57065dd","enum_guards":"81547b1abc103a84","check_labels":"37adfb92904abdf8","missing_values":"719a3f738024573a","record":"bd1700d4db8d91b9","history_of":"e98186f192cee591","prune_history":"e3a2ca2d6a46e9a5","set_history":"ff40dda33731ead0","holding":"118d9f53430c450b","store_holding":"49774933ebc6fde0","held":"e2911c744a26166d","changes_in":"917280c1ba5a7e0d","spans":"0c70de18da1477ea","find_strays":"b5602acd23e0bbf2","unpack":"08b368f25538e1c8","take":"84549b09bc2bfa15","load_changes":"5ee614a47b637d68","load_deliveries":"f17855ed9bfd6ea2","load_rows":"1a9baef52cafdf7e","lock_tables":"4756917224d830d5","own_tables":"1b6ccf224e732fe4","hooked_tables":"14c1124f0e666a75","functions":"2ab1482b8388e3ac","source_hash":"3d68f67130b7d5f8","define":"094d306ed8050a72","retain_functions":"9730452f1453d711","restrict":"631d0bf4672b3eae","role_name":"4a57415ca81a6507","equal_beyond_text":"81cae1d5f8e2ed07","key_of":"b720f05ab829cc80","has_deferrable_key":"3869e26cd04cc37a","renumber_at_commit":"eee03a86c874d4d5","renumber":"51281d771bb6838d","now":"e55fcbe14470c0a5","lock_queue":"f14829f4c8ef7d89","wake":"50071cb2356d19a0","set_aside":"a2247f7ca6714522","lane_size":"4ac0abebe85c80b5","join_lanes":"14cb64d9c83ec871","line_up":"dc0a50e57c01569a","chain":"bf5bc22bfe3b83a2","stop_loop":"80ef144bc491ff6e","check_depth":"d5de580f66055c0b","find_note":"b3cf8307153c88e0","note":"63a6672baf408cd4","set_note":"77d3b39cd0f35e25","discard_note":"5b1f76947cbf3d46","topic":"631f537b97a4cd5d","status":"28360fb6b92ee435","pause":"d52a3bb86ff50417","resume":"6ab9941ef7502b69","retry_dead":"ea377aa64b1aeeb7","discard_dead":"bb2133b089c8790e","discard_parked":"bcda7eb80eefab6f","raise_outage":"db305f7d336ac25a","unreachable":"e0cd80791f8d2fda","describe_failure":"35238d352d74117d","time_to_wait":"58988ec59b4b4f9e","pause_to_retry":"4149e08758c7a531","send_or_allow":"5e5af833d8f1053f","new_listener":"43de9b8fdb583c18","await_workers":"d10bd2929616c80f","rename_in_outbox":"30aee9bb59582e56","finish":"191f498cb5e1e006","strike_off":"d77df335dd0a17ce","complete":"d652eb6cce5bc36b","succeed":"c8c0da2348963beb","add_error":"9cad4f2a5aaf8000","undone":"d5cb32b33b75bfb8","fail":"c4c730bc19ec6db0","release":"1b77209da7a6081b","has_relatives":"3a960e78be15451a","note_move":"0e5d664dcd10f9b7","move_leaves":"7b835d54395cc29b","move_arrives":"fbe56f90ee27e6d4","may_move":"a4f17580e2029586","postpone":"dc4746344243942d","take_postponed":"2623a9fd66902a1f","check_work_is_done":"4ab856235cda0070","misses_statements":"051975f20044f450","publish":"3a27b53835ffcb8e","emit":"d8e024f3bcc1efe1","enqueue":"39a807f343153230","receive":"406e9709de517fe4","run":"602fab5ae31b6470","quiet":"2cbbd9f1b6315ab0","unquiet":"21b162a6277d77ef","is_quiet":"f8726c81b6b68e24","shape":"3cee0a73e97f4e4f","pair_names":"c394bf9b6461f76a","last_note":"7b86caffa17c62fe","renames_since":"b6a03ceb5a675124","new_name":"77a5504297da3db1","join_renames":"053bd72445fefc5f","follow_renames":"ba2972a22ad38c61","first_name":"7ef64ebb5ff6cf67","renamed_layout":"546b9cf75d904a7d","column_types":"e7afcb18d00108ff","sees_old_catalog":"81a68fe2f0414a07","refresh_plans":"567dd812a2078fe3","follow_types":"6702649786abbe6a","rights":"f4409e6a204cc2d9","allow":"b1933d9d44d6854f","rights_are_lost":"d1b26b7e97029044","check_caller":"d071c4f5a7ae6df1","missing_rights":"77a3c6059dd0bfa7","repair_rights":"e1d32bb068118938","bypasses_row_security":"e8686f4bdf65dc55","holds_for_all":"23bd124b70f45c89","hides_rows":"0508593b241a3269","check_visible":"e535f01b5a0e5334","secured_tables_in":"a4955d2dbbbed6e5","check_row_security":"0fe58d13622dde57","pins":"83d3b666fc83b943","usual":"e80bc566cd246b08","hook_path":"1e3b6a9d93cd6888","pinned":"9c89697a72ada1a0","apply_settings":"9811c4aa9699eb94","pins_for":"1fc3e464ef2c1f38","is_tracing":"ab4a0042d4b95565","trace":"98315157ce8a768b","route":"3e61f8230dccbac2","send_http":"9730f93574179fc0","open_link":"84b7acdb2601c020","send_link":"129c8fd4618f8990","send":"cf0b7975116a1a20","ping":"d50379b972f08f81","triggers_of":"4cd5bf26f0dd3f24","generated":"8b23c91d9d74e772","drop_triggers":"5c80ca63240b45e8","retain":"8af24c368eb51bec","create_triggers":"3fd0be40cbd88b20","refuse_truncate":"ed3200bec2d91481","detach":"7209484a337e53e6","attach":"f5d30c053a525adc","propose":"4dbba93c7e0c2490","has_proposal":"c4f7e512f7cadcd6","proposal":"ca1781a8a084151e","kind":"7ee8c48ea7611f0e","layout":"d2ef88c3605e58bc","safe_json":"0064bea7c284006a","unseen":"8f01ad9eb089e55a","describe":"b286d804df2e279b","refuse":"1d427f205cc85187","veto":"7e4cdb5e97cc2a00","foreign_key_action":"02e48c5969ff7e6f","follows_parent":"9e786fd022208334","check_verdict":"1dec3e5131e692ec","register":"779c1b919945ce66","renew":"8767460f6a7f05a3","tidy":"b87479de04920b72","dismiss":"473ed01b41add694","rescue":"25fbd9d735f8f2df","retire":"2537e9911d493351","review":"80a88ba1318f6b14","exchange":"986394f1e40d0b61","total":"d53c761a0dd44f0a","recount_sql":"ba65da550a4c121d","lock_parents":"570c354ef0ccf759","add_to_totals":"c569187b8e093690","add_to_total":"760b540487eee5b3","lenient_jsonb":"15ab050fa220be22","audit_value":"b5dd99bd8cff3d14","audit_items":"90663fecd2825f93","audit_object":"be7a5027dad5ccde","is_doomed":"0d1df35318c16891","mark_for_deletion":"9a381d64d30b1cad","cascade_sql":"68d87810988a9d6a","cascade_code":"7715b7be1e778a7e","check_cascade":"b19671c462d4849f","delete_children":"ee0191fd0522bb6a","follow_parents":"68b8593f0ba12073","cascade_advice":"0e527541d8aeee21","actor_value":"50004e4bc4e8edca","random_code":"548a5c8d8ac87fa5","unicode_collation":"9b5a50cdeeb1bab5","change_case":"faf324a0caf76d26","series_sql":"5c07b3e4252f2775","count_on":"39180b19887eb7b3","format_number":"0cf9af252741f37e","next_number_sql":"ee1cba0b45715c86","next_number":"5cc003c40726a16c","rename_in_counters":"f04776aa90804f80","slugify":"e2fcf0209bee43d9","slug_width":"7279a010fbe5d58c","slug_series_sql":"460628f9bde50dc8","free_slug_sql":"74078dbf3e62ae45","lock_slug":"ca25e55814da6c43","holds_someone_up":"089ed2a463b36ddd","claim_slug":"cf773ab5df8d729a","keep_slug":"3f8bee867e478085","unique_slug":"6146b27bc152aefb","parent_link":"d9882256a7826365","link_sql":"84a6bce4fc2a6a91","belongs_sql":"d9706df3a7c7ba4e","key_sql":"e3a867336d70ecc2","link_advice":"b49c955d486e4813","check_one_parent":"981a3bb7625c51d6","check_keys":"55071de1fe0b09c9","write_settings":"57de8e4c57ce6362","quote_scope":"d57d7683a5b9c812","as_column":"fb447828a8e35e4c","unique_parts":"79cfb4ae8b485832","in_scope_sql":"5307b9b0b0232699","taken_sql":"8a9a353c108700e7","scope_key_sql":"2b3b0e4e3c7373a0","check_parent":"f44961fca28e6439","add_shares":"593b574f02a2a93b","check_move":"511e5b9356ecee97","cascades":"df743781b4da9f7a"}}
+-- rowhook-migration {"version":13,"installs":{"on_posts_a44f1b97":"3cc7db4c0054c6e7","on_comments_2b4244fb":"40df72d1664c06a7","on_contacts_aa5af408":"101cfdb21cc9617c","on_contact_message_cc927240":"f488cc5390e9735f","on_orders_1c168adb":"1fd28c71bdb1d01b","on_accounts_bc62a3c1":"5761b2211ce709e9","on_entries_87d05cd0":"aefe66a9717a9932"},"retains":["on_posts_a44f1b97","on_comments_2b4244fb","on_contacts_aa5af408","on_contact_message_cc927240","on_orders_1c168adb","on_accounts_bc62a3c1","on_entries_87d05cd0"],"functions":{"set_context":"5070da74af428c17","actor":"217ef730145812b1","writer":"2937bd10f996421e","silence_bell":"0c08b370646fff38","ring":"60471d69136525ac","ring_at_commit":"eeb78dc3f47e5e28","ask_for_parked":"18aa58f2b8ae01a7","has_work":"51684d3d624d9a36","sweep":"bfdae4f77d965e38","call":"eec4296b72ff335d","send_for":"d11ce5b803dccd7b","call_all":"643def02a9bf8844","next_due":"f04e1da69ccdbcb6","allowance":"3244c5e857bcfb94","claim_heads":"808b1ab13ddaffff","claim_batch":"6b253ab9d9322015","claim_suspect":"77c82f258e80d901","claim":"31953b7e515e5db6","merge_bursts":"ffb881d90849ce18","keep_marks":"f0c0ef4897274d50","fit":"072f789becaff037","misfit":"c157a0ed08b9bfc4","find_table":"d552d02e13032522","late_pins":"aaf780c6efeac40d","ask_catalog":"793be70e5bedf141","fingerprint":"e48f1dcd1517d3df","handler_note":"06b82ca55cb77a73","model_note":"c09f1acf73e44f62","facts_hold":"7368fe9ab88afb5f","models":"d3941536c0e4787f","advice":"014dffa6497930f7","connect":"958d3ee98b43f349","set_wake":"40ac93c7e1aa0035","endpoint":"689ed25012441b4c","sign":"4f72ac7fdaaacc92","innermost_type":"1cfc7288c6baa1d8","labels":"a677debdf57065dd","enum_guards":"80b3ec84811c105f","check_labels":"dc8d27ee79c02daa","missing_values":"719a3f738024573a","record":"bd1700d4db8d91b9","history_of":"e98186f192cee591","prune_history":"e3a2ca2d6a46e9a5","set_history":"ff40dda33731ead0","holding":"118d9f53430c450b","store_holding":"49774933ebc6fde0","held":"e2911c744a26166d","changes_in":"917280c1ba5a7e0d","spans":"0c70de18da1477ea","find_strays":"b5602acd23e0bbf2","unpack":"08b368f25538e1c8","take":"84549b09bc2bfa15","load_changes":"5ee614a47b637d68","load_deliveries":"f17855ed9bfd6ea2","load_rows":"1a9baef52cafdf7e","lock_tables":"4756917224d830d5","own_tables":"1b6ccf224e732fe4","hooked_tables":"14c1124f0e666a75","functions":"2ab1482b8388e3ac","source_hash":"3d68f67130b7d5f8","define":"094d306ed8050a72","retain_functions":"9730452f1453d711","restrict":"631d0bf4672b3eae","role_name":"4a57415ca81a6507","equal_beyond_text":"81cae1d5f8e2ed07","key_of":"b720f05ab829cc80","has_deferrable_key":"3869e26cd04cc37a","renumber_at_commit":"eee03a86c874d4d5","renumber":"51281d771bb6838d","now":"e55fcbe14470c0a5","lock_queue":"f14829f4c8ef7d89","wake":"50071cb2356d19a0","set_aside":"a2247f7ca6714522","lane_size":"4ac0abebe85c80b5","join_lanes":"14cb64d9c83ec871","line_up":"dc0a50e57c01569a","chain":"bf5bc22bfe3b83a2","stop_loop":"80ef144bc491ff6e","check_depth":"d5de580f66055c0b","find_note":"b3cf8307153c88e0","note":"63a6672baf408cd4","set_note":"77d3b39cd0f35e25","discard_note":"5b1f76947cbf3d46","topic":"631f537b97a4cd5d","status":"28360fb6b92ee435","pause":"d52a3bb86ff50417","resume":"6ab9941ef7502b69","retry_dead":"ea377aa64b1aeeb7","discard_dead":"bb2133b089c8790e","discard_parked":"bcda7eb80eefab6f","raise_outage":"db305f7d336ac25a","unreachable":"e0cd80791f8d2fda","describe_failure":"35238d352d74117d","time_to_wait":"58988ec59b4b4f9e","pause_to_retry":"4149e08758c7a531","send_or_allow":"5e5af833d8f1053f","new_listener":"43de9b8fdb583c18","await_workers":"d10bd2929616c80f","rename_in_outbox":"30aee9bb59582e56","finish":"191f498cb5e1e006","strike_off":"d77df335dd0a17ce","complete":"d652eb6cce5bc36b","succeed":"c8c0da2348963beb","add_error":"9cad4f2a5aaf8000","undone":"d5cb32b33b75bfb8","fail":"c4c730bc19ec6db0","release":"1b77209da7a6081b","has_relatives":"3a960e78be15451a","note_move":"0e5d664dcd10f9b7","move_leaves":"7b835d54395cc29b","move_arrives":"fbe56f90ee27e6d4","may_move":"a4f17580e2029586","postpone":"dc4746344243942d","take_postponed":"2623a9fd66902a1f","check_work_is_done":"4ab856235cda0070","misses_statements":"051975f20044f450","publish":"3a27b53835ffcb8e","emit":"d8e024f3bcc1efe1","enqueue":"39a807f343153230","receive":"406e9709de517fe4","run":"602fab5ae31b6470","quiet":"2cbbd9f1b6315ab0","unquiet":"21b162a6277d77ef","is_quiet":"f8726c81b6b68e24","shape":"b996cce81efc4cf4","pair_names":"c394bf9b6461f76a","last_note":"7b86caffa17c62fe","renames_since":"b6a03ceb5a675124","new_name":"77a5504297da3db1","join_renames":"053bd72445fefc5f","follow_renames":"ba2972a22ad38c61","first_name":"7ef64ebb5ff6cf67","renamed_layout":"546b9cf75d904a7d","column_types":"e7afcb18d00108ff","sees_old_catalog":"81a68fe2f0414a07","refresh_plans":"567dd812a2078fe3","follow_types":"6702649786abbe6a","rights":"f4409e6a204cc2d9","allow":"b1933d9d44d6854f","rights_are_lost":"d1b26b7e97029044","check_caller":"d071c4f5a7ae6df1","missing_rights":"77a3c6059dd0bfa7","repair_rights":"e1d32bb068118938","bypasses_row_security":"e8686f4bdf65dc55","holds_for_all":"23bd124b70f45c89","hides_rows":"0508593b241a3269","check_visible":"e535f01b5a0e5334","secured_tables_in":"a4955d2dbbbed6e5","check_row_security":"0fe58d13622dde57","pins":"83d3b666fc83b943","usual":"e80bc566cd246b08","hook_path":"1e3b6a9d93cd6888","pinned":"9c89697a72ada1a0","apply_settings":"4fd71599913b66b7","pins_for":"1fc3e464ef2c1f38","is_tracing":"ab4a0042d4b95565","trace":"98315157ce8a768b","route":"3e61f8230dccbac2","send_http":"9730f93574179fc0","open_link":"84b7acdb2601c020","send_link":"129c8fd4618f8990","send":"cf0b7975116a1a20","ping":"d50379b972f08f81","triggers_of":"4cd5bf26f0dd3f24","generated":"8b23c91d9d74e772","drop_triggers":"5c80ca63240b45e8","retain":"8af24c368eb51bec","create_triggers":"b01d9beda24253ff","refuse_truncate":"ed3200bec2d91481","detach":"7209484a337e53e6","attach":"f5d30c053a525adc","propose":"4dbba93c7e0c2490","has_proposal":"c4f7e512f7cadcd6","proposal":"ca1781a8a084151e","kind":"7ee8c48ea7611f0e","layout":"d2ef88c3605e58bc","safe_json":"0064bea7c284006a","unseen":"8f01ad9eb089e55a","describe":"b286d804df2e279b","refuse":"1d427f205cc85187","veto":"7e4cdb5e97cc2a00","foreign_key_action":"02e48c5969ff7e6f","follows_parent":"9e786fd022208334","check_verdict":"1dec3e5131e692ec","register":"779c1b919945ce66","renew":"8767460f6a7f05a3","tidy":"b87479de04920b72","dismiss":"473ed01b41add694","rescue":"25fbd9d735f8f2df","retire":"2537e9911d493351","review":"80a88ba1318f6b14","exchange":"986394f1e40d0b61","total":"d53c761a0dd44f0a","recount_sql":"ba65da550a4c121d","lock_parents":"570c354ef0ccf759","add_to_totals":"c569187b8e093690","add_to_total":"760b540487eee5b3","lenient_jsonb":"15ab050fa220be22","audit_value":"b5dd99bd8cff3d14","audit_items":"90663fecd2825f93","audit_object":"be7a5027dad5ccde","is_doomed":"0d1df35318c16891","mark_for_deletion":"9a381d64d30b1cad","cascade_sql":"68d87810988a9d6a","cascade_code":"7715b7be1e778a7e","check_cascade":"b19671c462d4849f","delete_children":"ee0191fd0522bb6a","follow_parents":"68b8593f0ba12073","cascade_advice":"0e527541d8aeee21","actor_value":"50004e4bc4e8edca","random_code":"548a5c8d8ac87fa5","unicode_collation":"9b5a50cdeeb1bab5","change_case":"faf324a0caf76d26","series_sql":"5c07b3e4252f2775","count_on":"39180b19887eb7b3","format_number":"0cf9af252741f37e","next_number_sql":"ee1cba0b45715c86","next_number":"5cc003c40726a16c","rename_in_counters":"f04776aa90804f80","slugify":"e2fcf0209bee43d9","slug_width":"7279a010fbe5d58c","slug_series_sql":"460628f9bde50dc8","free_slug_sql":"74078dbf3e62ae45","lock_slug":"ca25e55814da6c43","holds_someone_up":"089ed2a463b36ddd","claim_slug":"cf773ab5df8d729a","keep_slug":"3f8bee867e478085","unique_slug":"6146b27bc152aefb","parent_link":"d9882256a7826365","link_sql":"84a6bce4fc2a6a91","belongs_sql":"d9706df3a7c7ba4e","key_sql":"e3a867336d70ecc2","link_advice":"b49c955d486e4813","check_one_parent":"981a3bb7625c51d6","check_keys":"55071de1fe0b09c9","write_settings":"57de8e4c57ce6362","quote_scope":"d57d7683a5b9c812","as_column":"fb447828a8e35e4c","unique_parts":"79cfb4ae8b485832","in_scope_sql":"5307b9b0b0232699","taken_sql":"8a9a353c108700e7","scope_key_sql":"2b3b0e4e3c7373a0","check_parent":"f44961fca28e6439","add_shares":"593b574f02a2a93b","check_move":"511e5b9356ecee97","cascades":"df743781b4da9f7a"}}
 -- Written by "rowhook generate", which reads the line above. Change the hooks, not this file.
 do $rowhook$
 declare
@@ -548,24 +548,28 @@ end $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('call', '44359cbab28ee339', $function$
+select rowhook.define('call', 'eec4296b72ff335d', $function$
 -- Runs one phase of hooks for `items`, each the JSON of a `CallRow`, and gives the last reply.
 -- The runtime keeps no state: it names the rows that are done, and `memo` says where it stopped.
 -- `cause` is the hook that made the call necessary, and `ran` lists those that ran in the trigger.
+-- With `same_release`, the runtime is told which release answered the command's first call for the model.
 create or replace function rowhook.call(
   model text, phase text, layout text, items text[], fail_open boolean, cause text default null,
-  ran text[] default '{}'
+  ran text[] default '{}', same_release boolean default false
 ) returns jsonb
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   endpoint rowhook.settings := rowhook.endpoint();
   stack text := coalesce(current_setting('rowhook.stack', true), '');
   tracing boolean := rowhook.is_tracing();
+  topic text := case when same_release then 'release_' || to_hex(hashtextextended(model, 0)) end;
+  release text := case when same_release then coalesce(rowhook.note(topic), '') end;
   -- The version is that of the protocol, not of the schema.
   heading text := format(
-    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s',
+    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s%s',
     rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
-    to_json(rowhook.actor()), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran)
+    to_json(rowhook.actor()), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran),
+    ',"release":' || to_json(release)::text
   );
   done integer := 0;
   span integer := cardinality(items);
@@ -619,6 +623,9 @@ begin
     -- Hooks that read get through few rows a call, so sending all the rest each time is waste.
     span := greatest(2, 2 * (reply -> 'done')::integer);
   end loop;
+  if release = '' then
+    perform rowhook.set_note(topic, reply ->> 'release');
+  end if;
   return reply;
 end $$;
 $function$);$part$;
@@ -653,11 +660,12 @@ end $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('call_all', '28521d99050cdeea', $function$
+select rowhook.define('call_all', '643def02a9bf8844', $function$
 -- Sends the rows that a statement has put on a list, in batches of about a megabyte and of 2,000
 -- rows at most.
 create or replace function rowhook.call_all(
-  list text, model text, phase text, layout text, fail_open boolean, cause text, ran text[] default '{}'
+  list text, model text, phase text, layout text, fail_open boolean, cause text, ran text[] default '{}',
+  same_release boolean default false
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -667,7 +675,7 @@ declare
 begin
   for item in select * from rowhook.take_postponed(list) loop
     if size > 0 and size + octet_length(item) > 1048576 then
-      perform rowhook.call(model, phase, layout, items, fail_open, cause, ran);
+      perform rowhook.call(model, phase, layout, items, fail_open, cause, ran, same_release);
       items := '{}';
       size := 0;
     end if;
@@ -675,7 +683,7 @@ begin
     size := size + greatest(octet_length(item), 524);
   end loop;
   if size > 0 then
-    perform rowhook.call(model, phase, layout, items, fail_open, cause, ran);
+    perform rowhook.call(model, phase, layout, items, fail_open, cause, ran, same_release);
   end if;
 end $$;
 $function$);$part$;
@@ -981,13 +989,13 @@ end $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('late_pins', 'e28fa08333a17474', $function$
--- The settings that a column has come to need since the triggers were made, by a new type.
--- Immutable, like `fit`.
-create or replace function rowhook.late_pins(handler text, target regclass, columns text[]) returns text[]
+select rowhook.define('late_pins', 'aaf780c6efeac40d', $function$
+-- The settings that the columns need and that a generated function does not declare, as after a
+-- retype. Immutable, like `fit`.
+create or replace function rowhook.late_pins(own text, target regclass, columns text[]) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select array_agg(array[name, value]) from rowhook.pins_for(target, columns), pg_proc
-  where pronamespace = 'rowhook_triggers'::regnamespace and proname = handler::name
+  where pronamespace = 'rowhook_triggers'::regnamespace and proname = own::name
     and strpos(proconfig::text, name || '=') = 0
 $$;
 $function$);$part$;
@@ -1230,6 +1238,19 @@ end $$;
 $function$);$part$;
 
 execute $part$
+select rowhook.define('innermost_type', '1cfc7288c6baa1d8', $function$
+-- What is left of a type without its domains and arrays.
+create or replace function rowhook.innermost_type(type oid) returns oid
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return coalesce((
+    select rowhook.innermost_type(coalesce(nullif(typbasetype, 0), typelem)) from pg_type
+    where oid = type and (typbasetype <> 0 or typinput = 'array_in'::regproc)
+  ), type);
+end $$;
+$function$);$part$;
+
+execute $part$
 select rowhook.define('labels', 'a677debdf57065dd', $function$
 -- The values that a column's enum had when the triggers were made or, after a schema-only restore,
 -- those that the model names. Immutable, like `fit`.
@@ -1245,13 +1266,14 @@ $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('enum_guards', '81547b1abc103a84', $function$
+select rowhook.define('enum_guards', '80b3ec84811c105f', $function$
 -- Renaming an enum's value makes no plan stale, so these statements look at each row: a value that is
 -- new may be one that the conditions know by another name.
 create or replace function rowhook.enum_guards(model text, target regclass, columns text[], row_names text[]) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select coalesce(string_agg(format(
-    'if %s.%I::text <> all (rowhook.labels(%L, %2$L)) then perform rowhook.check_labels(%3$L, _part, %2$L); end if;',
+    'if %s.%I is not null and not array[%1$s.%2$I]::text[] <@ rowhook.labels(%L, %2$L) '
+    'then perform rowhook.check_labels(%3$L, _part, %2$L); end if;',
     row_name, item ->> 'name', model), ' '), '')
   from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item, unnest(row_names) as row_name
   where item ? 'values' and item ->> 'name' = any (columns)
@@ -1259,15 +1281,15 @@ $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('check_labels', '37adfb92904abdf8', $function$
+select rowhook.define('check_labels', 'dc8d27ee79c02daa', $function$
 create or replace function rowhook.check_labels(model text, target regclass, name text) returns void
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 begin
   perform rowhook.misfit(model, format('the enum of "%s" no longer has the value %L', name, label))
-  from pg_attribute join pg_type t on t.oid = atttypid and attrelid = target and attname = check_labels.name::name
-    join pg_type base on base.oid in (t.oid, t.typbasetype) and base.typtype = 'e',
+  from pg_attribute join pg_type base on base.oid = rowhook.innermost_type(atttypid) and base.typtype = 'e',
     unnest(rowhook.labels(model, name)) as label
-  where not exists (select from pg_enum where enumtypid = base.oid and enumlabel = label::name);
+  where attrelid = target and attname = check_labels.name::name
+    and not exists (select from pg_enum where enumtypid = base.oid and enumlabel = label::name);
 end $$;
 $function$);$part$;
 
@@ -2866,7 +2888,7 @@ end $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('shape', '3cee0a73e97f4e4f', $function$
+select rowhook.define('shape', 'b996cce81efc4cf4', $function$
 -- A table's columns and their enums' values. Each has an `id` that a rename leaves as it is.
 create or replace function rowhook.shape(target regclass) returns jsonb
 language sql stable set search_path = pg_catalog, pg_temp as $$
@@ -2875,7 +2897,7 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
       select jsonb_agg(jsonb_build_object('id', enumsortorder, 'name', enumlabel) order by enumsortorder)
       from pg_enum where enumtypid = base
     ))) order by attnum), '[]'))
-  from pg_attribute join pg_type t on t.oid = atttypid, coalesce(nullif(typbasetype, 0), atttypid) as base
+  from pg_attribute join pg_type t on t.oid = atttypid, rowhook.innermost_type(atttypid) as base
   where attrelid = target and attnum > 0
 $$;
 $function$);$part$;
@@ -3381,18 +3403,20 @@ $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('apply_settings', '9811c4aa9699eb94', $function$
+select rowhook.define('apply_settings', '4fd71599913b66b7', $function$
 -- Changes the settings that differ, and gives their earlier values, which undo that.
 create or replace function rowhook.apply_settings(pairs text[]) returns text[]
 language plpgsql strict set search_path = pg_catalog, pg_temp as $$
 declare
   pair text[];
   earlier text[];
+  -- Here and elsewhere, an assignment stands for a PERFORM, which would start a whole query.
+  unused text;
 begin
   foreach pair slice 1 in array pairs loop
     if current_setting(pair[1], true) <> pair[2] then
       earlier := earlier || array[[pair[1], current_setting(pair[1])]];
-      perform set_config(pair[1], pair[2], true);
+      unused := set_config(pair[1], pair[2], true);
     end if;
   end loop;
   return earlier;
@@ -3739,7 +3763,7 @@ $$;
 $function$);$part$;
 
 execute $part$
-select rowhook.define('create_triggers', '3fd0be40cbd88b20', $function$
+select rowhook.define('create_triggers', 'b01d9beda24253ff', $function$
 -- Creates a model's functions and triggers.
 --
 -- `functions` is a template for format(). It gets the results of the expressions in `facts`, with
@@ -3747,10 +3771,11 @@ select rowhook.define('create_triggers', '3fd0be40cbd88b20', $function$
 -- operations that have a function for that moment, and `postpones` says that some work waits for
 -- the end of the statement. The expressions in `advice` give warnings, or null. `known_values` lists
 -- by column the values that the model names, and `events` has each status event's column and value.
+-- The functions in `pins_late` pin their settings themselves, for the rows that they do not let by.
 create or replace function rowhook.create_triggers(
   handler text, model text, table_schema text, table_name text, columns text[], hidden text[], key text[],
-  before text[], stored text[], postpones boolean, guards_truncate boolean, facts text[], advice text[],
-  known_values jsonb, events jsonb, functions text, digest text
+  before text[], stored text[], pins_late text[], postpones boolean, guards_truncate boolean, facts text[],
+  advice text[], known_values jsonb, events jsonb, functions text, digest text
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set check_function_bodies = off
 set standard_conforming_strings = on set jit = off as $$
@@ -3789,7 +3814,7 @@ begin
   execute format(functions, variadic answers);
   -- Each pinned setting costs every write, so only those are pinned that the columns need.
   for own in select id from rowhook.generated() g where g.handler = create_triggers.handler loop
-    for pin in select * from rowhook.pins_for(target, columns) loop
+    for pin in select p.* from rowhook.pins_for(target, columns) p, pg_proc where oid = own and proname::text <> all (pins_late) loop
       execute format('alter function %s set %I = %L', own, pin.name, pin.value);
     end loop;
     perform rowhook.restrict(array[own::oid]);
@@ -5462,6 +5487,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert', 'update', 'delete'],
   stored => array['insert', 'update'],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => true,
   facts => array[
@@ -5820,7 +5846,7 @@ begin
   _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
   %5$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_insert', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   _targets := array_remove(array[case when (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'published') is true)) then 'saved announce-post' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."posts"'::regclass) then
@@ -5865,8 +5891,11 @@ begin
   _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   if not _quiet then
     _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
+    if not record_image_ne(row(OLD."deleted_at", OLD."status", OLD."id"), row(NEW."deleted_at", NEW."status", NEW."id")) then
+      return false;
+    end if;
     %1$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_update', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when ((record_image_ne(row(OLD."status"), row(NEW."status")) and ((NEW."status"::text = 'published') is true)) and (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) else true end)) then 'saved announce-post' end]::text[], null);
@@ -5955,7 +5984,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => '5e515350158aef66'
+  digest => '3cc7db4c0054c6e7'
 );
 $part$;
 
@@ -5970,6 +5999,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert'],
   stored => array['insert', 'update', 'delete'],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => true,
   facts => array[
@@ -6060,7 +6090,7 @@ begin
   _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
   %2$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb_insert', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   -- created: aggregate
   declare
     _old_key jsonb;
@@ -6115,7 +6145,7 @@ begin
   _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
   %1$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb_update', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   -- updated: aggregate
   if (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."post_id", OLD."body", OLD."created_by", OLD."deleted_at"), row(NEW."id", NEW."post_id", NEW."body", NEW."created_by", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], OLD, NEW)) end) then
     declare
@@ -6197,7 +6227,7 @@ begin
   _table := rowhook.follow_types('comments', rowhook.find_table('comments', '"public"."comments"'));
   _layout := rowhook.fit('comments', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at'], '{}'::text[], for_call => false);
   %5$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_comments_2b4244fb_delete', '"public"."comments"'::regclass, array['id', 'post_id', 'body', 'created_by', 'deleted_at']));
   -- deleted: aggregate
   declare
     _old_key jsonb;
@@ -6266,7 +6296,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => '50ee9057eb7dd8cf'
+  digest => '40df72d1664c06a7'
 );
 $part$;
 
@@ -6281,6 +6311,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert', 'update'],
   stored => '{}'::text[],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => false,
   facts => array[
@@ -6464,7 +6495,7 @@ begin
   _unused := set_config('rowhook.checked_aa5af408', '', true);
   if current_setting('rowhook.checks_aa5af408', true) <> '' then
     _layout := rowhook.fit('contacts', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed'], '{}'::text[], for_call => true);
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_contacts_aa5af408', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_contacts_aa5af408_finish', '"public"."contacts"'::regclass, array['id', 'name', 'email', 'subscribed']));
     perform rowhook.call_all('rowhook.checks_aa5af408', 'contacts', 'check', _layout, false,
       'contacts.saving', '{}'::text[]);
     if _earlier is not null then
@@ -6475,7 +6506,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => '8cb1952129aa6ef7'
+  digest => '101cfdb21cc9617c'
 );
 $part$;
 
@@ -6490,6 +6521,7 @@ select rowhook.create_triggers(
   key => array['contact_id', 'message_id'],
   before => array['insert'],
   stored => '{}'::text[],
+  pins_late => '{}'::text[],
   postpones => false,
   guards_truncate => false,
   facts => array[
@@ -6574,7 +6606,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => '4b8af818f19b4330'
+  digest => 'f488cc5390e9735f'
 );
 $part$;
 
@@ -6589,6 +6621,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['insert', 'update'],
   stored => array['insert', 'update'],
+  pins_late => array['on_orders_1c168adb_update'],
   postpones => true,
   guards_truncate => false,
   facts => array[
@@ -6622,6 +6655,10 @@ begin
     and rowhook.is_quiet(_part)) then
     _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
     _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => true);
+    if TG_OP = 'UPDATE' and not (record_image_ne(row(OLD."product_id", OLD."quantity", OLD."status"), row(NEW."product_id", NEW."quantity", NEW."status"))
+      or rowhook.has_relatives('"public"."orders"'::regclass)) then
+      return NEW;
+    end if;
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     if TG_OP = 'INSERT' then
@@ -6702,7 +6739,7 @@ begin
       _moving := rowhook.has_relatives('"public"."orders"'::regclass) and rowhook.move_leaves('orders', _part, OLD.ctid);
     end if;
     if _cause is not null then
-      _reply := rowhook.call('orders', 'before', _layout, array[_item], false, _cause);
+      _reply := rowhook.call('orders', 'before', _layout, array[_item], false, _cause, same_release => true);
       if _reply ? 'skip' or _reply ? 'restored' and pg_trigger_depth() > 1 then
         perform rowhook.check_verdict('orders', TG_OP, _moving, _reply);
       end if;
@@ -6752,7 +6789,7 @@ begin
   _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
   %3$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_insert', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   _targets := array_remove(array[case when not (NEW."status" is not distinct from null) then 'saved order-status' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."orders"'::regclass) then
@@ -6805,8 +6842,11 @@ begin
   _table := rowhook.follow_types('orders', rowhook.find_table('orders', '"public"."orders"'));
   if not _quiet then
     _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
+    if not record_image_ne(row(OLD."status", OLD."id"), row(NEW."status", NEW."id")) then
+      return false;
+    end if;
     %1$s
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_update', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when record_image_ne(row(OLD."status"), row(NEW."status")) then 'saved order-status' end]::text[], null);
@@ -6857,9 +6897,9 @@ begin
   end if;
   if current_setting('rowhook.calls_1c168adb', true) <> '' then
     _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => true);
-    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_finish', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     perform rowhook.call_all('rowhook.calls_1c168adb', 'orders', 'after', _layout, false,
-      'orders.OrderPlaced:take-stock', '{}'::text[]);
+      'orders.OrderPlaced:take-stock', '{}'::text[], same_release => true);
     if _earlier is not null then
       perform rowhook.apply_settings(_earlier);
     end if;
@@ -6868,7 +6908,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => '82a986df03ef6b9a'
+  digest => '1fd28c71bdb1d01b'
 );
 $part$;
 
@@ -6883,6 +6923,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => array['update'],
   stored => '{}'::text[],
+  pins_late => array['on_accounts_bc62a3c1'],
   postpones => false,
   guards_truncate => false,
   facts => array[
@@ -6914,6 +6955,10 @@ begin
     and rowhook.is_quiet(_part)) then
     _table := rowhook.follow_types('accounts', rowhook.find_table('accounts', '"public"."accounts"'));
     _layout := rowhook.fit('accounts', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents'], '{}'::text[], for_call => true);
+    if TG_OP = 'UPDATE' and not (record_image_ne(row(OLD."balance_cents"), row(NEW."balance_cents"))
+      or rowhook.has_relatives('"public"."accounts"'::regclass)) then
+      return NEW;
+    end if;
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_accounts_bc62a3c1', '"public"."accounts"'::regclass, array['id', 'name', 'balance_cents']));
     if TG_OP = 'INSERT' then
@@ -6982,7 +7027,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => '4ff1d32852e4e88a'
+  digest => '5761b2211ce709e9'
 );
 $part$;
 
@@ -6997,6 +7042,7 @@ select rowhook.create_triggers(
   key => array['id'],
   before => '{}'::text[],
   stored => array['insert', 'update', 'delete'],
+  pins_late => '{}'::text[],
   postpones => true,
   guards_truncate => true,
   facts => array[
@@ -7037,7 +7083,7 @@ begin
   _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
   %1$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0_insert', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   -- created: aggregate
   declare
     _old_key jsonb;
@@ -7131,7 +7177,7 @@ begin
   _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
   %3$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0_update', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   -- updated: aggregate
   if (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."account_id", OLD."amount_cents"), row(NEW."id", NEW."account_id", NEW."amount_cents")) or rowhook.unseen(_part, array['id', 'account_id', 'amount_cents', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."account_id", OLD."amount_cents", OLD."deleted_at"), row(NEW."id", NEW."account_id", NEW."amount_cents", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'account_id', 'amount_cents', 'deleted_at'], OLD, NEW)) end) then
     declare
@@ -7320,7 +7366,7 @@ begin
   _table := rowhook.follow_types('entries', rowhook.find_table('entries', '"public"."entries"'));
   _layout := rowhook.fit('entries', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at'], '{}'::text[], for_call => false);
   %5$s
-  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
+  _earlier := rowhook.apply_settings(rowhook.late_pins('on_entries_87d05cd0_delete', '"public"."entries"'::regclass, array['id', 'account_id', 'amount_cents', 'deleted_at']));
   -- deleted: aggregate
   declare
     _old_key jsonb;
@@ -7428,7 +7474,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'e4764cf65314be65'
+  digest => 'aefe66a9717a9932'
 );
 $part$;
 
@@ -7437,7 +7483,7 @@ select rowhook.retain(array['on_posts_a44f1b97', 'on_comments_2b4244fb', 'on_con
 $part$;
 
 execute $part$
-select rowhook.retain_functions(array['set_context', 'actor', 'writer', 'silence_bell', 'ring', 'ring_at_commit', 'ask_for_parked', 'has_work', 'sweep', 'call', 'send_for', 'call_all', 'next_due', 'allowance', 'claim_heads', 'claim_batch', 'claim_suspect', 'claim', 'merge_bursts', 'keep_marks', 'fit', 'misfit', 'find_table', 'late_pins', 'ask_catalog', 'fingerprint', 'handler_note', 'model_note', 'facts_hold', 'models', 'advice', 'connect', 'set_wake', 'endpoint', 'sign', 'labels', 'enum_guards', 'check_labels', 'missing_values', 'record', 'history_of', 'prune_history', 'set_history', 'holding', 'store_holding', 'held', 'changes_in', 'spans', 'find_strays', 'unpack', 'take', 'load_changes', 'load_deliveries', 'load_rows', 'lock_tables', 'own_tables', 'hooked_tables', 'functions', 'source_hash', 'define', 'retain_functions', 'restrict', 'role_name', 'equal_beyond_text', 'key_of', 'has_deferrable_key', 'renumber_at_commit', 'renumber', 'now', 'lock_queue', 'wake', 'set_aside', 'lane_size', 'join_lanes', 'line_up', 'chain', 'stop_loop', 'check_depth', 'find_note', 'note', 'set_note', 'discard_note', 'topic', 'status', 'pause', 'resume', 'retry_dead', 'discard_dead', 'discard_parked', 'raise_outage', 'unreachable', 'describe_failure', 'time_to_wait', 'pause_to_retry', 'send_or_allow', 'new_listener', 'await_workers', 'rename_in_outbox', 'finish', 'strike_off', 'complete', 'succeed', 'add_error', 'undone', 'fail', 'release', 'has_relatives', 'note_move', 'move_leaves', 'move_arrives', 'may_move', 'postpone', 'take_postponed', 'check_work_is_done', 'misses_statements', 'publish', 'emit', 'enqueue', 'receive', 'run', 'quiet', 'unquiet', 'is_quiet', 'shape', 'pair_names', 'last_note', 'renames_since', 'new_name', 'join_renames', 'follow_renames', 'first_name', 'renamed_layout', 'column_types', 'sees_old_catalog', 'refresh_plans', 'follow_types', 'rights', 'allow', 'rights_are_lost', 'check_caller', 'missing_rights', 'repair_rights', 'bypasses_row_security', 'holds_for_all', 'hides_rows', 'check_visible', 'secured_tables_in', 'check_row_security', 'pins', 'usual', 'hook_path', 'pinned', 'apply_settings', 'pins_for', 'is_tracing', 'trace', 'route', 'send_http', 'open_link', 'send_link', 'send', 'ping', 'triggers_of', 'generated', 'drop_triggers', 'retain', 'create_triggers', 'refuse_truncate', 'detach', 'attach', 'propose', 'has_proposal', 'proposal', 'kind', 'layout', 'safe_json', 'unseen', 'describe', 'refuse', 'veto', 'foreign_key_action', 'follows_parent', 'check_verdict', 'register', 'renew', 'tidy', 'dismiss', 'rescue', 'retire', 'review', 'exchange', 'total', 'recount_sql', 'lock_parents', 'add_to_totals', 'add_to_total', 'lenient_jsonb', 'audit_value', 'audit_items', 'audit_object', 'is_doomed', 'mark_for_deletion', 'cascade_sql', 'cascade_code', 'check_cascade', 'delete_children', 'follow_parents', 'cascade_advice', 'actor_value', 'random_code', 'unicode_collation', 'change_case', 'series_sql', 'count_on', 'format_number', 'next_number_sql', 'next_number', 'rename_in_counters', 'slugify', 'slug_width', 'slug_series_sql', 'free_slug_sql', 'lock_slug', 'holds_someone_up', 'claim_slug', 'keep_slug', 'unique_slug', 'parent_link', 'link_sql', 'belongs_sql', 'key_sql', 'link_advice', 'check_one_parent', 'check_keys', 'write_settings', 'quote_scope', 'as_column', 'unique_parts', 'in_scope_sql', 'taken_sql', 'scope_key_sql', 'check_parent', 'add_shares', 'check_move', 'cascades']);$part$;
+select rowhook.retain_functions(array['set_context', 'actor', 'writer', 'silence_bell', 'ring', 'ring_at_commit', 'ask_for_parked', 'has_work', 'sweep', 'call', 'send_for', 'call_all', 'next_due', 'allowance', 'claim_heads', 'claim_batch', 'claim_suspect', 'claim', 'merge_bursts', 'keep_marks', 'fit', 'misfit', 'find_table', 'late_pins', 'ask_catalog', 'fingerprint', 'handler_note', 'model_note', 'facts_hold', 'models', 'advice', 'connect', 'set_wake', 'endpoint', 'sign', 'innermost_type', 'labels', 'enum_guards', 'check_labels', 'missing_values', 'record', 'history_of', 'prune_history', 'set_history', 'holding', 'store_holding', 'held', 'changes_in', 'spans', 'find_strays', 'unpack', 'take', 'load_changes', 'load_deliveries', 'load_rows', 'lock_tables', 'own_tables', 'hooked_tables', 'functions', 'source_hash', 'define', 'retain_functions', 'restrict', 'role_name', 'equal_beyond_text', 'key_of', 'has_deferrable_key', 'renumber_at_commit', 'renumber', 'now', 'lock_queue', 'wake', 'set_aside', 'lane_size', 'join_lanes', 'line_up', 'chain', 'stop_loop', 'check_depth', 'find_note', 'note', 'set_note', 'discard_note', 'topic', 'status', 'pause', 'resume', 'retry_dead', 'discard_dead', 'discard_parked', 'raise_outage', 'unreachable', 'describe_failure', 'time_to_wait', 'pause_to_retry', 'send_or_allow', 'new_listener', 'await_workers', 'rename_in_outbox', 'finish', 'strike_off', 'complete', 'succeed', 'add_error', 'undone', 'fail', 'release', 'has_relatives', 'note_move', 'move_leaves', 'move_arrives', 'may_move', 'postpone', 'take_postponed', 'check_work_is_done', 'misses_statements', 'publish', 'emit', 'enqueue', 'receive', 'run', 'quiet', 'unquiet', 'is_quiet', 'shape', 'pair_names', 'last_note', 'renames_since', 'new_name', 'join_renames', 'follow_renames', 'first_name', 'renamed_layout', 'column_types', 'sees_old_catalog', 'refresh_plans', 'follow_types', 'rights', 'allow', 'rights_are_lost', 'check_caller', 'missing_rights', 'repair_rights', 'bypasses_row_security', 'holds_for_all', 'hides_rows', 'check_visible', 'secured_tables_in', 'check_row_security', 'pins', 'usual', 'hook_path', 'pinned', 'apply_settings', 'pins_for', 'is_tracing', 'trace', 'route', 'send_http', 'open_link', 'send_link', 'send', 'ping', 'triggers_of', 'generated', 'drop_triggers', 'retain', 'create_triggers', 'refuse_truncate', 'detach', 'attach', 'propose', 'has_proposal', 'proposal', 'kind', 'layout', 'safe_json', 'unseen', 'describe', 'refuse', 'veto', 'foreign_key_action', 'follows_parent', 'check_verdict', 'register', 'renew', 'tidy', 'dismiss', 'rescue', 'retire', 'review', 'exchange', 'total', 'recount_sql', 'lock_parents', 'add_to_totals', 'add_to_total', 'lenient_jsonb', 'audit_value', 'audit_items', 'audit_object', 'is_doomed', 'mark_for_deletion', 'cascade_sql', 'cascade_code', 'check_cascade', 'delete_children', 'follow_parents', 'cascade_advice', 'actor_value', 'random_code', 'unicode_collation', 'change_case', 'series_sql', 'count_on', 'format_number', 'next_number_sql', 'next_number', 'rename_in_counters', 'slugify', 'slug_width', 'slug_series_sql', 'free_slug_sql', 'lock_slug', 'holds_someone_up', 'claim_slug', 'keep_slug', 'unique_slug', 'parent_link', 'link_sql', 'belongs_sql', 'key_sql', 'link_advice', 'check_one_parent', 'check_keys', 'write_settings', 'quote_scope', 'as_column', 'unique_parts', 'in_scope_sql', 'taken_sql', 'scope_key_sql', 'check_parent', 'add_shares', 'check_move', 'cascades']);$part$;
 
 execute $part$
 select rowhook.ring();$part$;
