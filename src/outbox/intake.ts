@@ -3,7 +3,7 @@
 import type { Outcome } from "./queue.ts";
 import { LIGHT, type Runner, type Usage } from "./runner.ts";
 
-const MAX_TAKE = 1000;
+export const MAX_TAKE = 1000;
 const MAX_HELD = 3000;
 /** Fewer are not worth an exchange of their own. */
 export const MIN_TAKE = 100;
@@ -23,15 +23,15 @@ export class Intake {
     this.mostHeld = Math.max(MAX_HELD, 2 * this.#largestBatch);
   }
 
-  /** How many to take in the exchange after `last`. */
-  quota(last: Outcome | undefined): number {
+  /** How many to take in the exchange after `last`, while `coming` more are being loaded. */
+  quota(last: Outcome | undefined, coming: number): number {
     const { lines, results } = this.runner;
     const slots = [...this.runner.slots.values()];
     if (slots.some(({ onTrial }) => onTrial)) return 0;
     if (slots.length > 0 && !slots.some(({ quick, wants }) => quick || wants > 0)) return TRICKLE;
     const leased = slots.some(({ quick }) => quick);
     const slow = slots.reduce((sum, it) => it.quick ? sum : sum + it.waiting + it.running, 0);
-    const unfinished = leased ? lines.size - results.done.length - slow : 0;
+    const unfinished = leased ? lines.size + coming - results.done.length - slow : 0;
     const room = Math.min(this.mostHeld, Math.ceil(this.effortLeft() / LIGHT)) - unfinished;
     // A worker takes little at first, which leaves a small backlog of slow work to all workers.
     const warm = this.usage.attempts >= MIN_TAKE || last?.more && last.leased === null;

@@ -8,7 +8,7 @@ import type { Sql } from "../postgres/client.ts";
 import { literal } from "../values/quote.ts";
 import type { AttemptOptions } from "./attempt.ts";
 import type { Delivery } from "./delivery.ts";
-import { Intake, MIN_TAKE } from "./intake.ts";
+import { Intake, MAX_TAKE, MIN_TAKE } from "./intake.ts";
 import { type Outcome, pacingOf, type Queue } from "./queue.ts";
 import { doneReport, failureReport } from "./report.ts";
 import { Results, Runner, type Usage } from "./runner.ts";
@@ -48,6 +48,8 @@ export class Lease {
   /** The rate-limited listeners whose claims the database does not yet know to have started. */
   readonly #unconfirmed = new Set<string>();
   #last?: Outcome;
+  /** A batch that is being loaded beside the next exchange. It gives false if that failed. */
+  #coming?: { readonly ids: string; readonly size: number; readonly loaded: Promise<boolean> };
   #turn = 0;
   #exchangeMs = 0;
   #validUntil: number;
@@ -105,7 +107,7 @@ export class Lease {
 
   /** Whether nothing is held or left to report. */
   get idle(): boolean {
-    return this.#runner.lines.size === 0 && !this.reporting;
+    return this.#runner.lines.size === 0 && !this.#coming && !this.reporting;
   }
 
   get reporting(): boolean {
@@ -120,7 +122,7 @@ export class Lease {
 
   /** Whether there are changes to take, and room for them. */
   get hungry(): boolean {
-    return !!this.#last?.more && this.#claiming && this.#intake.quota(this.#last) >= MIN_TAKE;
+    return !!this.#last?.more && this.#claiming && this.#quota >= MIN_TAKE;
   }
 
   /** Reports results, gets more work, and starts that without waiting for it. */
@@ -136,10 +138,13 @@ export class Lease {
     if (lines.followers > this.#intake.mostHeld * 0.75) {
       lines.closeWhere((_, position) => position > 0);
     }
+    // A line that ends here must be whole, or what is still coming of its row would begin a new one.
+    if (lines.closing || this.#unsure) await this.#coming?.loaded;
+    const coming = this.#coming;
     const returning = lines.dropClosed() || this.#unsure;
     const started = this.#started();
     const claiming = this.#claiming;
-    const quota = claiming ? this.#intake.quota(this.#last) : 0;
+    const quota = claiming ? this.#quota : 0;
     const sent = [...this.#resend, runner.results];
     const held = sent.reduce((size, it) => size - it.done.length - it.failed.length, lines.size);
     lookAtAll ||= returning || now - this.#fullLookAt > FULL_LOOK_MS;
@@ -154,13 +159,13 @@ export class Lease {
         listeners: [...slots.keys()],
         wants: [...slots.values()].map(({ wants }) => claiming ? wants : 0),
         options: this.#pacing,
-        idle: held === 0,
+        idle: held === 0 && !coming,
         ...this.#reports(sent, now),
         kept: returning ? lines.names() : null,
         started,
         quota,
         quick: [...slots].flatMap(([name, { quick }]) => quick ? this.#targets.get(name)! : []),
-        stillHeld: quota > 0 ? lines.leasedIds() : "{}",
+        stillHeld: quota > 0 ? lines.leasedIds(coming?.ids) : "{}",
         since: lookAtAll ? null : this.#last?.oldest_ms ?? null,
         silence,
       });
@@ -172,6 +177,7 @@ export class Lease {
       throw error;
     }
     if (!outcome.alive) return this.#lose(), outcome;
+    const inOrder = await coming?.loaded ?? true;
     this.#last = outcome;
     if (outcome.leased || outcome.claimed) this.#secured = !!outcome.secured;
     if (claiming) this.#alone = outcome.alone;
@@ -180,7 +186,13 @@ export class Lease {
     if (stopped.length > 0) lines.closeWhere(({ listener }) => stopped.includes(listener));
     for (const results of sent) runner.acknowledge(results);
     runner.pump();
-    await this.#load(outcome);
+    // Behind a batch that failed to load, this one is given back too.
+    const loaded = this.#load(inOrder ? outcome : { ...outcome, leased: null });
+    if (outcome.taken < MAX_TAKE || !outcome.leased || outcome.claimed) await loaded;
+    else {
+      const done = (): void => (this.#coming = undefined, this.#options.changed(false));
+      this.#coming = { ids: outcome.leased, size: outcome.taken, loaded: loaded.finally(done) };
+    }
     this.#exchangeMs += (performance.now() - now - this.#exchangeMs) / 8;
     return outcome;
   }
@@ -201,6 +213,10 @@ export class Lease {
     } finally {
       await this.#options.queue.retire(this.#holder);
     }
+  }
+
+  get #quota(): number {
+    return this.#intake.quota(this.#last, this.#coming?.size ?? 0);
   }
 
   get #claiming(): boolean {
@@ -233,10 +249,11 @@ export class Lease {
   }
 
   /** What cannot be loaded is not among `kept` in the next exchange, and so is given back. */
-  async #load({ leased, claimed }: Outcome): Promise<void> {
-    if (!leased && !claimed) return;
+  async #load({ leased, claimed }: Outcome): Promise<boolean> {
+    if (!leased && !claimed) return true;
     const { queue, runtime } = this.#options;
     const runner = this.#runner;
+    let loaded = true;
     try {
       const changes = leased ? await queue.loadChanges(leased, this.#stem) : undefined;
       const deliveries = claimed ? await queue.loadDeliveries(claimed) : [];
@@ -248,13 +265,14 @@ export class Lease {
       runner.add(changes?.deliveries ?? []);
     } catch (error) {
       if (!this.#lost) runtime.report({ type: "problem", error: stackOf(error) });
-      this.#unsure = true;
+      [loaded, this.#unsure] = [false, true];
       for (const [name, it] of runner.slots) if (it.options.rateLimit) this.#unconfirmed.add(name);
     }
     if (!this.#accepting) this.windDown();
     const { throttles } = runner.results;
     if (throttles.size > 0) runner.lines.closeWhere(({ listener }) => throttles.has(listener));
     runner.pump();
+    return loaded;
   }
 
   #attemptOptions(listener: string): AttemptOptions {

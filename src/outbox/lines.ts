@@ -94,15 +94,15 @@ export class Lines {
     );
   }
 
-  /** The ids of the leased changes, as a multirange. */
-  leasedIds(): string {
+  /** The ids of the leased changes, and those of `more`, as a multirange. */
+  leasedIds(more = "{}"): string {
     const ids = new Float64Array(this.size);
     let count = 0;
     for (const { deliveries } of this.#lines.values()) {
       for (const { leased, change } of deliveries) if (leased) ids[count++] = change;
     }
     const sorted = ids.subarray(0, count).sort();
-    const ranges: string[] = [];
+    const ranges = more === "{}" ? [] : [more.slice(1, -1)];
     for (let first = 0, last = 0; first < count; first = ++last) {
       while (last + 1 < count && sorted[last + 1] <= sorted[last] + 1) last++;
       ranges.push(`[${sorted[first]},${sorted[last]}]`);

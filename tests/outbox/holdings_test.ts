@@ -85,6 +85,30 @@ Deno.test("a row's next change starts only once the last is recorded as done", a
   assert.deepEqual(stored, [3, 2, 1]);
 });
 
+for (const fault of ["load", "listener"]) {
+  Deno.test(`a row's order holds when a ${fault} fails while the next batch is being taken`, async () => {
+    const heard = Array.from({ length: 1000 }, () => []);
+    const Note = model(notes).on("saved", { backoff: () => 1 }, ({ row, attempt }) => {
+      if (fault === "listener" && row.id % 100 === 1 && row.n === 1 && attempt === 1) throw "flaky";
+      heard[row.id - 1].push(row.n);
+    });
+    await using s = await startStack(NOTES, [Note]);
+    // Each load reads at once and answers late, so that the next exchange overtakes it.
+    const [source] = await s.column("select pg_get_functiondef('rowhook.load_changes'::regproc)");
+    const broken = fault === "load"
+      ? "perform 1 / (nextval('public.loads') - 1) where upper(ids) - lower(ids) = 1000;"
+      : "";
+    await s.sql.unsafe(`create sequence loads;
+      ${source.replace("\nbegin\n", `\nbegin perform pg_sleep(0.1); ${broken}`)};
+      insert into notes (n) select 0 from generate_series(1, 1000);
+      do $$ begin for i in 1..4 loop update notes set n = i; end loop; end $$`);
+    s.work();
+    await until(() => heard.flat().length >= 5000);
+    assert.deepEqual([...new Set(heard.map(String))], ["0,1,2,3,4"]);
+    assert.equal(s.activity.some(({ error }) => /division by zero/.test(error)), fault === "load");
+  });
+}
+
 Deno.test("a pause holds for changes that commit with it, and for those in hand", async () => {
   const heard = [];
   await using s = await startStack(NOTES, hearing(heard));

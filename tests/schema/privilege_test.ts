@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { eq } from "drizzle-orm";
 import { model } from "rowhook";
-import { parseSecrets, sign } from "../../src/call/signature.ts";
+import { newSecret, parseSecrets, sign } from "../../src/call/signature.ts";
 import { createDatabase } from "../support/database.ts";
-import { failure, log, NOTES, notes, startStack } from "../support/stack.ts";
+import { failure, log, NOTES, notes, startStack, TRANSPORTS } from "../support/stack.ts";
 import { watchAll } from "../support/watch.ts";
 
 const denied = async (session, statement) =>
@@ -95,6 +95,29 @@ Deno.test("no setting or temporary object gets a writer past a hook or into anot
     s.activity.filter(({ type }) => type === "delivery").map(({ outcome }) => outcome),
     ["done", "done"],
   );
+});
+
+Deno.test("a function beside the transport's extension does not stand in for a built-in one", async () => {
+  // Each fits better than the built-in, which takes any types.
+  const lookAlikes = ["text, text, text, text", "boolean, text, text", "text, integer, text"].map((
+    types,
+  ) =>
+    `create function public.concat(${types}) returns text language plpgsql as $$ begin raise 'ran' using errcode = '57014'; end $$;`
+  ).join("");
+  for (const transport of TRANSPORTS) {
+    const Note = model(notes).on("creating", ({ row }) => void (row.n = 7));
+    await using s = await startStack(`${NOTES} create extension dblink; ${lookAlikes}`, [Note], {
+      transport,
+    });
+    const [path] = await s.column("select search_path from rowhook.settings");
+    await s.sql`update rowhook.settings set search_path = ${path.replace(", ", ", public, ")}`;
+    assert.deepEqual(await s.column("insert into notes default values returning n"), [7]);
+    await s.connect(s.port, { secrets: [newSecret()] });
+    assert.match(
+      (await failure(s.sql`insert into notes default values`)).message,
+      /another secret/,
+    );
+  }
 });
 
 Deno.test("a writer's own code cannot reset the loop guard", async () => {

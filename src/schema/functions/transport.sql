@@ -1,4 +1,7 @@
 -- The signed round trip to the runtime, over http or link.
+--
+-- Where the extension's schema is on the search path, a function there could fit better than a
+-- built-in one. So each call has exact types, or names pg_catalog.
 
 -- The URL of one of the runtime's routes. The address may end in a query, which pins a region.
 create function rowhook.route(address text, name text) returns text
@@ -25,8 +28,8 @@ declare
   answer text;
   error text;
   failure text;
+  unused text := set_config('search_path', endpoint.search_path, true);
 begin
-  perform set_config('search_path', endpoint.search_path, true);
   for option in select curlopt, value from http_list_curlopt() where value <> ''::text order by 1 loop
     -- Any role can set these for its session, and could then see the call.
     if option.curlopt ~ 'PROXY|DNS_SERVERS'::text
@@ -46,8 +49,8 @@ begin
     begin
       usual_timeout := current_setting('http.timeout_msec', true);
       -- In seconds or in milliseconds, this is enough to leave it to the total timeout.
-      perform http_set_curlopt(connect_option::varchar, least(wait_ms, 2000000)::varchar),
-        set_config('http.timeout_msec', wait_ms::text, true), set_config('http.keepalive', '1', true);
+      unused := pg_catalog.concat(http_set_curlopt(connect_option::varchar, least(wait_ms, 2000000)::varchar),
+        set_config('http.timeout_msec', wait_ms::text, true), set_config('http.keepalive', '1', true));
       select response.status, response.content into status, answer from http((
         'POST', url,
         array[
@@ -57,12 +60,12 @@ begin
         ]::http_header[],
         'application/json', body
       )::http_request) as response;
-      perform set_config('http.timeout_msec', nullif(usual_timeout, ''), true);
+      unused := set_config('http.timeout_msec', nullif(usual_timeout, ''), true);
     exception when others or query_canceled then
       error := case sqlstate when '57014' then 'cancelled' else sqlerrm end;
     end;
     -- No rollback would put this back.
-    perform http_set_curlopt(connect_option::varchar, usual_connect::varchar);
+    unused := http_set_curlopt(connect_option::varchar, usual_connect::varchar)::text;
     -- The extension may report a cancelled statement like a network fault.
     if error ~* 'cancel'::text then
       raise query_canceled using message = 'canceling statement while Rowhook waited for its hooks';
@@ -73,7 +76,7 @@ begin
     -- The second try has the first one's id, which a runtime that did run it refuses.
     exit when attempt = 2 and status = 401;
     failure := case when error is not null then rowhook.describe_failure(error, started, endpoint.timeout_ms)
-      else concat('the runtime answered HTTP ', status, case status
+      else pg_catalog.concat('the runtime answered HTTP ', status, case status
         when 401 then ' (another secret, a wrong clock, or verify_jwt is on)'
         when 404 then ' (the URL is wrong)'
       end) end;
@@ -103,13 +106,13 @@ declare
 begin
   perform set_config('search_path', endpoint.search_path, true);
   if parts[1] is null then
-    perform dblink_connect(endpoint.link_name, concat(target, password, 'sslmode=disable ', padding));
+    perform dblink_connect(endpoint.link_name, pg_catalog.concat(target, password, 'sslmode=disable ', padding));
     return;
   end if;
   -- The request for TLS cannot be padded. So a greeting with no secret goes first, and a runtime
   -- that is alive refuses it.
   begin
-    perform dblink_connect(endpoint.link_name, concat(target, 'password=- sslmode=disable ', padding));
+    perform dblink_connect(endpoint.link_name, pg_catalog.concat(target, 'password=- sslmode=disable ', padding));
     perform dblink_disconnect(endpoint.link_name);
   exception when others then
     get stacked diagnostics detail = pg_exception_detail;
@@ -119,7 +122,7 @@ begin
   end;
   -- With a file that is not there, libpq looks for no client certificate in the server's home.
   perform dblink_connect(endpoint.link_name,
-    concat(target, password, 'sslmode=verify-full sslcert=rowhook_none sslrootcert=', root));
+    pg_catalog.concat(target, password, 'sslmode=verify-full sslcert=rowhook_none sslrootcert=', root));
 end $$;
 
 create function rowhook.send_link(endpoint rowhook.settings, message text) returns text
@@ -133,8 +136,8 @@ declare
   sent boolean;
   retried boolean := false;
   answer text;
+  unused text := set_config('search_path', endpoint.search_path, true);
 begin
-  perform set_config('search_path', endpoint.search_path, true);
   loop
     begin
       reused := coalesce(link = any (dblink_get_connections()), false);
