@@ -118,7 +118,7 @@ export class AfterFunctions {
         _layout text;
         _earlier text[];
         _quiet boolean;
-        _targets text[] := '{}';
+        _targets text[];
         _old_key bigint;
         _traced jsonb;
         _unused text;
@@ -202,12 +202,17 @@ export class AfterFunctions {
         if rowhook.has_deferrable_key(${regclassOf(plan)}) then
           perform rowhook.renumber_at_commit();
         end if;
-        insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
-          values (${rows.key}, _old_key, ${this.#model}, _targets, _layout,
-          ${ifHeard(rows.oldText)},
-          ${ifHeard(rows.newText)},
-          ${ACTOR},
-          case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end);
+        -- Inside the INSERT, these would be compiled for each row.
+        declare
+          _key bigint := ${rows.key};
+          _old text${only(operation !== "insert", ` := ${ifHeard(rows.oldText)}`)};
+          _new text${only(operation !== "delete", ` := ${ifHeard(rows.newText)}`)};
+          _actor text[] := ${ACTOR};
+          _chain text := case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end;
+        begin
+          insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+            values (_key, _old_key, ${this.#model}, _targets, _layout, _old, _new, _actor, _chain);
+        end;
       end if;`;
   }
 

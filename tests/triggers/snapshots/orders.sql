@@ -164,7 +164,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[] := '{}';
+  _targets text[];
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -182,13 +182,18 @@ begin
     if rowhook.has_deferrable_key('"public"."orders"'::regclass) then
       perform rowhook.renumber_at_commit();
     end if;
-    insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
-      values (case when rowhook.equal_beyond_text('"public"."orders"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('orders'), 0)) else hashtextextended(rowhook.first_name('orders') || row(NEW."id")::text, 0) end, _old_key, 'orders', _targets, _layout,
-      null::text,
-      row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text,
-      array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
-      case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end);
+    -- Inside the INSERT, these would be compiled for each row.
+    declare
+      _key bigint := case when rowhook.equal_beyond_text('"public"."orders"'::regclass, array['id'])
+        then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('orders'), 0)) else hashtextextended(rowhook.first_name('orders') || row(NEW."id")::text, 0) end;
+      _old text;
+      _new text := row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text;
+      _actor text[] := array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)];
+      _chain text := case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end;
+    begin
+      insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+        values (_key, _old_key, 'orders', _targets, _layout, _old, _new, _actor, _chain);
+    end;
   end if;
   if ((not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'placed') is true)) or (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'cancelled') is true))) then
     perform rowhook.postpone('rowhook.calls_1c168adb', pg_trigger_depth(), json_build_array(
@@ -212,7 +217,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[] := '{}';
+  _targets text[];
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -245,13 +250,18 @@ begin
     if rowhook.has_deferrable_key('"public"."orders"'::regclass) then
       perform rowhook.renumber_at_commit();
     end if;
-    insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
-      values (case when rowhook.equal_beyond_text('"public"."orders"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('orders'), 0)) else hashtextextended(rowhook.first_name('orders') || row(NEW."id")::text, 0) end, _old_key, 'orders', _targets, _layout,
-      case when _targets <> '{}' then row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status")::text end,
-      case when _targets <> '{}' then row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text end,
-      array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
-      case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end);
+    -- Inside the INSERT, these would be compiled for each row.
+    declare
+      _key bigint := case when rowhook.equal_beyond_text('"public"."orders"'::regclass, array['id'])
+        then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('orders'), 0)) else hashtextextended(rowhook.first_name('orders') || row(NEW."id")::text, 0) end;
+      _old text := case when _targets <> '{}' then row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status")::text end;
+      _new text := case when _targets <> '{}' then row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")::text end;
+      _actor text[] := array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)];
+      _chain text := case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end;
+    begin
+      insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+        values (_key, _old_key, 'orders', _targets, _layout, _old, _new, _actor, _chain);
+    end;
   end if;
   if not _quiet then
     if (((record_image_ne(row(OLD."status"), row(NEW."status")) and ((NEW."status"::text = 'placed') is true)) and (record_image_ne(row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status"), row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")) or rowhook.unseen(_part, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], OLD, NEW))) or ((record_image_ne(row(OLD."status"), row(NEW."status")) and ((NEW."status"::text = 'cancelled') is true)) and (record_image_ne(row(OLD."id", OLD."number", OLD."email", OLD."product_id", OLD."quantity", OLD."discount_cents", OLD."total_cents", OLD."status"), row(NEW."id", NEW."number", NEW."email", NEW."product_id", NEW."quantity", NEW."discount_cents", NEW."total_cents", NEW."status")) or rowhook.unseen(_part, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], OLD, NEW)))) then
@@ -295,5 +305,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '1fd28c71bdb1d01b'
+  digest => 'abcebe7cd699cf1a'
 );

@@ -355,7 +355,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[] := '{}';
+  _targets text[];
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -373,13 +373,18 @@ begin
     if rowhook.has_deferrable_key('"public"."posts"'::regclass) then
       perform rowhook.renumber_at_commit();
     end if;
-    insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
-      values (case when rowhook.equal_beyond_text('"public"."posts"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('posts'), 0)) else hashtextextended(rowhook.first_name('posts') || row(NEW."id")::text, 0) end, _old_key, 'posts', _targets, _layout,
-      null::text,
-      row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text,
-      array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
-      case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end);
+    -- Inside the INSERT, these would be compiled for each row.
+    declare
+      _key bigint := case when rowhook.equal_beyond_text('"public"."posts"'::regclass, array['id'])
+        then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('posts'), 0)) else hashtextextended(rowhook.first_name('posts') || row(NEW."id")::text, 0) end;
+      _old text;
+      _new text := row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text;
+      _actor text[] := array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)];
+      _chain text := case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end;
+    begin
+      insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+        values (_key, _old_key, 'posts', _targets, _layout, _old, _new, _actor, _chain);
+    end;
   end if;
   if _earlier is not null then
     perform rowhook.apply_settings(_earlier);
@@ -395,7 +400,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[] := '{}';
+  _targets text[];
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -428,13 +433,18 @@ begin
     if rowhook.has_deferrable_key('"public"."posts"'::regclass) then
       perform rowhook.renumber_at_commit();
     end if;
-    insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
-      values (case when rowhook.equal_beyond_text('"public"."posts"'::regclass, array['id'])
-      then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('posts'), 0)) else hashtextextended(rowhook.first_name('posts') || row(NEW."id")::text, 0) end, _old_key, 'posts', _targets, _layout,
-      case when _targets <> '{}' then row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count", OLD."deleted_at")::text end,
-      case when _targets <> '{}' then row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text end,
-      array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)],
-      case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end);
+    -- Inside the INSERT, these would be compiled for each row.
+    declare
+      _key bigint := case when rowhook.equal_beyond_text('"public"."posts"'::regclass, array['id'])
+        then hash_record_extended(row(NEW."id"), hashtextextended(rowhook.first_name('posts'), 0)) else hashtextextended(rowhook.first_name('posts') || row(NEW."id")::text, 0) end;
+      _old text := case when _targets <> '{}' then row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count", OLD."deleted_at")::text end;
+      _new text := case when _targets <> '{}' then row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")::text end;
+      _actor text[] := array[coalesce(nullif(current_setting('role'), 'none'), session_user), current_setting('request.jwt.claims', true), current_setting('rowhook.context', true)];
+      _chain text := case when current_setting('rowhook.chain', true) <> '' then rowhook.chain() end;
+    begin
+      insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+        values (_key, _old_key, 'posts', _targets, _layout, _old, _new, _actor, _chain);
+    end;
   end if;
   if not _quiet then
     -- updated: cascade
@@ -505,5 +515,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '3cc7db4c0054c6e7'
+  digest => '40f5896cd16d2687'
 );
