@@ -188,8 +188,11 @@ function remember({ to, scope, history }: Slug, trigger: BuiltInTrigger): SQL | 
   const inScope = scope.map((it) =>
     sql` and t.${quotedName(plan, it)} is not distinct from ${original[it]}`
   );
-  const forget = sql`delete from ${table} h using ${relation(plan.table)} t
-    where h.${slug} = ${original[to]} and t.${key} = h.${owner}${joined(inScope, "")};`;
+  // As a join that was planned while the history was empty, it could go through all of it by owner.
+  const forget = sql`delete from ${table} h where h.${slug} = ${original[to]} and exists (
+    select from ${relation(plan.table)} t where t.${key} = h.${owner}${
+    joined(inScope, "")
+  } offset 0);`;
   const statements = sql`perform rowhook.check_visible(${
     regclass(tableOf(history.slug))
   }, 'select', 'delete');

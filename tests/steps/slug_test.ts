@@ -199,6 +199,20 @@ Deno.test("slugs take no lock each, and few probes among many equal titles", asy
   assert.equal(await locks(0), await locks(1000));
 });
 
+Deno.test("a history that was empty is not read through for each row of a bulk update", async () => {
+  const old = pgTable("old", { slug: text(), noteId: integer("note_id") });
+  await using t = await start(
+    { follow: true, history: { slug: old.slug, owner: old.noteId } },
+    `create table old (slug text primary key, note_id bigint); create index owners on old (note_id);
+    insert into notes (title, slug) select g, g from generate_series(1, 300) g; analyze`,
+  );
+  const open = await begin(t);
+  await open`update notes set title = title || ' again'`;
+  const [{ kept, read }] = await open`select n_tup_ins::int as kept,
+    (seq_tup_read + idx_tup_fetch)::int as read from pg_stat_xact_user_tables where relname = 'old'`;
+  assert.deepEqual([kept, read], [300, 0]);
+});
+
 Deno.test("history leads from old slugs to their row, and keeps them from other rows", async () => {
   const old = pgTable("old", { slug: text().notNull(), noteId: integer("note_id").notNull() });
   const history = { slug: old.slug, owner: old.noteId };

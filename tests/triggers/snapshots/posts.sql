@@ -204,8 +204,8 @@ begin
                     _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
                   begin
                     _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
-                    delete from "public"."post_slugs" h using "public"."posts" t
-                      where h."slug" = OLD."slug" and t."id" = h."post_id";
+                    delete from "public"."post_slugs" h where h."slug" = OLD."slug" and exists (
+                      select from "public"."posts" t where t."id" = h."post_id" offset 0);
                     _unused := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true);
                   end;
                   insert into "public"."post_slugs" ("slug", "post_id") values (OLD."slug", OLD."id") on conflict do nothing;
@@ -515,5 +515,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '40f5896cd16d2687'
+  digest => 'fe798330113cdde7'
 );
