@@ -11,6 +11,20 @@ import {
   withRowhook,
 } from "../setup.ts";
 
+const BARE_ROW_OUTBOX = `${BARE_OUTBOX}
+  create or replace function capture() returns trigger language plpgsql as
+    $$ begin insert into outbox (payload) values (to_jsonb(new)); return null; end $$;
+  create or replace trigger capture after insert on items for each row execute function capture();`;
+
+/** The least that tests a condition before the write and after it, and still lets its column be retyped. */
+const BARE_CONDITIONS = `
+  create function before() returns trigger language plpgsql as
+    $$ begin if old.status <> new.status then raise 'matched'; end if; return new; end $$;
+  create function differs(old record, new record) returns boolean language plpgsql as
+    $$ begin return old.status <> new.status; end $$;
+  create trigger before before update on items for each row execute function before();
+  create trigger after after update on items for each row when (differs(old, new)) execute function before();`;
+
 const heard = () => [model(items).on("created", () => {})];
 
 /** Microseconds a row for one insert, into emptied tables. */
@@ -23,10 +37,12 @@ export async function* capture({ size, rounds }) {
   const count = size(20_000);
   await using ours = await withRowhook(heard());
   await using bare = await plain(BARE_OUTBOX);
+  await using perRow = await plain(BARE_ROW_OUTBOX);
   await using graphile = await withGraphile(GRAPHILE_TRIGGER);
   const { tenfold, ...samples } = await interleave({
     Rowhook: () => insert(ours, count, "rowhook.changes"),
     "bare trigger": () => insert(bare, count, "outbox"),
+    "bare trigger for each row": () => insert(perRow, count, "outbox"),
     "Graphile's add_job": () => insert(graphile, count / 10, "graphile_worker._private_jobs"),
     tenfold: () => insert(ours, count * 10, "rowhook.changes"),
   }, rounds(7));
@@ -54,9 +70,11 @@ export async function* unmatched({ size, rounds }) {
     setup: insertMany(count),
   });
   await using none = await plain(insertMany(count));
+  await using bare = await plain(`${insertMany(count)}; ${BARE_CONDITIONS}`);
+  const others = { "Rowhook, listener only": listening, "two bare triggers": bare };
   const contenders = (measure) =>
     Object.fromEntries(
-      Object.entries({ Rowhook: ours, "no trigger": none, "Rowhook, listener only": listening })
+      Object.entries({ Rowhook: ours, "no trigger": none, ...others })
         .map(([name, { sql }]) => [name, () => sql`vacuum items`.then(() => measure(sql))]),
     );
   const single = async (sql) => {

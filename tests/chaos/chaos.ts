@@ -15,17 +15,11 @@ import { seeded, write } from "./writers.ts";
 
 const [WORKERS, WRITERS, LEASE] = [3, 4, 2000];
 const MOST_BEHIND = 5000;
+const STALLED_MS = 120_000;
 const ENTRIES = "select concat_ws(' ', uid, version, nonce) from";
 
 export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = undefined }) {
   const started = Date.now();
-  const deadline = started + 180_000 + changes * 10 + faults * 5000;
-  const waitFor = async (check) => {
-    while (!await check()) {
-      if (Date.now() > deadline) throw new Error("The run did not end in time");
-      await sleep(20);
-    }
-  };
   await using cleanup = new AsyncDisposableStack();
   const folder = cleanup.use(await folderWith({}));
   const logOf = (name) => `${folder.path}/${name}.log`;
@@ -61,6 +55,11 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     "8",
   ];
   const workers = [];
+  const waitFor = async (check) => {
+    for (const deadline = Date.now() + STALLED_MS; !await check(); await sleep(20)) {
+      if (Date.now() > deadline) throw await stalled(check, server.url, workers);
+    }
+  };
   const staff = () =>
     waitFor(() => {
       for (let i = 0; i < WORKERS; i++) {
@@ -96,16 +95,28 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     }
   }));
 
-  const behind = `select count(*) > ${MOST_BEHIND} from
-    (select from rowhook.changes union all select from rowhook.deliveries limit ${
-    MOST_BEHIND + 1
-  }) as queued`;
+  const queued = async () => {
+    const counts =
+      "select (select count(*) from rowhook.changes) + count(*) from rowhook.deliveries";
+    return Number((await column(counts).catch(() => [Infinity]))[0]);
+  };
+  /** A slow machine may take its time, so long as the outbox goes on shrinking. */
+  const shrinkTo = async (most) => {
+    for (let least = Infinity; least > most;) {
+      await waitFor(async () => {
+        await staff();
+        const before = least;
+        return (least = Math.min(least, await queued())) < before;
+      });
+      if (least > most) await sleep(50);
+    }
+  };
   const random = seeded(seed);
   const done = {};
   let round = [];
   for (let fault = 1; fault <= faults; fault++) {
     // Behind a long backlog all changes would be lined up, and none leased where it is.
-    await waitFor(async () => (await staff(), !(await column(behind).catch(() => [true]))[0]));
+    await shrinkTo(MOST_BEHIND);
     // Each fault strikes in the middle of a burst of writes.
     state.allowed = changes * fault / faults;
     await waitFor(() => state.written >= changes * (fault - 0.5) / faults);
@@ -123,20 +134,7 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
   await waitFor(() => state.written >= changes);
   state.over = true;
   await writing;
-  await staff();
-  const left =
-    "select exists (select from rowhook.changes) or exists (select from rowhook.deliveries)";
-  await waitFor(async () => !(await column(left).catch(() => [true]))[0]).catch(async (cause) => {
-    const state = [];
-    for (const table of ["changes", "deliveries", "workers", "holdings"]) {
-      state.push(
-        table,
-        await column(`select t::text from rowhook.${table} t limit 8`).catch(String),
-      );
-    }
-    const logs = workers.map(({ code, stderr }) => `exit code ${code}: ${stderr.slice(-500)}`);
-    throw new Error(["The outbox did not empty", ...state, ...logs].flat().join("\n"), { cause });
-  });
+  await shrinkTo(0);
   await Promise.all(workers.map((worker) => worker.stop()));
 
   const ledger = await column(`${ENTRIES} ledger`);
@@ -167,6 +165,20 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     sharedCommits,
     seconds: Math.round((Date.now() - started) / 1000),
   };
+}
+
+/** An error that shows the queue, the sessions and the workers' logs. */
+async function stalled(check, url, workers) {
+  const sql = openClient(url, { max: 1 });
+  const lines = [`The run has stalled, waiting for ${check}`];
+  const tables = ["changes", "deliveries", "workers", "holdings"].map((it) => `rowhook.${it}`);
+  for (const table of [...tables, "pg_stat_activity"]) {
+    const rows = await sql.unsafe(`select t::text from ${table} t limit 40`).values().catch(String);
+    lines.push(table, ...[rows].flat(2).map((row) => row.slice(0, 400)));
+  }
+  await sql.end({ timeout: 0 });
+  const logs = workers.map(({ code, stderr }) => `exit code ${code}: ${stderr.slice(-500)}`);
+  return new Error([...lines, ...logs].join("\n"));
 }
 
 if (import.meta.main) {
