@@ -204,13 +204,19 @@ Deno.test("a history that was empty is not read through for each row of a bulk u
   await using t = await start(
     { follow: true, history: { slug: old.slug, owner: old.noteId } },
     `create table old (slug text primary key, note_id bigint); create index owners on old (note_id);
-    insert into notes (title, slug) select g, g from generate_series(1, 300) g; analyze`,
+    insert into notes (title, slug) select g, g from generate_series(1, 1000) g`,
   );
-  const open = await begin(t);
-  await open`update notes set title = title || ' again'`;
-  const [{ kept, read }] = await open`select n_tup_ins::int as kept,
-    (seq_tup_read + idx_tup_fetch)::int as read from pg_stat_xact_user_tables where relname = 'old'`;
-  assert.deepEqual([kept, read], [300, 0]);
+  const open = t.session();
+  // The planner chooses differently once the table has been filled and emptied.
+  for (const _ of [1, 2]) {
+    await t.sql`truncate old`;
+    await t.sql`vacuum analyze`;
+    await open.unsafe("begin; update notes set title = title || ' again'");
+    const [{ read }] = await open`select (seq_tup_read + idx_tup_fetch)::int as read
+      from pg_stat_xact_user_tables where relname = 'old'`;
+    await open`commit`;
+    assert.deepEqual([read, await t.column("select count(*)::int from old")], [0, [1000]]);
+  }
 });
 
 Deno.test("history leads from old slugs to their row, and keeps them from other rows", async () => {
