@@ -3,7 +3,7 @@
 import type postgres from "postgres";
 import { messageOf } from "../errors.ts";
 import { codeOf, confidentially, type Queryable, type Sql } from "./client.ts";
-import { checkVersion } from "./version.ts";
+import { checkVersion, INSTALL_LOCK } from "./version.ts";
 
 export type Transport = "http" | "link";
 
@@ -105,7 +105,7 @@ async function createExtension(sql: Sql, transport: Transport): Promise<void> {
   try {
     // In the turn of an install, since two processes may start at once.
     await sql.unsafe(`
-      select pg_advisory_xact_lock(1919907688, 1);
+      ${INSTALL_LOCK}
       create extension if not exists ${name} schema ${schema};
       select rowhook.restrict(array(
         select objid from pg_depend join pg_extension e on e.oid = refobjid

@@ -2,6 +2,9 @@
 
 import type { Queryable } from "./client.ts";
 
+/** Waits for the turn to change the schema, and keeps it until the transaction ends. */
+export const INSTALL_LOCK = "select pg_catalog.pg_advisory_xact_lock(1919907688, 1);";
+
 /** The number of the last migration of the tables. */
 export const SCHEMA_VERSION = 13;
 /** The first that was released. */

@@ -1,12 +1,12 @@
 /** The SQL that takes a database from what it has to this release. `install` and `generate` share it. */
 
-import { FIRST_VERSION } from "../postgres/version.ts";
+import { FIRST_VERSION, INSTALL_LOCK } from "../postgres/version.ts";
 import { retainSql, type Unit } from "../triggers/units.ts";
 import { dollarQuote, literal, textArray } from "../values/quote.ts";
 import type { Sources, SqlFunction, TableMigration } from "./sources.ts";
 
 /** Makes installs take turns, then keeps them from queueing for long behind a table's users. */
-export const TAKE_TURNS = `select pg_catalog.pg_advisory_xact_lock(1919907688, 1);
+export const TAKE_TURNS = `${INSTALL_LOCK}
 set local lock_timeout = '2s';
 `;
 
