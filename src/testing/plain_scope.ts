@@ -3,7 +3,7 @@
 import type { Scope } from "../engine/invoke.ts";
 import { createOnce } from "../engine/once.ts";
 import type { Actor, BaseContext, BatchWriter, Database } from "../model/context.ts";
-import type { Executor } from "../model/database.ts";
+import type { Casing, Executor } from "../model/database.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Emission } from "../model/named_event.ts";
 import { deserialize } from "../values/portable.ts";
@@ -20,6 +20,8 @@ export interface ContextInput {
   attempt?: number;
   /** What each query that reads is to give, in order, just as Drizzle would give it. */
   results?: readonly unknown[];
+  /** The `casing` that you give Drizzle, for the text of `queries`. */
+  casing?: Casing;
 }
 
 /** What a hook did, other than to its row. */
@@ -53,14 +55,14 @@ export class PlainScope {
   }
 
   /** A hook's own scope, and the hook with its notifications diverted. */
-  for(hook: DeclaredHook): [DeclaredHook, Scope] {
+  for(hook: DeclaredHook, actor?: Partial<Actor>): [DeclaredHook, Scope] {
     const { emitted, notifications } = this.effects;
     const keep = (sent: SentNotification): void => void notifications.push(sent);
     const run = (context: BaseContext): unknown =>
       hook.run(Object.assign(context, { [NOTIFICATIONS]: keep }) as never);
     return [{ ...hook, run }, {
       db: this.#db,
-      actor: { role: "postgres", claims: null, context: null, ...this.#given.actor },
+      actor: { role: "postgres", claims: null, context: null, ...actor ?? this.#given.actor },
       id: crypto.randomUUID(),
       attempt: this.#given.attempt ?? 1,
       signal: new AbortController().signal,

@@ -5,15 +5,18 @@ import { rowText } from "../client/local.ts";
 import { Change } from "../engine/change.ts";
 import { invoke, invokeNamed, type Veto } from "../engine/invoke.ts";
 import { matches } from "../engine/order.ts";
-import type { AnyRow, EventContext, Schema } from "../model/context.ts";
-import { type Casing, databaseFactory } from "../model/database.ts";
-import { Declaration } from "../model/declaration.ts";
+import type { AnyRow, BatchContext, EventContext, Schema } from "../model/context.ts";
+import { databaseFactory } from "../model/database.ts";
+import { Declaration, type DeclaredHook } from "../model/declaration.ts";
 import { type AnyModel, DECLARATION, type Model } from "../model/model.ts";
 import { event as namedEvent, type NamedEvent } from "../model/named_event.ts";
 import { addObserver } from "../model/observer.ts";
-import { type Plan, planOf } from "../model/plan.ts";
+import type { BatchOption } from "../model/options.ts";
+import { type Plan, type PlannedEvent, planOf } from "../model/plan.ts";
 import type {
   AfterEvent,
+  BatchContextOf,
+  BatchObserverOf,
   ContextOf,
   EventOf,
   ObserverFactory,
@@ -25,17 +28,18 @@ import type {
 import type { Hook } from "../model/step.ts";
 import { createDialect } from "../values/drizzle.ts";
 import { copy } from "../values/portable.ts";
-import { checkOptions, findHooks, isModel, unknown } from "./names.ts";
+import { findHooks, isModel, unknown } from "./names.ts";
+import { type BatchInput, itemsOf, runBatches } from "./plain_batch.ts";
 import { type ContextInput, type Effects, PlainScope, type Statement } from "./plain_scope.ts";
 
-export interface HookInput<TRow> extends ContextInput {
+interface Write<TRow> {
   /** A column that is left out has its value in `original`, or its constant default, or null. */
   row: Partial<TRow>;
   /** Makes the write an update. */
   original?: Partial<TRow>;
-  /** The `casing` that you give Drizzle, for the text of `queries`. */
-  casing?: Casing;
 }
+
+export interface HookInput<TRow> extends ContextInput, Write<TRow> {}
 
 export interface HookResult<TRow> extends Effects {
   /** A copy, with what the hook assigned. */
@@ -46,9 +50,8 @@ export interface HookResult<TRow> extends Effects {
   readonly expressions: { readonly [K in keyof TRow]?: Statement };
 }
 
-type Input = HookInput<AnyRow>;
-
-const SURROUNDINGS = ["actor", "attempt", "results", "casing"];
+type Input = HookInput<AnyRow> | BatchInput<Write<AnyRow>>;
+type Sent<TPayload> = { payload: TPayload };
 
 /**
  * Runs a function, a step, or the model's hook of that name, and no other.
@@ -74,11 +77,38 @@ export function runHook<S extends Shape, E extends AfterEvent<S>>(
 export function runHook<TPayload, TSchema extends Schema>(
   event: NamedEvent<TPayload, TSchema>,
   hook: string | Hook<EventContext<NoInfer<TPayload>, NoInfer<TSchema>>>,
-  input: ContextInput & { payload: NoInfer<TPayload>; casing?: Casing },
+  input: ContextInput & Sent<NoInfer<TPayload>>,
+): Promise<Effects>;
+export function runHook<S extends Shape, E extends AfterEvent<S>>(
+  model: Model<S>,
+  event: E,
+  options: BatchOption,
+  hook: Hook<BatchContextOf<NoInfer<S>, NoInfer<E>>>,
+  input: BatchInput<Write<NoInfer<S>["row"]>>,
+): Promise<Effects>;
+export function runHook<S extends Shape>(
+  model: Model<S>,
+  event: AfterEvent<S>,
+  listener: string,
+  input: BatchInput<Write<NoInfer<S>["row"]>>,
+): Promise<Effects>;
+export function runHook<TPayload, TSchema extends Schema>(
+  event: NamedEvent<TPayload, TSchema>,
+  options: BatchOption,
+  hook: Hook<BatchContext<EventContext<NoInfer<TPayload>, NoInfer<TSchema>>>>,
+  input: BatchInput<Sent<NoInfer<TPayload>>>,
+): Promise<Effects>;
+export function runHook<TPayload, TSchema extends Schema>(
+  event: NamedEvent<TPayload, TSchema>,
+  listener: string,
+  input: BatchInput<Sent<NoInfer<TPayload>>>,
 ): Promise<Effects>;
 export async function runHook(...args: unknown[]): Promise<unknown> {
   const [hook, input] = args.slice(-2) as [string | Hook<never>, never];
-  if (!isModel(args[0])) return await runListener(args[0] as NamedEvent<unknown>, hook, input);
+  if (!isModel(args[0])) {
+    const options = args.length > 3 ? args[1] as object : {};
+    return await runListener(args[0] as NamedEvent<unknown>, options, hook, input);
+  }
   const event = args[1] as string;
   const declaration = emptied(args[0], event);
   if (typeof hook === "string") {
@@ -98,6 +128,12 @@ export async function runHook(...args: unknown[]): Promise<unknown> {
  * const { emitted } = await runObserver(Post, "created", new SearchObserver(), { row: { id: 1 } });
  * ```
  */
+export function runObserver<S extends Shape>(
+  model: Model<S>,
+  event: AfterEvent<S>,
+  observer: NoInfer<BatchObserverOf<S>>,
+  input: BatchInput<Write<NoInfer<S>["row"]>>,
+): Promise<Effects>;
 export function runObserver<S extends Shape>(
   model: Model<S>,
   event: EventOf<S>,
@@ -121,7 +157,7 @@ export async function runObserver(
   event: string,
   observer: unknown,
   input: Input,
-): Promise<HookResult<AnyRow>> {
+): Promise<Effects> {
   if (!isModel(model)) throw new TypeError("Cannot run the observer: pass a model() first");
   const declaration = emptied(model, event);
   addObserver(declaration, observer);
@@ -142,22 +178,28 @@ function emptied(model: AnyModel, event: string): Declaration {
 
 async function runListener(
   event: NamedEvent<unknown>,
+  options: object,
   hook: string | Hook<never>,
-  input: ContextInput & { payload: unknown; casing?: Casing },
+  input: ContextInput & Sent<unknown> | BatchInput<Sent<unknown>>,
 ): Promise<Effects> {
   if (!event?.[DECLARATION]) {
     throw new TypeError("Cannot run the hook: pass a model() and its event, or an event(), first");
   }
-  checkOptions("runHook", input, ["payload", ...SURROUNDINGS]);
   const { name, schema, hooks } = event[DECLARATION];
   const chosen = typeof hook === "string"
     ? findHooks([{ model: null, event: name, hooks }], hook)
-    : namedEvent(name).on(hook as Hook<unknown>)[DECLARATION].hooks;
+    : namedEvent(name).on(options, hook as Hook<unknown>)[DECLARATION].hooks;
+  const items = itemsOf<Sent<unknown>>(input, ["payload"], chosen);
   const dialect = createDialect(input.casing);
   const scope = new PlainScope(databaseFactory(schema, dialect), input);
   for (const each of chosen) {
-    const [listener, own] = scope.for(each);
-    await invokeNamed(listener, copy(input.payload), own);
+    const sent = items.map(({ payload, actor }) => ({ payload: copy(payload), actor }));
+    if (each.queued!.options.batch) {
+      await runBatches(scope, each, sent);
+    } else {
+      const [listener, own] = scope.for(each);
+      await invokeNamed(listener, sent[0].payload, own);
+    }
   }
   return scope.effects;
 }
@@ -166,28 +208,34 @@ async function run(
   declaration: Declaration,
   name: string,
   input: Input,
-): Promise<HookResult<AnyRow>> {
-  checkOptions("runHook", input, ["row", "original", ...SURROUNDINGS]);
-  const plan = planOf(declaration, createDialect(input.casing));
+): Promise<HookResult<AnyRow> | Effects> {
+  const plan = planOf(declaration, createDialect(input?.casing));
   const event = plan.events.find((it) => it.name === name)!;
-  const { rule } = event;
-  const row = complete(plan, { ...input.original, ...input.row });
-  const deletes = rule.delete && !(rule.update && input.original);
-  const isNew = (rule.insert || name === "replicating") && !(rule.update && input.original);
-  const original = isNew ? null : deletes ? row : complete(plan, input.original ?? row);
-  const raw = { old: rowText(plan, original), new: deletes ? null : rowText(plan, row) };
-  const layout = plan.columns.map(({ drizzle }, position) => ({
-    position,
-    kind: "text",
-    generated: drizzle.generated !== undefined,
-  }));
-  const [change, committed] = [rule.phase === "before" ? "editable" : "stored", "queued"]
-    .map((stage) => new Change(plan, layout, raw, stage as Change["stage"], { row, original }));
-
+  const hooks = [...event.hooks, ...event.listeners];
+  const writes = itemsOf<Write<AnyRow>>(input, ["row", "original"], hooks);
   const scope = new PlainScope(plan.database, input);
+  const deliver = (listener: DeclaredHook): Promise<void> =>
+    runBatches(
+      scope,
+      listener,
+      writes.map((it) => ({ event, change: changeOf(plan, event, it, "queued"), actor: it.actor }))
+        .filter(({ change }) => matches(change, listener)),
+    );
+  if ("batch" in input) {
+    for (const listener of hooks) await deliver(listener);
+    return scope.effects;
+  }
+
+  const stage = event.rule.phase === "before" ? "editable" : "stored";
+  const change = changeOf(plan, event, input, stage);
+  const committed = changeOf(plan, event, input, "queued");
   const expressions: Record<string, Statement> = {};
   let verdict;
-  for (const each of [...event.hooks, ...event.listeners]) {
+  for (const each of hooks) {
+    if (each.queued?.options.batch) {
+      await deliver(each);
+      continue;
+    }
     const subject = each.queued ? committed : change;
     if (!matches(subject, each)) continue;
     const earlier = { ...change.row };
@@ -212,6 +260,25 @@ async function run(
     expressions,
     ...scope.effects,
   };
+}
+
+function changeOf(
+  plan: Plan,
+  { name, rule }: PlannedEvent,
+  write: Write<AnyRow>,
+  stage: Change["stage"],
+): Change {
+  const row = complete(plan, { ...write.original, ...write.row });
+  const deletes = rule.delete && !(rule.update && write.original);
+  const isNew = (rule.insert || name === "replicating") && !(rule.update && write.original);
+  const original = isNew ? null : deletes ? row : complete(plan, write.original ?? row);
+  const raw = { old: rowText(plan, original), new: deletes ? null : rowText(plan, row) };
+  const layout = plan.columns.map(({ drizzle }, position) => ({
+    position,
+    kind: "text",
+    generated: drizzle.generated !== undefined,
+  }));
+  return new Change(plan, layout, raw, stage, { row, original });
 }
 
 function complete({ name, columns }: Plan, given: AnyRow): AnyRow {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { sql } from "drizzle-orm";
-import { model, pipeline, step } from "rowhook";
+import { event, model, pipeline, step } from "rowhook";
 import { defaults, mail, normalize, notify, slug } from "rowhook/steps";
 import { runHook, runObserver } from "rowhook/testing";
 import { application, log, posts } from "./support.ts";
@@ -104,6 +104,66 @@ Deno.test("observers, status events and named events get their contexts", async 
   const again = ({ payload, attempt, emit }) => emit(Published, payload + attempt);
   const { emitted } = await runHook(Published, again, { payload: 1, attempt: 2 });
   assert.equal(emitted[0].payload, 3);
+});
+
+Deno.test("a batch listener gets the writes that meet its conditions, in batches of its size", async () => {
+  const calls = [];
+  const index = async ({ batch, db, emit }) => {
+    calls.push(batch.map(({ row, original, actor }) => [row.id, original?.title, actor.role]));
+    await db.insert(log).values(batch.map(({ row }) => ({ line: row.title })));
+    emit(Published, batch.length);
+  };
+  const Indexed = model(posts).on("saved", {
+    name: "index",
+    batch: 2,
+    changed: ["title"],
+    when: ({ row }) => row.title !== "private",
+  }, index);
+  const { emitted, queries } = await runHook(Indexed, "saved", "index", {
+    actor: { role: "admin" },
+    batch: [
+      { row: { id: 1, title: "A" }, actor: { role: "anon" } },
+      { original: { id: 2, title: "Same" }, row: { status: "live" } },
+      { original: { id: 3, title: "Old" }, row: { title: "C" } },
+      { row: { id: 4, title: "private" } },
+      { row: { id: 5, title: "E" } },
+    ],
+  });
+  assert.deepEqual(calls.splice(0), [
+    [[1, undefined, "anon"], [3, "Old", "admin"]],
+    [[5, undefined, "admin"]],
+  ]);
+  assert.deepEqual(queries.map(({ params }) => params), [["A", "C"], ["E"]]);
+  assert.deepEqual(emitted.map(({ payload }) => payload), [2, 1]);
+
+  const row = { id: 6, title: "F" };
+  await runHook(Indexed, "saved", "index", { batch: [] });
+  assert.equal((await runHook(Indexed, "saved", "index", { row })).row.id, 6);
+  await runHook(Post, "created", { batch: 500 }, index, { batch: [{ row }] });
+  await runObserver(Post, "created", { batch: 500, created: index }, { batch: [{ row }] });
+  assert.deepEqual(calls, Array(3).fill([[6, undefined, "postgres"]]));
+});
+
+Deno.test("a named event's batch listener gets its payloads", async () => {
+  const calls = [];
+  const hear = ({ batch }) => calls.push(batch.map(({ payload }) => payload));
+  const Counted = event("Counted").on({ name: "sum", batch: 2 }, hear);
+  const batch = [1, 2, 3].map((payload) => ({ payload }));
+  await runHook(Counted, "sum", { batch });
+  await runHook(Counted, "sum", { payload: 4 });
+  await runHook(Published, { batch: 500 }, hear, { batch });
+  assert.deepEqual(calls, [[1, 2], [3], [4], [1, 2, 3]]);
+});
+
+Deno.test("a batch is refused for a hook that takes none, and where it is malformed", async () => {
+  const run = (input) => runHook(Post, "saved", { batch: 9 }, () => {}, input);
+  const batch = [{ row: {} }];
+  await assert.rejects(runHook(Post, "saved", () => {}, { batch }), /has no "batch" option/);
+  await assert.rejects(runHook(Published, "tweet", { batch: [] }), /tweet.*has no "batch" option/);
+  await assert.rejects(run({ batch: 500 }), /"batch" must be a list/);
+  await assert.rejects(run({ batch: [null] }), /"batch" must be a list/);
+  await assert.rejects(run({ batch: [{ title: "A" }] }), /named "title"/);
+  await assert.rejects(run({ batch, row: {} }), /named "row"/);
 });
 
 Deno.test("a wrong name or column is an error, and the model gains no hook", async () => {

@@ -84,6 +84,18 @@ class Search {
   saved(_: Context<{ id: number }>) {}
 }
 await runObserver(Post, "saved", new Search(), { row });
+const batch = [{ row }];
+await runHook(Post, "saved", { batch: 9 }, (c) => exactly<number>()(c.batch[0].row.id), { batch });
+await runHook(Published, { batch: 9 }, (c) => exactly<number>()(c.batch[0].payload.postId), {
+  batch: [{ payload: { postId: 1 } }],
+});
+await runObserver(Post, "saved", { batch: 9, saved: (c) => exactly<number>()(c.batch.length) }, {
+  batch,
+});
+// @ts-expect-error: a batch has no one row
+(await runHook(Post, "saved", "index", { batch })).row;
+// @ts-expect-error: only a listener takes batches
+await runHook(Post, "saving", "index", { batch });
 // @ts-expect-error: no such column
 await runHook(Post, "saving", slug({ from: "titel", to: "title" }), { row });
 // @ts-expect-error: the wrong type
