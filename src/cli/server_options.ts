@@ -18,7 +18,7 @@ export interface ServerFlags {
 export function addServerFlags(command: Command): Command {
   const transport = new Option("--transport <name>", "how triggers call the hooks (default: link)");
   return command
-    .argument("<module>", MODULE_HELP)
+    .argument("[module]", MODULE_HELP)
     .addOption(transport.choices(["link", "http"]))
     .option("--host <address>", "the interface to listen on (default: 127.0.0.1)")
     .option(

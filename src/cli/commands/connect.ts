@@ -33,7 +33,11 @@ export function addConnect(program: Command): void {
   );
   program.command("connect")
     .description("point the database at a deployed runtime, signing with ROWHOOK_SECRET")
-    .requiredOption("--url <url>", "the runtime's base URL, as the database reaches it", baseUrl)
+    .option(
+      "--url <url>",
+      "the runtime's base URL, as the database reaches it (default: the one that is stored)",
+      baseUrl,
+    )
     .option("--timeout <ms>", "how long a write waits for one call (default: 3000)", positive)
     .addOption(wake.choices(["http", "notify", "none"]))
     .option("--sweep <seconds>", "how often pg_cron looks for due work (default: 10)", period)
@@ -42,9 +46,10 @@ export function addConnect(program: Command): void {
     .action(connect);
 }
 
-async function connect(flags: ConnectFlags): Promise<void> {
+async function connect(given: Omit<ConnectFlags, "url"> & { url?: string }): Promise<void> {
   const secret = setting("ROWHOOK_SECRET") ?? "";
   parseSecrets(secret);
+  const flags: ConnectFlags = { ...given, url: given.url ?? await withDatabase(storedUrl) };
   const transport = flags.url.startsWith("http") ? "http" : "link";
   if (flags.wake === "http" && transport === "link") {
     throw new Error(
@@ -87,6 +92,15 @@ async function connect(flags: ConnectFlags): Promise<void> {
     }
     print({ storage, tested: pong !== undefined, ...delivery });
   });
+}
+
+/** The stored endpoint, as `--url` would give it. */
+async function storedUrl(sql: Sql): Promise<string> {
+  await checkVersion(sql);
+  const stored = await storedEndpoint(sql);
+  if (!stored) throw new Error("No runtime is connected yet: name one with --url");
+  if (stored.transport === "http") return stored.address.split("?")[0];
+  return stored.address.startsWith("tls://") ? stored.address : `link://${stored.address}`;
 }
 
 /** The URL with its region, which stays as it was unless the flag changes it. */

@@ -13,7 +13,7 @@ import type { Answer, Order, ThreadOptions } from "../dev/thread.ts";
 import { Watcher } from "../dev/watch.ts";
 import { interrupted, tellDatabase, withDatabase } from "../environment.ts";
 import { complain, output, paint, plain, print, withProgress } from "../output.ts";
-import { announceDev, findMigrations, isSupabaseProject } from "../project.ts";
+import { announceDev, findMigrations, isSupabaseProject, requireModule } from "../project.ts";
 import { addServerFlags, type ServerFlags } from "../server_options.ts";
 
 interface DevFlags extends ServerFlags {
@@ -33,8 +33,9 @@ export function addDev(program: Command): void {
     .action(dev);
 }
 
-async function dev(module: string, flags: DevFlags): Promise<void> {
+async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
   const stopped = interrupted().then(() => true);
+  const module = await requireModule(given);
   if (!existsSync(module)) throw new Error(`Cannot load ${module}: there is no such file`);
   const secret = setting("ROWHOOK_SECRET") ?? newSecret();
   parseSecrets(secret);

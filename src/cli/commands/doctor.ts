@@ -15,7 +15,7 @@ import { checkRuntime } from "../doctor/runtime.ts";
 import { checkTriggers } from "../doctor/triggers.ts";
 import { loadHooks, operatedUrl, withDatabase } from "../environment.ts";
 import { columns, paint, plain, print, withProgress } from "../output.ts";
-import { MODULE_HELP } from "../project.ts";
+import { MODULE_HELP, shellWord } from "../project.ts";
 
 const MARKS = {
   ok: ["good", "ok"],
@@ -33,7 +33,7 @@ export function addDoctor(program: Command): void {
       const registry = module === undefined
         ? undefined
         : (await loadHooks(module))[RUNTIME].registry;
-      const findings = await withProgress(
+      const found = await withProgress(
         "Checking",
         async () => await withDatabase((sql) => examine(sql, registry), operatedUrl()),
       ).catch((error) => [
@@ -43,6 +43,7 @@ export function addDoctor(program: Command): void {
           "Give DATABASE_URL the role that installed Rowhook",
         ),
       ]);
+      const findings = module === undefined ? found : found.map((it) => forModule(it, module));
       const [failures, warnings] = ["failure", "warning"]
         .map((wanted) => findings.filter(({ status }) => status === wanted).length);
       const healthy = failures === 0 && !(strict && warnings > 0);
@@ -74,7 +75,7 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
       failure(
         check,
         `cannot be checked: ${describeError(error)}`,
-        "Give this role the right, or restore what is missing",
+        `Run "rowhook install", which restores the schema's functions and rights`,
       ),
     ]);
   const schedule = await attempt("schedule", checkSchedule(sql, pong));
@@ -94,6 +95,13 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
     ...outbox,
     ...rings ? await attempt("delivery", checkDelivery(sql).then((it) => [it])) : [],
   ];
+}
+
+/** Without its name, the remedy's commands would take the project's usual module. */
+function forModule(finding: Finding, module: string): Finding {
+  const remedy = finding.remedy
+    ?.replace(/"rowhook (?:install|generate|dev|serve)/g, (it) => `${it} ${shellWord(module)}`);
+  return { ...finding, remedy };
 }
 
 function rowsOf({ check, status, message, remedy }: Finding): string[][] {

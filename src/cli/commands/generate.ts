@@ -6,7 +6,7 @@ import { removalIn } from "../../schema/declarative.ts";
 import { generateMigration, type GenerateOptions } from "../../schema/generate.ts";
 import { loadHooks } from "../environment.ts";
 import { complain, paint, print } from "../output.ts";
-import { findMigrations, MODULE_HELP, openMigrations } from "../project.ts";
+import { findMigrations, MODULE_HELP, openMigrations, requireModule } from "../project.ts";
 import { declaredSchema } from "../project/declared_schema.ts";
 
 interface GenerateFlags extends GenerateOptions {
@@ -18,7 +18,7 @@ interface GenerateFlags extends GenerateOptions {
 export function addGenerate(program: Command): void {
   program.command("generate")
     .description("write the next migration, for the Supabase CLI or drizzle-kit")
-    .argument("<module>", MODULE_HELP)
+    .argument("[module]", MODULE_HELP)
     .option(
       "--out <folder>",
       "the migrations (default: supabase/migrations, the out of drizzle.config.*, or migrations)",
@@ -30,7 +30,8 @@ export function addGenerate(program: Command): void {
     .action(generate);
 }
 
-async function generate(module: string, flags: GenerateFlags): Promise<void> {
+async function generate(given: string | undefined, flags: GenerateFlags): Promise<void> {
+  const module = await requireModule(given);
   const { registry } = (await loadHooks(module))[RUNTIME];
   const path = flags.out ?? await usualFolder();
   const folder = await openMigrations(path);

@@ -5,14 +5,14 @@ import { install } from "../../schema/install.ts";
 import { uninstall } from "../../schema/uninstall.ts";
 import { loadHooks, withDatabase } from "../environment.ts";
 import { complain, paint, print, withProgress } from "../output.ts";
-import { MODULE_HELP } from "../project.ts";
+import { MODULE_HELP, requireModule } from "../project.ts";
 
 export function addInstall(program: Command): void {
   program.command("install")
     .description("install or update the rowhook schema and the triggers")
-    .argument("<module>", MODULE_HELP)
-    .action(async (module: string) => {
-      const { registry } = (await loadHooks(module))[RUNTIME];
+    .argument("[module]", MODULE_HELP)
+    .action(async (module?: string) => {
+      const { registry } = (await loadHooks(await requireModule(module)))[RUNTIME];
       const [mended, advice] = await withProgress(
         "Installing",
         () =>

@@ -4,6 +4,7 @@ import { portSetting } from "../../server/listen.ts";
 import { serve } from "../../server/serve.ts";
 import { interrupted, loadHooks, requireDatabaseUrl, tellDatabase } from "../environment.ts";
 import { complain, paint, print } from "../output.ts";
+import { requireModule } from "../project.ts";
 import { addServerFlags, type ServerFlags } from "../server_options.ts";
 import { surviveStrays } from "../strays.ts";
 
@@ -11,8 +12,9 @@ export function addServe(program: Command): void {
   addServerFlags(program.command("serve"))
     .description("answer calls and deliver changes")
     .option("--install", "install or update the rowhook schema and the triggers first")
-    .action(async (module: string, flags: ServerFlags & { install?: boolean }) => {
+    .action(async (given: string | undefined, flags: ServerFlags & { install?: boolean }) => {
       const stopped = interrupted();
+      const module = await requireModule(given);
       const databaseUrl = requireDatabaseUrl();
       const hooks = await loadHooks(module);
       surviveStrays(hooks[RUNTIME]);

@@ -5,6 +5,8 @@ import type { Sql } from "../../postgres/client.ts";
 import type { StoredEndpoint } from "../../postgres/endpoint.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";
 
+const RECONNECT = `Run "rowhook connect", or start "rowhook dev" again`;
+
 /** Whether this role can look inside the schema at all. */
 export async function checkOwner(sql: Sql): Promise<Finding | undefined> {
   const [found] = await sql`
@@ -85,13 +87,11 @@ export async function checkExtensions(sql: Sql, endpoint?: StoredEndpoint): Prom
       ) || case when has_function_privilege('public', oid, 'execute') then '{public}'::text[] end as open
     from pg_proc p where proname = ${routine} order by expected desc limit 1`;
   if (found.length === 0) {
-    const remedy = `Run "create extension ${name}", then "rowhook connect" or "rowhook dev"`;
-    return [failure("extensions", `${name} is not installed`, remedy)];
+    return [failure("extensions", `${name} is not installed`, RECONNECT)];
   }
   const [{ home, expected, usable, open, functions, me }] = found;
   if (!expected) {
-    const remedy = `Run "rowhook connect" or "rowhook dev" again`;
-    return [failure("extensions", `${name} has moved to schema ${home}`, remedy)];
+    return [failure("extensions", `${name} has moved to schema ${home}`, RECONNECT)];
   }
   if (!usable) {
     const remedy = `Have a superuser run: grant execute on function ${functions} to ${me}`;

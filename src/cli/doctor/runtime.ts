@@ -45,13 +45,14 @@ export async function checkRuntime(sql: Sql, endpoint?: StoredEndpoint): Promise
     return { findings: [failure("runtime", message, remedy)] };
   }
   const ms = received - sent;
+  const ample = (Math.floor(ms / 1000) + 1) * 4000;
   const reached = `answers over ${endpoint.transport} in ${ms} ms`;
   const findings = [
     ms > endpoint.timeout / 2
       ? warning(
         "runtime",
         `${reached}, of ${endpoint.timeout} allowed`,
-        "Move it nearer to the database, or raise --timeout",
+        `Move it nearer to the database, or run "rowhook connect --timeout ${ample}"`,
       )
       : ok("runtime", reached),
     await checkSecret(sql),

@@ -3,7 +3,7 @@
 import type { Plan } from "../../model/plan.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { tableOf } from "../../triggers/names.ts";
-import { enumOf, sqlTypeOf } from "../../values/drizzle.ts";
+import { classOf, enumOf, sqlTypeOf } from "../../values/drizzle.ts";
 import { identifier, literal } from "../../values/quote.ts";
 import { type Finding, warning } from "./finding.ts";
 
@@ -25,14 +25,18 @@ async function compareColumn(
   plan: Plan,
   { name, drizzle }: Plan["columns"][number],
 ): Promise<Finding[]> {
-  const declared = SERIALS[sqlTypeOf(drizzle)] ?? sqlTypeOf(drizzle);
+  const declared = await spell(sql, plan, drizzle);
   // A custom type's name is any text, which Postgres before 16 may refuse to parse.
   const [{ wanted }] = await sql`select to_regtype(${declared})::oid as wanted`
     .catch(() => [{ wanted: null }]);
-  const [{ actual, differs, type, labels }] = await sql`
+  // Drizzle's text may stand for any string but char(n), whose padding fails conditions.
+  const [{ actual, differs, type, labels, fallback }] = await sql`
     select format_type(atttypid, atttypmod) as actual, base.oid::regtype::text as type,
+      (select pg_get_expr(adbin, adrelid) from pg_attrdef
+        where (adrelid, adnum) = (attrelid, attnum) and attgenerated = '') as fallback,
       ${wanted}::oid not in (t.oid, base.oid) and not (
-        base.typcategory in ('S', 'E') and ${wanted}::oid in ('text'::regtype, 'varchar'::regtype)
+        base.typcategory in ('S', 'E') and base.oid <> 'bpchar'::regtype
+          and ${wanted}::oid in ('text'::regtype, 'varchar'::regtype)
       ) as differs,
       (select array_agg(enumlabel::text order by enumsortorder) from pg_enum where enumtypid = base.oid) as labels
     from pg_attribute join pg_type t on t.oid = atttypid
@@ -41,18 +45,26 @@ async function compareColumn(
   const label = `${plan.name}.${name}`;
   const column = identifier(name);
   if (differs) {
+    const retype = `alter ${column} type ${declared} using ${column}::${declared}`;
+    // USING is not applied to the default, which may have no automatic cast.
+    const actions = !fallback ? retype : `alter ${column} drop default, ${retype}, ` +
+      `alter ${column} set default (${fallback})::${declared}`;
     return [warning(
       CHECK,
       `${label} is ${actual} in the database and ${declared} in Drizzle`,
-      `Correct the Drizzle table, or run: alter table ${tableOf(plan)} ` +
-        `alter ${column} type ${declared} using ${column}::${declared}`,
+      `Correct the Drizzle table, or run: alter table ${tableOf(plan)} ${actions}`,
     )];
   }
   const values = enumOf(drizzle);
   if (!values || !labels) return [];
   const lacking = values.filter((value) => !labels.includes(value));
   const extra = labels.filter((value: string) => !values.includes(value));
-  const added = lacking.map((value) => `alter type ${type} add value ${literal(value)}`);
+  // In Drizzle's order, or `drizzle-kit push` would make the type anew.
+  const added = lacking.map((value) => {
+    const next = values.slice(values.indexOf(value)).find((it) => labels.includes(it));
+    const place = next === undefined ? "" : ` before ${literal(next)}`;
+    return `alter type ${type} add value ${literal(value)}${place}`;
+  });
   return [
     ...lacking.length === 0 ? [] : [warning(
       CHECK,
@@ -65,6 +77,21 @@ async function compareColumn(
       "Add that to the Drizzle enum",
     )],
   ];
+}
+
+/** The column's type as SQL. Drizzle gives an enum's name with neither quotes nor its schema. */
+async function spell(
+  sql: Sql,
+  plan: Plan,
+  column: Plan["columns"][number]["drizzle"],
+): Promise<string> {
+  const [type, table] = [sqlTypeOf(column), tableOf(plan)];
+  if (!classOf(column).startsWith("Enum")) return SERIALS[type] ?? type;
+  const [found] = await sql`
+    select oid::regtype::text as name from pg_type where typname = ${type} and typtype = 'e'
+    order by oid in (select atttypid from pg_attribute where attrelid = ${table}::regclass) desc,
+      pg_type_is_visible(oid) desc limit 1`;
+  return found?.name ?? identifier(type);
 }
 
 /** A row's changes are kept in order by the key that Drizzle declares. */

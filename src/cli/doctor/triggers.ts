@@ -6,6 +6,7 @@ import { counted } from "../../console/format.ts";
 import type { Registry } from "../../model/registry.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";
 import { checkTables, findDrift } from "../../schema/drift.ts";
+import { findBypasses } from "./bypasses.ts";
 import { failure, type Finding, ok, warning } from "./finding.ts";
 import { compareTable } from "./tables.ts";
 
@@ -27,8 +28,8 @@ export interface InstalledModel {
   /** What its steps warn of. */
   readonly advice: string[];
   readonly disabled: string[];
-  /** Whether a Database Webhook sends the table to Rowhook too. */
-  readonly doubled: boolean;
+  /** SQL that drops the Database Webhooks which send the table to Rowhook too, if any do. */
+  readonly doubled: string | null;
 }
 
 export async function installedModels(sql: Sql): Promise<InstalledModel[]> {
@@ -36,17 +37,20 @@ export async function installedModels(sql: Sql): Promise<InstalledModel[]> {
     select model, digest, intact, fitted, new_partitions as "newPartitions",
       case when intact and fitted then rowhook.advice(model) else '{}' end as advice, array(
       select distinct tgname::text from rowhook.triggers_of(model) where tgenabled in ('D', 'R') order by 1
-    ) as disabled, exists (
-      select from rowhook.triggers_of(model) where tgrelid in (${withWebhooks(sql)})
+    ) as disabled, (
+      select string_agg(removal, '; ') from (${webhooks(sql)}) as w
+      where w.tgrelid in (select tgrelid from rowhook.triggers_of(model))
     ) as doubled from rowhook.models() order by model`;
 }
 
-/** A query for the tables that a Database Webhook sends to Rowhook. */
-function withWebhooks(sql: Sql): postgres.Fragment {
+/** A query for the Database Webhooks that send to Rowhook: the table, and the SQL that drops each. */
+function webhooks(sql: Sql): postgres.Fragment {
   return sql`
-    select t.tgrelid from pg_trigger t
+    select t.tgrelid, format('drop trigger %I on %s', tgname, t.tgrelid::regclass) as removal
+    from pg_trigger t
       join pg_proc p on p.oid = t.tgfoid join pg_namespace n on n.oid = pronamespace
     where nspname = 'supabase_functions' and proname = 'http_request' and t.tgenabled <> 'D'
+      and t.tgparentid = 0
       and encode(t.tgargs, 'escape') ~ '^[^\\\\?]*/webhook/?[?\\\\]'`;
 }
 
@@ -63,6 +67,7 @@ export async function checkTriggers(
       `${name} is deployed and has no triggers, so only a Database Webhook reaches it`;
     findings.push(warning(CHECK, message, INSTALL));
   }
+  findings.push(...await findBypasses(sql));
   if (registry) findings.push(...await checkModule(sql, registry));
   if (findings.length > 0) return findings;
   const peers = [registry && "the module", pong && "the deployed hooks"].filter(Boolean);
@@ -96,7 +101,7 @@ function checkModel(
     findings.push(warning(CHECK, message, REINSTALL));
   }
   for (const text of advice) {
-    const [message, remedy] = text.split(/\. (?=[A-Z])/);
+    const [, message, remedy] = /^(.*)\. ([A-Z].*)$/s.exec(text) ?? [text, text, ""];
     findings.push(warning(CHECK, message, remedy));
   }
   if (pong && !digest.startsWith(pong.models[model])) {
@@ -108,7 +113,7 @@ function checkModel(
   }
   if (doubled) {
     const message = `${model} is heard twice, through its triggers and a Database Webhook`;
-    findings.push(warning(CHECK, message, "Delete the webhook"));
+    findings.push(warning(CHECK, message, `Delete the webhook, or run: ${doubled}`));
   }
   return findings;
 }
@@ -121,20 +126,24 @@ async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
   }
   const differences: Finding[] = [];
   for (const plan of registry.models.values()) differences.push(...await compareTable(sql, plan));
-  const hooked = await sql`select nspname as schema, relname as table
-    from pg_class c join pg_namespace n on n.oid = relnamespace where c.oid in (${
-    withWebhooks(sql)
-  })`;
-  const byWebhook = (name: string): boolean => {
+  const hooked = await sql`
+    select nspname as schema, relname as table, string_agg(removal, '; ') as removal
+    from (${webhooks(sql)}) as w
+      join pg_class c on c.oid = tgrelid join pg_namespace n on n.oid = relnamespace
+    group by 1, 2`;
+  const removalFor = (name: string): string | undefined => {
     const plan = registry.models.get(name);
-    return hooked.some((it) => it.schema === plan?.schemaName && it.table === plan?.tableName);
+    return hooked.find((it) => it.schema === plan?.schemaName && it.table === plan?.tableName)
+      ?.removal;
   };
   // What was altered is reported from the catalog, with or without a module.
   const drift = (await findDrift(sql, registry)).flatMap(({ name, state, unit }) => {
     if (state === "altered") return [];
-    if (state === "missing" && byWebhook(name)) {
+    const removal = state === "missing" && removalFor(name);
+    if (removal) {
       const message = `${name} is heard through a Database Webhook, so only its listeners run`;
-      return [warning(CHECK, message, `For vetoes and order, delete the webhook. ${INSTALL}`)];
+      const remedy = `For vetoes and order, run "rowhook install", and then run: ${removal}`;
+      return [warning(CHECK, message, remedy)];
     }
     const message = unit?.handler === "listeners"
       ? "the installed named events differ from the module"
