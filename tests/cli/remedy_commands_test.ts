@@ -197,10 +197,7 @@ Deno.test("remedies for the link and the outbox", async (t) => {
 });
 
 // What the stand-in for pg_cron lacks.
-const MORE_CRON = `
-  alter table cron.job_run_details add status text, add return_message text;
-  create function cron.alter_job(job_id bigint, active boolean) returns void
-  language sql security definer as 'update cron.job set active = $2 where jobid = $1'`;
+const MORE_CRON = "alter table cron.job_run_details add status text, add return_message text";
 
 Deno.test("remedies on Supabase", async (t) => {
   await using supabase = await startSupabase();
@@ -228,6 +225,7 @@ Deno.test("remedies on Supabase", async (t) => {
   await t.step("a sweep that is switched off, missing or out of reach", async () => {
     await supabase.holdJobs();
     await user.cure(/switched off/, bySql(sql));
+    assert.equal(await user.has(/./), false);
     await admin`delete from cron.job`;
     await user.cure(/no sweep is scheduled/);
     await admin.unsafe(`revoke usage on schema cron from ${new URL(url).username}`);

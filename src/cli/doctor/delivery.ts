@@ -51,8 +51,9 @@ export async function checkSchedule(sql: Sql, pong?: Pong): Promise<Finding[]> {
     return [warning("schedule", `no sweep is scheduled, ${waits}`, remedy)];
   }
   if (!job.active) {
-    const remedy =
-      "Run: select cron.alter_job(jobid, active => true) from cron.job where jobname = 'rowhook-sweep'";
+    // pg_cron keeps alter_job from ordinary roles.
+    const remedy = "Run: select cron.unschedule(jobid), cron.schedule(jobname::text, schedule, " +
+      "command) from cron.job where jobname = 'rowhook-sweep'";
     return [failure("schedule", `the sweep is switched off, ${waits}`, remedy)];
   }
   if (job.last?.status === "failed") {
