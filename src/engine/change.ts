@@ -126,7 +126,11 @@ export class Change {
     const matches = (row: AnyRow | null, values: AnyRow): boolean =>
       Object.entries(values).every(([key, wanted]) =>
         row !== null && this.changed([key]) &&
-        isAmong(this.plan.columns[this.indexOf(key)].drizzle, row[key], [wanted].flat())
+        isAmong(
+          this.plan.columns[this.indexOf(key)].drizzle,
+          this.#unpadded(row, key),
+          [wanted].flat(),
+        )
       );
     return (!changed || this.changed(changed) || !!orWhere && this.satisfies(orWhere, "row")) &&
       (!from || matches(this.original, from)) && (!to || matches(this.row, to)) &&
@@ -137,7 +141,7 @@ export class Change {
     return satisfies(filter, (key) => ({
       column: this.plan.columns[this.indexOf(key)],
       text: this.textOf(key, version),
-      value: () => this[version]![key],
+      value: () => this.#unpadded(this[version]!, key),
     }));
   }
 
@@ -183,6 +187,13 @@ export class Change {
     throw new UsageError(
       `${this.plan.name} has no column "${key}": use a key of its Drizzle table`,
     );
+  }
+
+  /** A value as Postgres compares it, whatever type Drizzle has for the column. */
+  #unpadded(row: AnyRow, key: string): unknown {
+    const value = row[key];
+    const padded = this.layout[this.indexOf(key)]?.kind === "char" && typeof value === "string";
+    return padded ? value.replace(/ +$/, "") : value;
   }
 
   #holds(fact: Fact): boolean {

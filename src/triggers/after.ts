@@ -8,6 +8,7 @@ import type { Operation } from "../model/events.ts";
 import { eventsOf, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import { literal, textArray } from "../values/quote.ts";
 import type { BeforeFunction } from "./before.ts";
+import { checkConditions } from "./condition_checks.ts";
 import { ACTOR, type EventHook, keyColumns, RowExpressions } from "./expressions.ts";
 import type { GatheredItems } from "./gathered_items.ts";
 import { only, sqlIf } from "./lay_out.ts";
@@ -92,11 +93,7 @@ export class AfterFunctions {
   get #bypass(): string {
     const { plan } = this.#target;
     const rows = new RowExpressions(plan, "update");
-    const watched = rows.watched(
-      eventsOf(plan, "after", "update").flatMap((event) =>
-        [...event.hooks, ...event.listeners].map((hook): EventHook => [event, hook])
-      ),
-    );
+    const watched = rows.watched(this.#hearers("update"));
     if (!watched) return "false";
     return `not ${rows.changed([...watched, ...this.#captures("update") ? keyColumns(plan) : []])}`;
   }
@@ -111,7 +108,8 @@ export class AfterFunctions {
     const loud = [followsKeys && "not _quiet", enabled !== "true" && enabled].filter(Boolean);
     const checks = `${fit(this.#target, false)}
       ${only(operation === "update", sqlIf(this.#bypass, "return false;"))}
-      ${prepare(this.#target, `_${operation}`, ROWS[operation])}`;
+      ${prepare(this.#target, `_${operation}`, ROWS[operation])}
+      ${checkConditions(plan, this.#hearers(operation).map(([, hook]) => hook), false)}`;
     return `
       declare
         _table regclass;
@@ -171,6 +169,12 @@ export class AfterFunctions {
         ${called.length > 0 ? ifAny("calls", callAll("after", labelOf(plan, called[0]), ids)) : ""}
         return null;
       end`;
+  }
+
+  #hearers(operation: Operation): EventHook[] {
+    return eventsOf(this.#target.plan, "after", operation).flatMap((event) =>
+      [...event.hooks, ...event.listeners].map((hook): EventHook => [event, hook])
+    );
   }
 
   /** An UPDATE may change a key that others follow, so it counts if any event has a listener. */

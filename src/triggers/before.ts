@@ -7,6 +7,7 @@ import type { DeclaredHook } from "../model/declaration.ts";
 import type { Operation } from "../model/events.ts";
 import { eventsOf, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import { literal, textArray } from "../values/quote.ts";
+import { checkConditions } from "./condition_checks.ts";
 import { field, RowExpressions } from "./expressions.ts";
 import type { GatheredItems } from "./gathered_items.ts";
 import { only, sqlIf } from "./lay_out.ts";
@@ -105,6 +106,7 @@ export class BeforeFunction {
   get body(): string {
     const model = this.#model;
     const { plan, enabled } = this.#target;
+    const { insert, update, delete: remove } = this.#turns;
     const mayMove = `rowhook.has_relatives(${regclassOf(plan)})`;
     const mayCall = this.proposes || Object.values(this.#turns).flat().some(calls);
     return `
@@ -130,6 +132,8 @@ export class BeforeFunction {
           ${fit(this.#target, true)}
           ${sqlIf(this.#bypass, "return NEW;")}
           ${prepare(this.#target, "", ["OLD", "NEW"])}
+          ${checkConditions(plan, [...insert, ...update].map(({ hook }) => hook), true)}
+          ${checkConditions(plan, remove.map(({ hook }) => hook), false)}
           if TG_OP = 'INSERT' then
             _moving := ${mayMove} and rowhook.move_arrives(${model});
             ${this.#hooks("insert")}

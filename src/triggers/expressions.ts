@@ -183,11 +183,15 @@ export function filterSql(plan: Plan, filter: Filter, name: string): string {
       const { drizzle } = column(key);
       // As text where it is text, since a domain or an extension's type may lack the operator.
       const cast = comparisonOf(drizzle) === "text" ? "::text" : "";
-      const text = orderedText(drizzle, value) ?? canonical(drizzle, value);
+      const text = comparedText(column(key), value);
       return `(${field(name, column(key))}${cast} ${COMPARISONS[comparison]} ${literal(text)})`;
     },
   });
   return `(${test} is true)`;
+}
+
+export function comparedText({ drizzle }: Column, value: unknown): string {
+  return orderedText(drizzle, value) ?? canonical(drizzle, value);
 }
 
 /** What identifies a row: its primary key or, lacking one, all of it. */

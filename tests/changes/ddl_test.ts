@@ -58,6 +58,58 @@ Deno.test("open connections go on writing while columns are retyped, also in a r
   assert.deepEqual(heard.toSorted(), [...Array(9).fill(1), ...Array(9).fill(2)]);
 });
 
+Deno.test("a retype keeps a condition's veto, or fails the write with a remedy", async (t) => {
+  const table = pg.pgTable("t", {
+    tag: pg.text(),
+    flag: pg.boolean(),
+    n: pg.integer(),
+    m: pg.integer(),
+  });
+  const no = ({ veto }) => veto("No");
+  const T = model(table).on("saving", { to: { tag: "bad" } }, no)
+    .on("saving", { where: { tag: "worse" } }, no).on("saving", { to: { flag: true } }, no)
+    .on("saving", { where: { n: { lt: 0 } } }, no).on("saved", {
+      inTransaction: true,
+      to: { m: 5 },
+    }, no);
+  await using s = await startStack(
+    "create type e as enum ('bad', 'worse'); create table t (tag text, flag bool, n int, m int, k int)",
+    [T],
+  );
+  const open = s.session();
+  for (
+    const [change, column, value, refusal] of [
+      ["alter tag type char(9)", "tag", "'bad'"],
+      ["alter tag type char(9)", "tag", "'worse'"],
+      ["alter tag type e using tag::e", "tag", "'bad'"],
+      ["alter flag type text", "flag", "'true'"],
+      ["alter n type numeric(9, 2)", "n", "-0.5"],
+      ["alter m type numeric", "m", "5"],
+      ["alter m type text", "m", "'5'"],
+      ["alter tag type jsonb using to_jsonb(tag)", "tag", `'"bad"'`, "jsonb"],
+      ["alter tag type text[] using array[tag]", "tag", "'{bad}'", "an array"],
+      ["alter flag type int using flag::int", "flag", "1", "integer"],
+      ["alter n type text", "n", "'-5'", "text"],
+      ["alter m type jsonb using to_jsonb(m)", "m", "'5'", "jsonb"],
+      ["drop n, add n int generated always as (k) stored", "k", "-5", "generated"],
+    ]
+  ) {
+    await t.step(`${change}, ${value}`, async () => {
+      await open.unsafe(
+        `begin; insert into t default values; set constraints all immediate; alter table t ${change}`,
+      );
+      const { message } = await failure(open.unsafe(`insert into t (${column}) values (${value})`));
+      await open`rollback`;
+      assert.match(
+        message,
+        refusal ? new RegExp(`a condition cannot test .* now that it is ${refusal}$`) : /^No$/,
+      );
+    });
+  }
+  await migrate(s, "alter table t drop n, add n int generated always as (k) stored", [T]);
+  assert.match((await findAdvice(s.sql)).join(), /t.n is generated after the before-hooks/);
+});
+
 Deno.test("a rename without the triggers fails with a remedy, in open and in new connections", async () => {
   const kids = pg.pgTable("kids", { note: pg.integer() });
   const models = [

@@ -121,6 +121,24 @@ const MISTAKES = [
     heard("wide", { v: pg.pgEnum("ab", ["a", "b"])() }),
   ],
   [
+    "create table whole (id int primary key) partition by range (id); create table part partition of whole default",
+    heard("part"),
+    /part is a partition of public.whole.* → Declare public.whole as a Drizzle table/,
+    heard("whole"),
+  ],
+  [
+    "create type ef as enum ('e', 'f'); create table listed (id int primary key, v ef[])",
+    heard("listed", { v: pg.pgEnum("ef", ["e"])().array() }),
+    /has f, which Drizzle lacks → Add that to the Drizzle enum/,
+    heard("listed", { v: pg.pgEnum("ef", ["e", "f"])().array() }),
+  ],
+  [
+    "create table derived (id int primary key, v int generated always as (id) stored)",
+    [model(table("derived", { v: pg.integer() })).on("creating", { where: { v: 1 } }, () => {})],
+    /derived.v is generated after the before-hooks.* → Test the columns that it is made of/,
+    [model(table("derived", { v: pg.integer() })).on("creating", { where: { id: 1 } }, () => {})],
+  ],
+  [
     "create table keyed (id int, n int primary key)",
     heard("keyed", { n: pg.integer() }),
     /→ Declare [(]n[)] as the key in Drizzle, and then run "rowhook install"/,

@@ -3,7 +3,7 @@
 import type { Plan } from "../../model/plan.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { tableOf } from "../../triggers/names.ts";
-import { classOf, enumOf, sqlTypeOf } from "../../values/drizzle.ts";
+import { classOf, itemOf, sqlTypeOf } from "../../values/drizzle.ts";
 import { identifier, literal } from "../../values/quote.ts";
 import { type Finding, warning } from "./finding.ts";
 
@@ -31,14 +31,15 @@ async function compareColumn(
     .catch(() => [{ wanted: null }]);
   // Drizzle's text may stand for any string but char(n), whose padding fails conditions.
   const [{ actual, differs, type, labels, fallback }] = await sql`
-    select format_type(atttypid, atttypmod) as actual, base.oid::regtype::text as type,
+    select format_type(atttypid, atttypmod) as actual, rowhook.innermost_type(t.oid)::regtype::text as type,
       (select pg_get_expr(adbin, adrelid) from pg_attrdef
         where (adrelid, adnum) = (attrelid, attnum) and attgenerated = '') as fallback,
       ${wanted}::oid not in (t.oid, base.oid) and not (
         base.typcategory in ('S', 'E') and base.oid <> 'bpchar'::regtype
           and ${wanted}::oid in ('text'::regtype, 'varchar'::regtype)
       ) as differs,
-      (select array_agg(enumlabel::text order by enumsortorder) from pg_enum where enumtypid = base.oid) as labels
+      (select array_agg(enumlabel::text order by enumsortorder) from pg_enum
+        where enumtypid = rowhook.innermost_type(t.oid)) as labels
     from pg_attribute join pg_type t on t.oid = atttypid
       join pg_type base on base.oid = coalesce(nullif(t.typbasetype, 0), t.oid)
     where attrelid = ${tableOf(plan)}::regclass and attname = ${name}`;
@@ -55,7 +56,7 @@ async function compareColumn(
       `Correct the Drizzle table, or run: alter table ${tableOf(plan)} ${actions}`,
     )];
   }
-  const values = enumOf(drizzle);
+  const { values } = itemOf(drizzle);
   if (!values || !labels) return [];
   const lacking = values.filter((value) => !labels.includes(value));
   const extra = labels.filter((value: string) => !values.includes(value));

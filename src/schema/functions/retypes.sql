@@ -44,3 +44,54 @@ begin
   perform rowhook.refresh_plans(model, target);
   return target;
 end $$;
+
+-- A condition keeps its meaning while its column's type stays in one family. For equality alone, all
+-- types whose values have one text are one. Ahead of the write, a generated column has no value.
+create function rowhook.family(target regclass, name text, ordered boolean, before boolean) returns text
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select case
+    when before and attgenerated <> '' then 'generated'
+    when t.typcategory = 'A' then 'array'
+    when not ordered and (base.typcategory in ('S', 'E', 'B') or base.typname in ('int2', 'int4', 'int8', 'uuid')) then 'plain'
+    when base.typcategory = 'N' then 'number'
+    when base.typname in ('date', 'timestamp', 'timestamptz') then 'moment'
+    else base.typname::text end
+  from pg_attribute join pg_type t on t.oid = atttypid join pg_type base on base.oid = rowhook.innermost_type(atttypid)
+  where attrelid = target and attname = family.name::name
+$$;
+
+-- Fails if a retype has left a column's conditions without their meaning. `was` is the family that
+-- they were made for, and `literals` are what they read as the column's type. Immutable, like `fit`.
+create function rowhook.check_conditions(
+  model text, target regclass, name text, ordered boolean, before boolean, was text, literals text[]
+) returns text
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+declare
+  present text := rowhook.family(target, name, ordered, before);
+  type regtype := (
+    select rowhook.innermost_type(atttypid) from pg_attribute where attrelid = target and attname = check_conditions.name::name
+  );
+  -- Whole numbers are of both these families, unless they were compared as text.
+  fits boolean := present = was or case was || ' to ' || present
+    when 'number to plain' then type = any ('{int2,int4,int8}'::regtype[])
+    when 'plain to number' then literals <> '{}' else false end;
+begin
+  if fits and literals <> '{}' then
+    begin
+      execute format('select $1::%s[]', type) using literals;
+    exception when data_exception then
+      fits := false;
+    end;
+  end if;
+  perform rowhook.misfit(model, format('a condition cannot test "%s" now that it is %s', name,
+    case present when 'generated' then present when 'array' then 'an array' else type::text end))
+  where not fits;
+  return present;
+end $$;
+
+create function rowhook.generated_advice(target regclass, name text) returns text
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select format('%s.%I is generated after the before-hooks, so their conditions cannot see it. '
+    'Test the columns that it is made of', target, name)
+  where rowhook.family(target, name, false, true) = 'generated'
+$$;

@@ -79,8 +79,11 @@ begin
     perform rowhook.follow_renames(earlier, target, renames) where renames <> '[]';
   end if;
   perform rowhook.drop_triggers(array[handler, earlier ->> 'handler']);
-  -- The table may have another model's triggers, as a partition has its parent's.
-  second := case when exists (select from pg_trigger where tgrelid = target and tgname ~ '^(aa|zz)_rowhook_') then '_' || suffix else '' end;
+  -- A table and its partitions may have models of their own, whose triggers then meet on a partition.
+  second := case when exists (
+    select from pg_trigger
+    where (tgrelid = target or tgrelid in (select relid from pg_partition_tree(target))) and tgname ~ '^(aa|zz)_rowhook_'
+  ) then '_' || suffix else '' end;
   answers := rowhook.ask_catalog(facts);
   execute format(functions, variadic answers);
   -- Each pinned setting costs every write, so only those are pinned that the columns need.

@@ -1,6 +1,7 @@
 -- What the runtime must know to read values from their text.
 
--- How a driver would parse a type: number, boolean, json, bytes or text, with [] for arrays.
+-- How a driver would parse a type: number, boolean, json, bytes or text, with [] for arrays. A char is
+-- text whose padding does not count.
 create function rowhook.kind(type oid) returns text
 language plpgsql stable strict set search_path = pg_catalog, pg_temp as $$
 declare
@@ -11,6 +12,7 @@ begin
     when type = 16 then return 'boolean';
     when type in (114, 3802) then return 'json';
     when type = 17 then return 'bytes';
+    when type = 1042 then return 'char';
     -- Its items are parted by semicolons.
     when type = 1020 then return 'box[]';
     -- Common scalars, then the arrays of dates and numerics, which Drizzle parses itself.

@@ -14,7 +14,8 @@ select rowhook.create_triggers(
   facts => array[
     $ask$rowhook.enum_guards('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], array['OLD', 'NEW'])$ask$,
     $ask$rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1)$ask$,
-    $ask$rowhook.enum_guards('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], array['NEW'])$ask$]::text[],
+    $ask$rowhook.enum_guards('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], array['NEW'])$ask$,
+    $ask$rowhook.family('"public"."orders"'::regclass, 'status', false, false)$ask$]::text[],
   advice => array[]::text[],
   known_values => '{"status":["placed","shipped","cancelled"]}',
   events => '{"OrderPlaced":["status","placed"],"OrderShipped":["status","shipped"],"OrderCancelled":["status","cancelled"]}',
@@ -177,6 +178,7 @@ begin
   _layout := rowhook.fit('orders', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status'], '{}'::text[], for_call => false);
   %3$s
   _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_insert', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+  _unused := rowhook.check_conditions('orders', '"public"."orders"'::regclass, 'status', false, false, %4$L, '{}'::text[]);
   _targets := array_remove(array[case when not (NEW."status" is not distinct from null) then 'saved order-status' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."orders"'::regclass) then
@@ -239,6 +241,7 @@ begin
     end if;
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_update', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
+    _unused := rowhook.check_conditions('orders', '"public"."orders"'::regclass, 'status', false, false, %4$L, '{}'::text[]);
   end if;
   if not _quiet then
     _targets := array_remove(array[case when record_image_ne(row(OLD."status"), row(NEW."status")) then 'saved order-status' end]::text[], null);
@@ -305,5 +308,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'abcebe7cd699cf1a'
+  digest => 'c81119c4d0068288'
 );

@@ -13,12 +13,16 @@ select rowhook.create_triggers(
   guards_truncate => true,
   facts => array[
     $ask$rowhook.enum_guards('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], array['OLD', 'NEW'])$ask$,
+    $ask$rowhook.family('"public"."posts"'::regclass, 'is_protected', false, true)$ask$,
+    $ask$rowhook.family('"public"."posts"'::regclass, 'is_protected', false, false)$ask$,
     $ask$rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb)$ask$,
     $ask$rowhook.as_column('"public"."post_slugs"'::regclass, 'slug', '_slug')$ask$,
     $ask$rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']))$ask$,
     $ask$rowhook.enum_guards('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], array['NEW'])$ask$,
+    $ask$rowhook.family('"public"."posts"'::regclass, 'status', false, false)$ask$,
     $ask$rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), '%2$L, NEW.%2$I')$ask$]::text[],
   advice => array[
+    $ask$rowhook.generated_advice('"public"."posts"'::regclass, 'is_protected')$ask$,
     $ask$rowhook.link_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']))$ask$,
     $ask$rowhook.cascade_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']))$ask$]::text[],
   known_values => '{"status":["draft","published"]}',
@@ -49,6 +53,8 @@ begin
     _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => true);
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+    _unused := rowhook.check_conditions('posts', '"public"."posts"'::regclass, 'is_protected', false, true, %2$L, array['true']);
+    _unused := rowhook.check_conditions('posts', '"public"."posts"'::regclass, 'is_protected', false, false, %3$L, array['true']);
     if TG_OP = 'INSERT' then
       _moving := rowhook.has_relatives('"public"."posts"'::regclass) and rowhook.move_arrives('posts');
       <<insert_hooks>>
@@ -95,12 +101,12 @@ begin
                   begin
                     _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
                     _unused := set_config('search_path', rowhook.hook_path(), true);
-                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %2$L then
-                      %2$s
+                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %4$L then
+                      %4$s
                       if _free then
                         _free := not row_security_active('"public"."post_slugs"'::regclass) and not exists (
                           select from "public"."post_slugs" h
-                          where h."slug" = %3$s);
+                          where h."slug" = %5$s);
                       end if;
                     end if;
                     _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
@@ -224,12 +230,12 @@ begin
                   begin
                     _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
                     _unused := set_config('search_path', rowhook.hook_path(), true);
-                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %2$L then
-                      %2$s
+                    if rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb) = %4$L then
+                      %4$s
                       if _free then
                         _free := not row_security_active('"public"."post_slugs"'::regclass) and not exists (
                           select from "public"."post_slugs" h
-                          where h."slug" = %3$s);
+                          where h."slug" = %5$s);
                       end if;
                     end if;
                     _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
@@ -283,12 +289,12 @@ begin
           if row_security_active('"public"."comments"'::regclass) or row_security_active('"public"."posts"'::regclass) then
             perform rowhook.check_cascade(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'delete');
           end if;
-          if rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id'])) = %4$L then
+          if rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'], '"public"."posts"'::regclass, null, array['id'])) = %6$L then
             declare
               _usual text[] := rowhook.apply_settings(rowhook.write_settings());
             begin
               _unused := set_config('search_path', rowhook.hook_path(), true);
-              %4$s
+              %6$s
               _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
               _usual := rowhook.apply_settings(_usual);
             end;
@@ -366,8 +372,9 @@ begin
   end if;
   _table := rowhook.follow_types('posts', rowhook.find_table('posts', '"public"."posts"'));
   _layout := rowhook.fit('posts', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], '{}'::text[], for_call => false);
-  %5$s
+  %7$s
   _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_insert', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+  _unused := rowhook.check_conditions('posts', '"public"."posts"'::regclass, 'status', false, false, %8$L, '{}'::text[]);
   _targets := array_remove(array[case when (not (NEW."status" is not distinct from null) and ((NEW."status"::text = 'published') is true)) then 'saved announce-post' end]::text[], null);
   if _targets <> '{}' or _old_key is not null then
     if rowhook.has_deferrable_key('"public"."posts"'::regclass) then
@@ -422,6 +429,7 @@ begin
     end if;
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_update', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
+    _unused := rowhook.check_conditions('posts', '"public"."posts"'::regclass, 'status', false, false, %8$L, '{}'::text[]);
   end if;
   if not _quiet then
     _targets := array_remove(array[case when ((record_image_ne(row(OLD."status"), row(NEW."status")) and ((NEW."status"::text = 'published') is true)) and (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) else true end)) then 'saved announce-post' end]::text[], null);
@@ -451,7 +459,7 @@ begin
     if (record_image_ne(row(OLD."deleted_at"), row(NEW."deleted_at")) and (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) else (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count", OLD."deleted_at"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count", NEW."deleted_at")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) end)) then
       if OLD."deleted_at" is not null then
         _table := rowhook.find_table('posts', '"public"."comments"');
-        perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%6$s),
+        perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%9$s),
           'was', case when OLD."deleted_at" is distinct from null then concat(OLD."deleted_at") end, 'now', case when NEW."deleted_at" is distinct from null then concat(NEW."deleted_at") end))::text, 'null'));
       end if;
       if current_setting('rowhook.trace', true) = 'on' then
@@ -461,7 +469,7 @@ begin
     -- trashed: cascade
     if ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then
       _table := rowhook.find_table('posts', '"public"."comments"');
-      perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%6$s),
+      perform rowhook.postpone('rowhook.gathered1_a44f1b97', pg_trigger_depth(), coalesce((jsonb_build_object('key', jsonb_build_object(%9$s),
         'was', case when OLD."deleted_at" is distinct from null then concat(OLD."deleted_at") end, 'now', case when NEW."deleted_at" is distinct from null then concat(NEW."deleted_at") end))::text, 'null'));
       if current_setting('rowhook.trace', true) = 'on' then
         perform rowhook.trace('posts.trashed:cascade', 'done');
@@ -515,5 +523,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'fe798330113cdde7'
+  digest => '661f35b0d759725d'
 );
