@@ -151,10 +151,8 @@ export class Attempt {
 
   #open(): Transaction {
     if (!this.#transaction) {
-      const [{ listener }] = this.#works;
-      const links = (chain: string | null): number => chain?.split("\n").length ?? 0;
-      const longest = this.#works.reduce((a, b) => links(b.chain) > links(a.chain) ? b : a).chain;
-      const chain = longest ? `${longest}\n${listener}` : listener;
+      const [{ listener, chain: earlier }] = this.#works;
+      const chain = earlier ? `${earlier}\n${listener}` : listener;
       const waiting = (waiting: boolean): void => this.#wait(waiting);
       const options = this.#options;
       this.#transaction = options.sharedWrites && this.#works.length === 1

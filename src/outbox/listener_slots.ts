@@ -115,8 +115,11 @@ export class ListenerSlots {
   #gather(most: number, sourceOf: (delivery: Delivery) => unknown): Delivery[] {
     const [first] = this.#ready[0].deliveries;
     const source = sourceOf(first);
+    // A batch's writes continue one chain, which would take shorter ones to the limit of loops.
+    const links = ({ chain }: Delivery): number => chain?.split("\n").length ?? 0;
     const fits = (delivery: Delivery): boolean =>
-      sourceOf(delivery) === source && (!this.#counted || delivery.call === first.call);
+      sourceOf(delivery) === source && links(delivery) === links(first) &&
+      (!this.#counted || delivery.call === first.call);
     const candidates: Delivery[] = [];
     let lines = 0;
     for (const { deliveries, closed } of this.#ready) {

@@ -116,7 +116,7 @@ export class AfterFunctions {
         _layout text;
         _earlier text[];
         _quiet boolean;
-        _targets text[];
+        _targets text[] := '{}';
         _old_key bigint;
         _traced jsonb;
         _unused text;
@@ -126,6 +126,7 @@ export class AfterFunctions {
         ${sqlIf(followsKeys ? `_quiet and ${gone}` : IS_QUIET, "return false;")}
         ${followTypes(this.#target)}
         ${sqlIf(followsKeys ? "not _quiet" : "true", checks)}
+        ${only(followsKeys, sqlIf("_quiet", prepare(this.#target, "_update", [])))}
         ${only(this.#captures(operation), this.#capture(operation))}
         ${sqlIf(loud.join(" and ") || "true", this.#hooks(operation))}
         ${RESTORE}

@@ -116,3 +116,17 @@ Deno.test("wrong options are refused by name", () => {
   assert.throws(define({ rateLimit: { count: 5 } }), /"rateLimit.per" must be a whole number/);
   assert.throws(() => event("E").on({ debounce: 5 }, () => {}), /a named event has no row/);
 });
+
+Deno.test("a change does not inherit the chain of another that waits with it", async () => {
+  const Note = model(notes).on("created", { batch: 10, attempts: 1 }, async ({ batch, db }) => {
+    const next = batch.filter(({ row }) => row.n < 2).map(({ row }) => ({ n: row.n + 1 }));
+    if (next.length > 0) await db.insert(notes).values(next);
+  });
+  await using s = await startStack(NOTES, [Note]);
+  const far = Array(15).fill("earlier").join("\n");
+  await s.sql.unsafe(`set local rowhook.chain = '${far}'; insert into notes (n) values (1)`);
+  await s.sql`insert into notes (n) values (0)`;
+  await s.drain();
+  assert.deepEqual(await listDead(s.sql), []);
+  assert.deepEqual(await s.column("select n from notes order by n"), [0, 1, 1, 2, 2]);
+});

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { eq, sql } from "drizzle-orm";
-import { integer, pgTable } from "drizzle-orm/pg-core";
+import { integer, pgTable, timestamp } from "drizzle-orm/pg-core";
 import { model } from "rowhook";
 import { NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 
@@ -181,4 +181,20 @@ Deno.test("neither a slow call nor a hot row holds up the other rows", async () 
   assert.equal(s.activity.length, 500);
   await worker.stop();
   gate.resolve();
+});
+
+Deno.test("a quiet change of a key is followed whatever the writer's time zone", async () => {
+  const slots = pgTable("slots", {
+    at: timestamp({ withTimezone: true }).primaryKey(),
+    n: integer(),
+  });
+  await using s = await startStack(
+    "create table slots (at timestamptz primary key, n int); insert into slots values (now(), 0)",
+    [model(slots).on("updated", { changed: ["n"] }, () => {})],
+  );
+  await s.session().unsafe(`set time zone 'Asia/Tokyo'; update slots set n = 1;
+    select rowhook.quiet(); update slots set at = at + '1 day'; select rowhook.unquiet();
+    update slots set n = 2`);
+  const [first, quiet, last] = await s.sql`select key, old_key from rowhook.changes order by id`;
+  assert.deepEqual([quiet.old_key, quiet.key], [first.key, last.key]);
 });

@@ -87,7 +87,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -138,7 +138,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -224,7 +224,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -305,5 +305,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'aee289748234189e'
+  digest => '40df72d1664c06a7'
 );

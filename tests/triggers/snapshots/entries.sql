@@ -37,7 +37,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -127,7 +127,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -320,7 +320,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -440,5 +440,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'e281bbb4141da64b'
+  digest => 'aefe66a9717a9932'
 );

@@ -165,7 +165,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -219,7 +219,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -242,6 +242,9 @@ begin
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_update', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     _unused := rowhook.check_conditions('orders', '"public"."orders"'::regclass, 'status', false, false, %4$L, '{}'::text[]);
+  end if;
+  if _quiet then
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_update', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when record_image_ne(row(OLD."status"), row(NEW."status")) then 'saved order-status' end]::text[], null);
@@ -308,5 +311,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'c81119c4d0068288'
+  digest => '1169c652eb1733a9'
 );

@@ -361,7 +361,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -407,7 +407,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -430,6 +430,9 @@ begin
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_update', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
     _unused := rowhook.check_conditions('posts', '"public"."posts"'::regclass, 'status', false, false, %8$L, '{}'::text[]);
+  end if;
+  if _quiet then
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_update', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when ((record_image_ne(row(OLD."status"), row(NEW."status")) and ((NEW."status"::text = 'published') is true)) and (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) else true end)) then 'saved announce-post' end]::text[], null);
@@ -523,5 +526,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '661f35b0d759725d'
+  digest => 'f9dbcdc6aa01d2bb'
 );

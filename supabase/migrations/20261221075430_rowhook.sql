@@ -1,4 +1,4 @@
--- rowhook-migration {"version":13,"installs":{"on_posts_a44f1b97":"661f35b0d759725d","on_comments_2b4244fb":"aee289748234189e","on_contacts_aa5af408":"101cfdb21cc9617c","on_contact_message_cc927240":"f488cc5390e9735f","on_orders_1c168adb":"c81119c4d0068288","on_accounts_bc62a3c1":"5761b2211ce709e9","on_entries_87d05cd0":"e281bbb4141da64b"},"retains":["on_posts_a44f1b97","on_comments_2b4244fb","on_contacts_aa5af408","on_contact_message_cc927240","on_orders_1c168adb","on_accounts_bc62a3c1","on_entries_87d05cd0"],"functions":{"set_context":"5070da74af428c17","actor":"217ef730145812b1","writer":"2937bd10f996421e","silence_bell":"0c08b370646fff38","ring":"60471d69136525ac","ring_at_commit":"eeb78dc3f47e5e28","ask_for_parked":"18aa58f2b8ae01a7","has_work":"51684d3d624d9a36","sweep":"bfdae4f77d965e38","call":"eec4296b72ff335d","send_for":"d11ce5b803dccd7b","call_all":"643def02a9bf8844","next_due":"f04e1da69ccdbcb6","allowance":"3244c5e857bcfb94","claim_heads":"808b1ab13ddaffff","claim_batch":"6b253ab9d9322015","claim_suspect":"77c82f258e80d901","claim":"31953b7e515e5db6","merge_bursts":"ffb881d90849ce18","keep_marks":"f0c0ef4897274d50","fit":"072f789becaff037","misfit":"c157a0ed08b9bfc4","find_table":"d552d02e13032522","late_pins":"aaf780c6efeac40d","ask_catalog":"793be70e5bedf141","fingerprint":"e48f1dcd1517d3df","handler_note":"06b82ca55cb77a73","model_note":"c09f1acf73e44f62","facts_hold":"7368fe9ab88afb5f","models":"d3941536c0e4787f","advice":"014dffa6497930f7","connect":"958d3ee98b43f349","set_wake":"40ac93c7e1aa0035","endpoint":"689ed25012441b4c","sign":"4f72ac7fdaaacc92","innermost_type":"1cfc7288c6baa1d8","labels":"a677debdf57065dd","enum_guards":"80b3ec84811c105f","check_labels":"dc8d27ee79c02daa","missing_values":"719a3f738024573a","record":"bd1700d4db8d91b9","history_of":"e98186f192cee591","prune_history":"e3a2ca2d6a46e9a5","set_history":"ff40dda33731ead0","holding":"118d9f53430c450b","store_holding":"49774933ebc6fde0","held":"e2911c744a26166d","changes_in":"917280c1ba5a7e0d","spans":"0c70de18da1477ea","find_strays":"b5602acd23e0bbf2","unpack":"08b368f25538e1c8","take":"84549b09bc2bfa15","load_changes":"5ee614a47b637d68","load_deliveries":"f17855ed9bfd6ea2","load_rows":"1a9baef52cafdf7e","lock_tables":"4756917224d830d5","own_tables":"1b6ccf224e732fe4","hooked_tables":"14c1124f0e666a75","functions":"2ab1482b8388e3ac","source_hash":"3d68f67130b7d5f8","define":"094d306ed8050a72","retain_functions":"9730452f1453d711","restrict":"631d0bf4672b3eae","role_name":"4a57415ca81a6507","equal_beyond_text":"81cae1d5f8e2ed07","key_of":"b720f05ab829cc80","has_deferrable_key":"3869e26cd04cc37a","renumber_at_commit":"eee03a86c874d4d5","renumber":"51281d771bb6838d","now":"e55fcbe14470c0a5","lock_queue":"f14829f4c8ef7d89","wake":"50071cb2356d19a0","set_aside":"a2247f7ca6714522","lane_size":"4ac0abebe85c80b5","join_lanes":"14cb64d9c83ec871","line_up":"dc0a50e57c01569a","chain":"bf5bc22bfe3b83a2","stop_loop":"80ef144bc491ff6e","check_depth":"d5de580f66055c0b","find_note":"b3cf8307153c88e0","note":"63a6672baf408cd4","set_note":"77d3b39cd0f35e25","discard_note":"5b1f76947cbf3d46","topic":"631f537b97a4cd5d","status":"28360fb6b92ee435","pause":"d52a3bb86ff50417","resume":"6ab9941ef7502b69","retry_dead":"ea377aa64b1aeeb7","discard_dead":"bb2133b089c8790e","discard_parked":"bcda7eb80eefab6f","raise_outage":"db305f7d336ac25a","unreachable":"e0cd80791f8d2fda","describe_failure":"35238d352d74117d","time_to_wait":"58988ec59b4b4f9e","pause_to_retry":"4149e08758c7a531","send_or_allow":"5e5af833d8f1053f","new_listener":"43de9b8fdb583c18","await_workers":"d10bd2929616c80f","rename_in_outbox":"30aee9bb59582e56","finish":"191f498cb5e1e006","strike_off":"d77df335dd0a17ce","complete":"d652eb6cce5bc36b","succeed":"c8c0da2348963beb","add_error":"9cad4f2a5aaf8000","undone":"d5cb32b33b75bfb8","fail":"c4c730bc19ec6db0","release":"1b77209da7a6081b","has_relatives":"3a960e78be15451a","note_move":"0e5d664dcd10f9b7","move_leaves":"7b835d54395cc29b","move_arrives":"fbe56f90ee27e6d4","may_move":"a4f17580e2029586","postpone":"dc4746344243942d","take_postponed":"2623a9fd66902a1f","check_work_is_done":"4ab856235cda0070","misses_statements":"051975f20044f450","publish":"3a27b53835ffcb8e","emit":"d8e024f3bcc1efe1","enqueue":"39a807f343153230","receive":"406e9709de517fe4","run":"602fab5ae31b6470","quiet":"2cbbd9f1b6315ab0","unquiet":"21b162a6277d77ef","is_quiet":"f8726c81b6b68e24","shape":"b996cce81efc4cf4","pair_names":"c394bf9b6461f76a","last_note":"7b86caffa17c62fe","renames_since":"b6a03ceb5a675124","new_name":"77a5504297da3db1","join_renames":"053bd72445fefc5f","follow_renames":"ba2972a22ad38c61","first_name":"7ef64ebb5ff6cf67","renamed_layout":"546b9cf75d904a7d","column_types":"e7afcb18d00108ff","sees_old_catalog":"81a68fe2f0414a07","refresh_plans":"567dd812a2078fe3","follow_types":"6702649786abbe6a","family":"d28d5322d04f66fe","check_conditions":"6b74becf00bc6811","generated_advice":"0506f0a4de4794ea","rights":"f4409e6a204cc2d9","allow":"b1933d9d44d6854f","rights_are_lost":"d1b26b7e97029044","check_caller":"d071c4f5a7ae6df1","missing_rights":"77a3c6059dd0bfa7","repair_rights":"e1d32bb068118938","bypasses_row_security":"e8686f4bdf65dc55","holds_for_all":"23bd124b70f45c89","hides_rows":"0508593b241a3269","check_visible":"e535f01b5a0e5334","secured_tables_in":"a4955d2dbbbed6e5","check_row_security":"0fe58d13622dde57","pins":"83d3b666fc83b943","usual":"e80bc566cd246b08","hook_path":"1e3b6a9d93cd6888","pinned":"9c89697a72ada1a0","apply_settings":"4fd71599913b66b7","pins_for":"1fc3e464ef2c1f38","is_tracing":"ab4a0042d4b95565","trace":"98315157ce8a768b","route":"3e61f8230dccbac2","send_http":"44fb768572334721","open_link":"df1f5571d0efbd5b","send_link":"29feb25b261e5456","send":"cf0b7975116a1a20","ping":"d50379b972f08f81","triggers_of":"4cd5bf26f0dd3f24","generated":"8b23c91d9d74e772","drop_triggers":"5c80ca63240b45e8","retain":"8af24c368eb51bec","create_triggers":"dee7a31b9f688a52","refuse_truncate":"ed3200bec2d91481","detach":"7209484a337e53e6","attach":"f5d30c053a525adc","propose":"4dbba93c7e0c2490","has_proposal":"c4f7e512f7cadcd6","proposal":"ca1781a8a084151e","kind":"6f43c4179b743411","layout":"d2ef88c3605e58bc","safe_json":"0064bea7c284006a","unseen":"8f01ad9eb089e55a","describe":"b286d804df2e279b","refuse":"1d427f205cc85187","veto":"7e4cdb5e97cc2a00","foreign_key_action":"02e48c5969ff7e6f","follows_parent":"9e786fd022208334","check_verdict":"1dec3e5131e692ec","register":"779c1b919945ce66","renew":"8767460f6a7f05a3","tidy":"b87479de04920b72","dismiss":"473ed01b41add694","rescue":"25fbd9d735f8f2df","retire":"2537e9911d493351","review":"80a88ba1318f6b14","exchange":"986394f1e40d0b61","total":"d53c761a0dd44f0a","recount_sql":"ba65da550a4c121d","lock_parents":"570c354ef0ccf759","add_to_totals":"c569187b8e093690","add_to_total":"760b540487eee5b3","lenient_jsonb":"15ab050fa220be22","audit_value":"b5dd99bd8cff3d14","audit_items":"90663fecd2825f93","audit_object":"be7a5027dad5ccde","is_doomed":"0d1df35318c16891","mark_for_deletion":"9a381d64d30b1cad","cascade_sql":"68d87810988a9d6a","cascade_code":"7715b7be1e778a7e","check_cascade":"b19671c462d4849f","delete_children":"ee0191fd0522bb6a","follow_parents":"68b8593f0ba12073","cascade_advice":"0e527541d8aeee21","actor_value":"50004e4bc4e8edca","random_code":"548a5c8d8ac87fa5","unicode_collation":"9b5a50cdeeb1bab5","change_case":"faf324a0caf76d26","series_sql":"5c07b3e4252f2775","count_on":"39180b19887eb7b3","format_number":"0cf9af252741f37e","next_number_sql":"ee1cba0b45715c86","next_number":"5cc003c40726a16c","rename_in_counters":"f04776aa90804f80","slugify":"e2fcf0209bee43d9","slug_width":"7279a010fbe5d58c","slug_series_sql":"460628f9bde50dc8","free_slug_sql":"74078dbf3e62ae45","lock_slug":"ca25e55814da6c43","holds_someone_up":"089ed2a463b36ddd","claim_slug":"cf773ab5df8d729a","keep_slug":"3f8bee867e478085","unique_slug":"6146b27bc152aefb","parent_link":"d9882256a7826365","link_sql":"84a6bce4fc2a6a91","belongs_sql":"d9706df3a7c7ba4e","key_sql":"e3a867336d70ecc2","link_advice":"b49c955d486e4813","check_one_parent":"981a3bb7625c51d6","check_keys":"55071de1fe0b09c9","write_settings":"57de8e4c57ce6362","quote_scope":"d57d7683a5b9c812","as_column":"fb447828a8e35e4c","unique_parts":"79cfb4ae8b485832","in_scope_sql":"5307b9b0b0232699","taken_sql":"8a9a353c108700e7","scope_key_sql":"2b3b0e4e3c7373a0","check_parent":"f44961fca28e6439","add_shares":"593b574f02a2a93b","check_move":"511e5b9356ecee97","cascades":"df743781b4da9f7a"}}
+-- rowhook-migration {"version":13,"installs":{"on_posts_a44f1b97":"f9dbcdc6aa01d2bb","on_comments_2b4244fb":"40df72d1664c06a7","on_contacts_aa5af408":"101cfdb21cc9617c","on_contact_message_cc927240":"f488cc5390e9735f","on_orders_1c168adb":"1169c652eb1733a9","on_accounts_bc62a3c1":"5761b2211ce709e9","on_entries_87d05cd0":"aefe66a9717a9932"},"retains":["on_posts_a44f1b97","on_comments_2b4244fb","on_contacts_aa5af408","on_contact_message_cc927240","on_orders_1c168adb","on_accounts_bc62a3c1","on_entries_87d05cd0"],"functions":{"set_context":"5070da74af428c17","actor":"217ef730145812b1","writer":"2937bd10f996421e","silence_bell":"0c08b370646fff38","ring":"60471d69136525ac","ring_at_commit":"eeb78dc3f47e5e28","ask_for_parked":"18aa58f2b8ae01a7","has_work":"51684d3d624d9a36","sweep":"bfdae4f77d965e38","call":"eec4296b72ff335d","send_for":"d11ce5b803dccd7b","call_all":"643def02a9bf8844","next_due":"f04e1da69ccdbcb6","allowance":"3244c5e857bcfb94","claim_heads":"808b1ab13ddaffff","claim_batch":"6b253ab9d9322015","claim_suspect":"77c82f258e80d901","claim":"31953b7e515e5db6","merge_bursts":"ffb881d90849ce18","keep_marks":"f0c0ef4897274d50","fit":"072f789becaff037","misfit":"c157a0ed08b9bfc4","find_table":"d552d02e13032522","late_pins":"aaf780c6efeac40d","ask_catalog":"793be70e5bedf141","fingerprint":"e48f1dcd1517d3df","handler_note":"06b82ca55cb77a73","model_note":"c09f1acf73e44f62","facts_hold":"7368fe9ab88afb5f","models":"d3941536c0e4787f","advice":"014dffa6497930f7","connect":"958d3ee98b43f349","set_wake":"40ac93c7e1aa0035","endpoint":"689ed25012441b4c","sign":"4f72ac7fdaaacc92","innermost_type":"1cfc7288c6baa1d8","labels":"a677debdf57065dd","enum_guards":"80b3ec84811c105f","check_labels":"dc8d27ee79c02daa","missing_values":"719a3f738024573a","record":"bd1700d4db8d91b9","history_of":"e98186f192cee591","prune_history":"e3a2ca2d6a46e9a5","set_history":"ff40dda33731ead0","holding":"118d9f53430c450b","store_holding":"49774933ebc6fde0","held":"e2911c744a26166d","changes_in":"917280c1ba5a7e0d","spans":"0c70de18da1477ea","find_strays":"b5602acd23e0bbf2","unpack":"08b368f25538e1c8","take":"84549b09bc2bfa15","load_changes":"5ee614a47b637d68","load_deliveries":"f17855ed9bfd6ea2","load_rows":"1a9baef52cafdf7e","lock_tables":"4756917224d830d5","own_tables":"1b6ccf224e732fe4","hooked_tables":"14c1124f0e666a75","functions":"2ab1482b8388e3ac","source_hash":"3d68f67130b7d5f8","define":"094d306ed8050a72","retain_functions":"9730452f1453d711","restrict":"631d0bf4672b3eae","role_name":"4a57415ca81a6507","equal_beyond_text":"81cae1d5f8e2ed07","key_of":"b720f05ab829cc80","has_deferrable_key":"3869e26cd04cc37a","renumber_at_commit":"eee03a86c874d4d5","renumber":"51281d771bb6838d","now":"e55fcbe14470c0a5","lock_queue":"f14829f4c8ef7d89","wake":"50071cb2356d19a0","set_aside":"a2247f7ca6714522","lane_size":"4ac0abebe85c80b5","join_lanes":"14cb64d9c83ec871","line_up":"dc0a50e57c01569a","chain":"bf5bc22bfe3b83a2","stop_loop":"80ef144bc491ff6e","check_depth":"d5de580f66055c0b","find_note":"b3cf8307153c88e0","note":"63a6672baf408cd4","set_note":"77d3b39cd0f35e25","discard_note":"5b1f76947cbf3d46","topic":"631f537b97a4cd5d","status":"28360fb6b92ee435","pause":"d52a3bb86ff50417","resume":"6ab9941ef7502b69","retry_dead":"ea377aa64b1aeeb7","discard_dead":"bb2133b089c8790e","discard_parked":"bcda7eb80eefab6f","raise_outage":"db305f7d336ac25a","unreachable":"e0cd80791f8d2fda","describe_failure":"35238d352d74117d","time_to_wait":"58988ec59b4b4f9e","pause_to_retry":"4149e08758c7a531","send_or_allow":"5e5af833d8f1053f","new_listener":"43de9b8fdb583c18","await_workers":"d10bd2929616c80f","rename_in_outbox":"30aee9bb59582e56","finish":"191f498cb5e1e006","strike_off":"d77df335dd0a17ce","complete":"d652eb6cce5bc36b","succeed":"c8c0da2348963beb","add_error":"9cad4f2a5aaf8000","undone":"d5cb32b33b75bfb8","fail":"c4c730bc19ec6db0","release":"1b77209da7a6081b","has_relatives":"3a960e78be15451a","note_move":"0e5d664dcd10f9b7","move_leaves":"7b835d54395cc29b","move_arrives":"fbe56f90ee27e6d4","may_move":"a4f17580e2029586","postpone":"dc4746344243942d","take_postponed":"2623a9fd66902a1f","check_work_is_done":"4ab856235cda0070","misses_statements":"051975f20044f450","publish":"3a27b53835ffcb8e","emit":"d8e024f3bcc1efe1","enqueue":"39a807f343153230","receive":"406e9709de517fe4","run":"602fab5ae31b6470","quiet":"2cbbd9f1b6315ab0","unquiet":"21b162a6277d77ef","is_quiet":"f8726c81b6b68e24","shape":"b996cce81efc4cf4","pair_names":"c394bf9b6461f76a","last_note":"7b86caffa17c62fe","renames_since":"b6a03ceb5a675124","new_name":"77a5504297da3db1","join_renames":"053bd72445fefc5f","follow_renames":"ba2972a22ad38c61","first_name":"7ef64ebb5ff6cf67","renamed_layout":"546b9cf75d904a7d","column_types":"e7afcb18d00108ff","sees_old_catalog":"81a68fe2f0414a07","refresh_plans":"567dd812a2078fe3","follow_types":"6702649786abbe6a","family":"d28d5322d04f66fe","check_conditions":"6b74becf00bc6811","generated_advice":"0506f0a4de4794ea","rights":"f4409e6a204cc2d9","allow":"b1933d9d44d6854f","rights_are_lost":"d1b26b7e97029044","check_caller":"d071c4f5a7ae6df1","missing_rights":"77a3c6059dd0bfa7","repair_rights":"e1d32bb068118938","bypasses_row_security":"e8686f4bdf65dc55","holds_for_all":"23bd124b70f45c89","hides_rows":"0508593b241a3269","check_visible":"e535f01b5a0e5334","secured_tables_in":"a4955d2dbbbed6e5","check_row_security":"0fe58d13622dde57","pins":"83d3b666fc83b943","usual":"e80bc566cd246b08","hook_path":"1e3b6a9d93cd6888","pinned":"9c89697a72ada1a0","apply_settings":"4fd71599913b66b7","pins_for":"1fc3e464ef2c1f38","is_tracing":"ab4a0042d4b95565","trace":"98315157ce8a768b","route":"3e61f8230dccbac2","send_http":"44fb768572334721","open_link":"df1f5571d0efbd5b","send_link":"29feb25b261e5456","send":"cf0b7975116a1a20","ping":"d50379b972f08f81","triggers_of":"4cd5bf26f0dd3f24","generated":"8b23c91d9d74e772","drop_triggers":"5c80ca63240b45e8","retain":"8af24c368eb51bec","create_triggers":"dee7a31b9f688a52","refuse_truncate":"ed3200bec2d91481","detach":"7209484a337e53e6","attach":"f5d30c053a525adc","propose":"4dbba93c7e0c2490","has_proposal":"c4f7e512f7cadcd6","proposal":"ca1781a8a084151e","kind":"6f43c4179b743411","layout":"d2ef88c3605e58bc","safe_json":"0064bea7c284006a","unseen":"8f01ad9eb089e55a","describe":"b286d804df2e279b","refuse":"1d427f205cc85187","veto":"7e4cdb5e97cc2a00","foreign_key_action":"02e48c5969ff7e6f","follows_parent":"9e786fd022208334","check_verdict":"1dec3e5131e692ec","register":"779c1b919945ce66","renew":"8767460f6a7f05a3","tidy":"b87479de04920b72","dismiss":"473ed01b41add694","rescue":"25fbd9d735f8f2df","retire":"2537e9911d493351","review":"80a88ba1318f6b14","exchange":"986394f1e40d0b61","total":"d53c761a0dd44f0a","recount_sql":"ba65da550a4c121d","lock_parents":"570c354ef0ccf759","add_to_totals":"c569187b8e093690","add_to_total":"760b540487eee5b3","lenient_jsonb":"15ab050fa220be22","audit_value":"b5dd99bd8cff3d14","audit_items":"90663fecd2825f93","audit_object":"be7a5027dad5ccde","is_doomed":"0d1df35318c16891","mark_for_deletion":"9a381d64d30b1cad","cascade_sql":"68d87810988a9d6a","cascade_code":"7715b7be1e778a7e","check_cascade":"b19671c462d4849f","delete_children":"ee0191fd0522bb6a","follow_parents":"68b8593f0ba12073","cascade_advice":"0e527541d8aeee21","actor_value":"50004e4bc4e8edca","random_code":"548a5c8d8ac87fa5","unicode_collation":"9b5a50cdeeb1bab5","change_case":"faf324a0caf76d26","series_sql":"5c07b3e4252f2775","count_on":"39180b19887eb7b3","format_number":"0cf9af252741f37e","next_number_sql":"ee1cba0b45715c86","next_number":"5cc003c40726a16c","rename_in_counters":"f04776aa90804f80","slugify":"e2fcf0209bee43d9","slug_width":"7279a010fbe5d58c","slug_series_sql":"460628f9bde50dc8","free_slug_sql":"74078dbf3e62ae45","lock_slug":"ca25e55814da6c43","holds_someone_up":"089ed2a463b36ddd","claim_slug":"cf773ab5df8d729a","keep_slug":"3f8bee867e478085","unique_slug":"6146b27bc152aefb","parent_link":"d9882256a7826365","link_sql":"84a6bce4fc2a6a91","belongs_sql":"d9706df3a7c7ba4e","key_sql":"e3a867336d70ecc2","link_advice":"b49c955d486e4813","check_one_parent":"981a3bb7625c51d6","check_keys":"55071de1fe0b09c9","write_settings":"57de8e4c57ce6362","quote_scope":"d57d7683a5b9c812","as_column":"fb447828a8e35e4c","unique_parts":"79cfb4ae8b485832","in_scope_sql":"5307b9b0b0232699","taken_sql":"8a9a353c108700e7","scope_key_sql":"2b3b0e4e3c7373a0","check_parent":"f44961fca28e6439","add_shares":"593b574f02a2a93b","check_move":"511e5b9356ecee97","cascades":"df743781b4da9f7a"}}
 -- Written by "rowhook generate", which reads the line above. Change the hooks, not this file.
 do $rowhook$
 declare
@@ -5905,7 +5905,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -5951,7 +5951,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -5974,6 +5974,9 @@ begin
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_update', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
     _unused := rowhook.check_conditions('posts', '"public"."posts"'::regclass, 'status', false, false, %8$L, '{}'::text[]);
+  end if;
+  if _quiet then
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_posts_a44f1b97_update', '"public"."posts"'::regclass, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when ((record_image_ne(row(OLD."status"), row(NEW."status")) and ((NEW."status"::text = 'published') is true)) and (case when ((OLD."deleted_at" is not distinct from null) and not (NEW."deleted_at" is not distinct from null)) then (record_image_ne(row(OLD."id", OLD."title", OLD."slug", OLD."body", OLD."status", OLD."is_protected", OLD."comment_count"), row(NEW."id", NEW."title", NEW."slug", NEW."body", NEW."status", NEW."is_protected", NEW."comment_count")) or rowhook.unseen(_part, array['id', 'title', 'slug', 'body', 'status', 'is_protected', 'comment_count', 'deleted_at'], OLD, NEW)) else true end)) then 'saved announce-post' end]::text[], null);
@@ -6067,7 +6070,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => '661f35b0d759725d'
+  digest => 'f9dbcdc6aa01d2bb'
 );
 $part$;
 
@@ -6161,7 +6164,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -6212,7 +6215,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -6298,7 +6301,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -6379,7 +6382,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'aee289748234189e'
+  digest => '40df72d1664c06a7'
 );
 $part$;
 
@@ -6861,7 +6864,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -6915,7 +6918,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -6938,6 +6941,9 @@ begin
     %1$s
     _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_update', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
     _unused := rowhook.check_conditions('orders', '"public"."orders"'::regclass, 'status', false, false, %4$L, '{}'::text[]);
+  end if;
+  if _quiet then
+    _earlier := rowhook.apply_settings(rowhook.late_pins('on_orders_1c168adb_update', '"public"."orders"'::regclass, array['id', 'number', 'email', 'product_id', 'quantity', 'discount_cents', 'total_cents', 'status']));
   end if;
   if not _quiet then
     _targets := array_remove(array[case when record_image_ne(row(OLD."status"), row(NEW."status")) then 'saved order-status' end]::text[], null);
@@ -7004,7 +7010,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'c81119c4d0068288'
+  digest => '1169c652eb1733a9'
 );
 $part$;
 
@@ -7167,7 +7173,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -7257,7 +7263,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -7450,7 +7456,7 @@ declare
   _layout text;
   _earlier text[];
   _quiet boolean;
-  _targets text[];
+  _targets text[] := '{}';
   _old_key bigint;
   _traced jsonb;
   _unused text;
@@ -7570,7 +7576,7 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'e281bbb4141da64b'
+  digest => 'aefe66a9717a9932'
 );
 $part$;
 
