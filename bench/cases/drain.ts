@@ -139,7 +139,7 @@ export async function* drain({ size, rounds }) {
       "Rowhook with `concurrency`": () => rowhook(count / 5, { concurrency: 1000 }),
       unrecorded: () => rowhook(count, { history: false }),
     },
-    rounds(3),
+    rounds(7),
     cold,
   );
   yield { name: `Draining ${label(count)} changes`, unit: "/s", samples, atLeast: 1.5 };

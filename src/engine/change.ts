@@ -286,9 +286,9 @@ export class Change {
     const row: AnyRow = {};
     this.plan.columns.forEach((column, index) => {
       const slot = this.layout[index];
-      const label = (): string => this.#label(index);
       if (column.hidden || slot?.kind === "hidden") {
-        const message = (): string => `Cannot use ${label()}: the model hides it from hooks`;
+        const message = (): string =>
+          `Cannot use ${this.#label(index)}: the model hides it from hooks`;
         return refuse(row, column.key, () => new UsageError(message()));
       }
       // A change queued before its column was added has no value for it.
@@ -302,7 +302,9 @@ export class Change {
         else Object.defineProperty(row, column.key, { value, enumerable: true, writable: true });
       } catch (cause) {
         // A value that Drizzle cannot read must not fail hooks that do not care for it.
-        const message = `Cannot read ${label()}: its Drizzle column type rejects the value`;
+        const message = `Cannot read ${
+          this.#label(index)
+        }: its Drizzle column type rejects the value`;
         refuse(row, column.key, () => new UsageError(message, { cause }));
       }
     });

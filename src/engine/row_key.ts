@@ -28,10 +28,10 @@ export function formatKey(values: readonly Text[]): Text {
 export function keyOf(plan: Plan, layout: Layout, rows: Omit<Rows, "layout">): Text {
   const text = rows.new ?? rows.old;
   if (text === null) return null;
-  const fields = parseRecord(text);
   return formatKey(plan.key.map((key) => {
     const slot = layout[plan.indexes.get(key)!];
-    return !slot || slot.kind === "hidden" ? null : fields[slot.position] ?? null;
+    if (!slot || slot.kind === "hidden") return null;
+    return parseRecord(text, slot.position + 1)[slot.position] ?? null;
   }));
 }
 

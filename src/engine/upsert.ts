@@ -28,7 +28,7 @@ export function withoutEdits(
   row: string,
   { row: proposed, unedited }: Proposal,
 ): { row: string; replaced: Map<number, Text> } {
-  const [fields, edited] = [row, proposed].map(parseRecord);
+  const [fields, edited] = [row, proposed].map((text) => parseRecord(text));
   const replaced = new Map<number, Text>();
   for (const [key, text] of Object.entries(unedited)) {
     const position = Number(key);

@@ -48,9 +48,9 @@ export class Attempt {
    * Resolves once the listener is done and its writes are committed. `returned` is called in
    * between if those wait for other listeners' writes.
    */
-  run(returned?: () => void): Promise<void> {
+  run(returned?: () => void, now: number = performance.now()): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.#began = performance.now();
+      this.#began = now;
       this.#reject = (error) => {
         if (this.#ended) return;
         this.#end();

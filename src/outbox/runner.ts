@@ -161,7 +161,7 @@ export class Runner {
         for (const delivery of deliveries) this.#fail(delivery, { outcome: "again" });
         return this.#options.changed(false);
       }
-      await attempt.run(large ? undefined : freeSlot);
+      await (large ? attempt.run() : attempt.run(freeSlot, began));
     } catch (error) {
       thrown = { error };
     } finally {

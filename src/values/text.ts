@@ -10,17 +10,19 @@ import { isPlainObject } from "./portable.ts";
 /** A value in its text form, or SQL NULL. */
 export type Text = string | null;
 
-/** Splits the text of a row, such as `(1,"a b",)`, into its fields. */
-export function parseRecord(record: string): Text[] {
+/** Splits the text of a row, such as `(1,"a b",)`, into its fields, or the first `most` of them. */
+export function parseRecord(record: string, most = Infinity): Text[] {
   const fields: Text[] = [];
   const last = record.length - 1;
-  for (let start = 1; start <= last;) {
+  for (let start = 1; start <= last && fields.length < most;) {
     let end: number;
     if (record[start] === '"') {
       end = record.indexOf('"', start + 1);
       while (end > 0 && record[end + 1] === '"') end = record.indexOf('"', end + 2);
       if (end < 0) throw new SyntaxError("Cannot read a row: a quote is not closed");
-      fields.push(record.slice(start + 1, end++).replaceAll('""', '"').replaceAll("\\\\", "\\"));
+      const field = record.slice(start + 1, end++);
+      const plain = !field.includes('"') && !field.includes("\\");
+      fields.push(plain ? field : field.replaceAll('""', '"').replaceAll("\\\\", "\\"));
     } else {
       end = record.indexOf(",", start);
       if (end < 0) end = last;

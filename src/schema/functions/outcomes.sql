@@ -31,8 +31,18 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   struck integer;
   more integer;
+  last bigint := ids[1] + cardinality(ids) - 1;
+  in_a_row boolean := false;
 begin
-  delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
+  -- A backlog's ids follow each other, and one scan finds them in half the time.
+  if cardinality(ids) > 64 then
+    in_a_row := ids = array(select generate_series(ids[1], last));
+  end if;
+  if in_a_row then
+    delete from rowhook.changes where id between ids[1] and last and targets <@ array[target] and targets <> '{}';
+  else
+    delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
+  end if;
   get diagnostics struck = row_count;
   if struck < cardinality(ids) then
     update rowhook.changes set targets = array_remove(targets, target) where id = any (ids) and target = any (targets);
