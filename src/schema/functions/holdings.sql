@@ -163,6 +163,13 @@ begin
   perform rowhook.store_holding(own);
 end $$;
 
+-- glibc gives freed memory back to the system until a process has once freed a large block, so each
+-- batch would fault its pages in anew. Immutable, so that a call runs once, when it is planned.
+create function rowhook.keep_freed_memory() returns integer
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select length(repeat(' ', 1500000))
+$$;
+
 -- What a worker needs to run these changes. What many have in common comes once, and the rest as
 -- lists, which are far cheaper to read than rows. Rows of over `most` bytes are left out.
 create function rowhook.load_changes(ids int8multirange, most integer) returns table (
@@ -171,6 +178,8 @@ create function rowhook.load_changes(ids int8multirange, most integer) returns t
 )
 language plpgsql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off
 set enable_bitmapscan = off set enable_sort = off set plan_cache_mode = force_generic_plan as $$
+declare
+  unused integer := rowhook.keep_freed_memory();
 begin
   return query select c.model, c.layout, c.targets, c.actor, c.chain, array_agg(id)::text, array_agg(key)::text,
     array_agg((date_part('epoch', at) * 1000)::bigint)::text, json_object_agg(id, size) filter (where size > most),
