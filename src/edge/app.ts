@@ -30,10 +30,14 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
   const problem = (error: string): void => runtime.report({ type: "problem", error });
   let receiver: Receiver | undefined;
 
-  app.get(
-    "/health",
-    (c) => c.json(modelsOutOfStep(runtime).length ? { ok: true, outOfStep: true } : { ok: true }),
-  );
+  app.get("/health", async (c) => {
+    const { bindings } = c.env;
+    // Without a database to ask, the driver need not be loaded.
+    if (platform(c).url) {
+      await (await import("./trigger_watch.ts")).lookAtTriggers(runtime, bindings);
+    }
+    return c.json(modelsOutOfStep(runtime).length ? { ok: true, outOfStep: true } : { ok: true });
+  });
 
   app.get("/metrics", async (c) => {
     const tokens = splitSecrets(setting("ROWHOOK_METRICS_TOKEN", c.env.bindings) ?? "");

@@ -1,20 +1,18 @@
 /** Tells `connect` and `doctor` whether the function can use the database that it is to deliver from. */
 
 import type { Probe } from "../call/handler.ts";
-import { codeOf, describeError, openClient } from "../postgres/client.ts";
+import { briefly, codeOf, describeError } from "../postgres/client.ts";
 
 export async function probeDatabase(url: string | undefined, milliseconds: number): Promise<Probe> {
   if (!url) return { error: "it has no DATABASE_URL" };
-  let timer: ReturnType<typeof setTimeout> | undefined;
   try {
-    const sql = openClient(url, { max: 1 });
-    const read = sql`select link_name as mark from rowhook.settings`;
-    const late = new Promise<Probe>((resolve) => timer = setTimeout(resolve, milliseconds, {}));
-    return await Promise.race([read.then(([row]) => ({ mark: row?.mark ?? "" })), late])
-      .finally(() => void sql.end({ timeout: 0 }));
+    const rows = await briefly(
+      url,
+      milliseconds,
+      (sql) => sql`select link_name from rowhook.settings`,
+    );
+    return rows ? { mark: rows[0]?.link_name ?? "" } : {};
   } catch (error) {
     return codeOf(error) === "42P01" ? { mark: "" } : { error: describeError(error) };
-  } finally {
-    clearTimeout(timer);
   }
 }

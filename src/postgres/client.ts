@@ -68,6 +68,25 @@ export async function reach(url: string): Promise<Sql> {
   }
 }
 
+/** Runs `run` on a connection of its own, and gives nothing if that takes too long. */
+export async function briefly<T>(
+  url: string,
+  milliseconds: number,
+  run: (sql: Sql) => Promise<T>,
+): Promise<T | undefined> {
+  const sql = openClient(url, { max: 1 });
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const late = new Promise<undefined>((resolve) =>
+    timer = setTimeout(resolve, milliseconds, undefined)
+  );
+  try {
+    return await Promise.race([run(sql), late]);
+  } finally {
+    clearTimeout(timer);
+    void sql.end({ timeout: 0 });
+  }
+}
+
 /** Runs `run` where a secret is safe: over TLS, on loopback, or where `sslmode=disable` allows it. */
 export async function confidentially(sql: Sql, run: (sql: Sql) => Promise<void>): Promise<void> {
   const url = urls.get(sql);

@@ -2,6 +2,7 @@
 
 import { splitSecrets } from "../call/signature.ts";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
+import { watchTriggers } from "../edge/trigger_watch.ts";
 import { checkKnown } from "../model/options.ts";
 import { reach, type Sql } from "../postgres/client.ts";
 import { storedEndpoint, type Transport } from "../postgres/endpoint.ts";
@@ -11,7 +12,6 @@ import { install } from "../schema/install.ts";
 import { databaseUrl, setting } from "../settings.ts";
 import { type ListenOptions, startServer } from "./server.ts";
 import { shareCalls } from "./standby.ts";
-import { watchTriggers } from "./trigger_watch.ts";
 
 export interface ServeOptions extends ListenOptions {
   /** Defaults to DATABASE_URL, SUPABASE_DB_URL or POSTGRES_URL. */

@@ -116,3 +116,25 @@ Deno.test("a write's before-hooks and its inTransaction hooks are of one release
     assert.deepEqual(await s.column("insert into notes (n) values (7) returning n"), [7]);
   }
 });
+
+Deno.test("a function's /health tells of a veto that has no trigger yet, and seldom asks the database", async () => {
+  await using s = await start(model(notes).on("created", () => {}));
+  const health = async () => await (await fetch(`http://127.0.0.1:${s.port}/health`)).json();
+  assert.deepEqual(await health(), { ok: true });
+  await s.deploy([note(guard)]);
+  assert.deepEqual(await health(), { ok: true, outOfStep: true });
+  assert.match(s.activity[0].error, /triggers of notes are not those of this release/);
+
+  const hooks = defineHooks({ models: [note(guard)] });
+  let connections = 0;
+  using silent = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  (async () => {
+    for await (const connection of silent) connections++, connection.close();
+  })();
+  const DATABASE_URL = `postgres://u:p@127.0.0.1:${silent.addr.port}/d`;
+  const ask = async () =>
+    await (await hooks.fetch(new Request("http://localhost/health"), { DATABASE_URL })).json();
+  assert.deepEqual(await ask(), { ok: true });
+  const first = connections;
+  assert.deepEqual([await ask(), first > 0, connections], [{ ok: true }, true, first]);
+});
