@@ -4,6 +4,7 @@ import { model } from "rowhook";
 import { newSecret } from "../../src/call/signature.ts";
 import { listDead } from "../../src/outbox/admin.ts";
 import { folderWith, startCli } from "../support/process.ts";
+import { startProxy } from "../support/proxy.ts";
 import { log, NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 
 const lines = (s) => s.column("select line from log order by id");
@@ -141,4 +142,24 @@ Deno.test("a listener whose connection is cut mid-transaction writes nothing out
   await s.sql`insert into notes default values`;
   await s.drain({ connections: 1 });
   assert.deepEqual(await lines(s), ["try 2"]);
+});
+
+Deno.test("a retry that was claimed in an exchange whose answer was lost still runs", async () => {
+  const Note = model(notes).on("created", { backoff: () => 0 }, ({ attempt }) => {
+    if (attempt === 1) throw new Error("Once");
+  });
+  await using s = await startStack(NOTES, [Note]);
+  await s.sql`insert into notes default values`;
+  let lost = 0;
+  const url = new URL(s.url);
+  await using proxy = await startProxy(Number(url.port), {
+    losesAnswerTo: (request) => request.includes('"outcome":"retry"') && lost++ === 0,
+  });
+  url.port = `${proxy.port}`;
+  url.searchParams.set("sslmode", "disable");
+  const worker = s.work({ url: url.href, poll: 20 });
+  await until(() => empty(s));
+  await worker.stop();
+  const attempts = s.activity.filter(({ type }) => type === "delivery");
+  assert.deepEqual([lost, attempts.map(({ outcome }) => outcome)], [2, ["retry", "done"]]);
 });

@@ -160,9 +160,13 @@ begin
     counts := (outcome in ('retry', 'dead'))::integer;
     select * into failed from rowhook.deliveries
     where worker = holder and worker <> 0 and change = (report -> 'change')::bigint
-      and listener = report ->> 'listener' and event = report ->> 'event'
-      and attempts + 1 = (report -> 'attempt')::integer;
+      and listener = report ->> 'listener' and event = report ->> 'event';
     continue when not found or rowhook.undone(array[failed.id], holder) = '{}';
+    -- The report comes a second time, and the worker never saw the answer that gave it the retry.
+    if failed.attempts + 1 <> (report -> 'attempt')::integer then
+      update rowhook.deliveries set worker = 0 where id = failed.id;
+      continue;
+    end if;
     update rowhook.deliveries d set attempts = attempts + counts, failures = d.failures + counts, crashes = 0,
       errors = case counts when 1 then rowhook.add_error(errors, attempts + 1, report ->> 'error') else errors end,
       memory = report ->> 'memory', largest_batch = (report ->> 'largest_batch')::integer,
