@@ -45,7 +45,7 @@ if (!existsSync(cli)) {
 }
 
 // Left to itself on a large machine, V8 lets a busy worker's garbage pile up.
-const heap = "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=50";
+const heap = "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=30";
 // With any other setting, Deno would fetch a second Drizzle, or take node_modules over.
 const modules = ["--node-modules-dir=manual", "--unstable-detect-cjs"];
 const args = ["run", "-A", heap, ...modules, ...jsxConfig(), cli, ...process.argv.slice(2)];

@@ -156,3 +156,19 @@ Deno.test("a running worker gives up its lease after a breaking migration, and s
   );
   assert.deepEqual([heard, await s.column("select from rowhook.workers")], [[], []]);
 });
+
+Deno.test("a report finds its delivery without reading the worker's others", async () => {
+  await using s = await startStack(NOTES, hearing([]));
+  const session = s.session();
+  const report = (id) => `'[{"listener": "a", "event": "saved", "changes": "{${id}}"}]'`;
+  // The plans are made while the table is empty, and kept as a worker's are.
+  await session.unsafe(`set plan_cache_mode = force_generic_plan; set enable_seqscan = off;
+    set enable_bitmapscan = off; select rowhook.succeed(7, ${report(0)})`);
+  await session.unsafe(`begin; insert into notes (n) select generate_series(1, 500);
+    select rowhook.line_up(array(select id from rowhook.changes), 7, rowhook.lock_queue());
+    select rowhook.succeed(7, ${report(1)}), rowhook.complete(7, ${report(2)})`);
+  const [{ read }] = await session`
+    select pg_stat_get_xact_tuples_returned('rowhook.deliveries_held'::regclass)::int as read`;
+  const left = await session`select from rowhook.deliveries where not done`;
+  assert.deepEqual([left.length, read], [498, 2]);
+});

@@ -54,6 +54,20 @@ begin
   return struck;
 end $$;
 
+-- The ids of a worker's deliveries of these changes. Each is looked up by itself, since for a list
+-- the planner may choose to read all that the worker has ever held.
+create function rowhook.deliveries_of(holder bigint, changes bigint[], report jsonb) returns bigint[]
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  return array(
+    select id from unnest(changes) as wanted, lateral (
+      select id from rowhook.deliveries
+      where worker = holder and worker <> 0 and change = wanted
+        and listener = report ->> 'listener' and event = report ->> 'event' offset 0
+    ) as held
+  );
+end $$;
+
 -- The fence: the last statement of a listener's transaction, which fails unless it may commit.
 -- `done` is [{listener, event, changes, history}]. It tells whether they must be reported as well,
 -- since rows in `deliveries` are only marked here.
@@ -76,9 +90,8 @@ begin
     end if;
     missing := cardinality(ids) - rowhook.strike_off(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if missing > 0 then
-      update rowhook.deliveries d set done = true
-      where worker = holder and worker <> 0 and change = any (ids)
-        and listener = report ->> 'listener' and event = report ->> 'event' and not d.done;
+      ids := rowhook.deliveries_of(holder, ids, report);
+      update rowhook.deliveries d set done = true where id = any (ids) and worker + 0 = holder and not d.done;
       get diagnostics marked = row_count;
       if marked < missing then
         raise 'A change is no longer leased to worker %', holder using errcode = '55R02';
@@ -104,11 +117,7 @@ begin
     ids := report ->> 'changes';
     ended := rowhook.strike_off(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
-      ids := array(
-        select id from rowhook.deliveries
-        where worker = holder and worker <> 0 and change = any (ids)
-          and listener = report ->> 'listener' and event = report ->> 'event'
-      );
+      ids := rowhook.deliveries_of(holder, ids, report);
       woken := woken + rowhook.finish(ids, holder, false);
       ended := ended + cardinality(ids);
     end if;
