@@ -6,7 +6,7 @@ import { registryOf } from "../src/model/registry.ts";
 import { install } from "../src/schema/install.ts";
 import { createDatabase } from "./support/database.ts";
 
-/** These need heavy packages or many processes, so they run only when named. */
+/** These need heavy packages, many processes or much time, so they run only when named. */
 const SEPARATE = [
   "tests/browser",
   "tests/package",
@@ -15,6 +15,9 @@ const SEPARATE = [
   "tests/laravel",
   "tests/changes/changes_test.ts",
   "tests/chaos/chaos_test.ts",
+  "tests/cli/remedy_commands_test.ts",
+  "tests/steps/oracle_test.ts",
+  "tests/triggers/limits_test.ts",
 ];
 
 function selection(args: string[]): string[] {
