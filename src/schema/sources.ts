@@ -38,11 +38,11 @@ export function readSources(): Promise<Sources> {
 
 async function read(): Promise<Sources> {
   const files = await sqlFiles();
-  const numbered = files.filter(({ name }) => /^\d+_/.test(name));
-  const versions = new Set(numbered.map(({ name }) => parseInt(name)).sort((a, b) => a - b));
+  const numbered = files.filter((file) => versionOf(file) > 0);
+  const versions = new Set(numbered.map(versionOf).sort((a, b) => a - b));
   return {
     tables: [...versions].map((version) => {
-      const sql = numbered.filter(({ name }) => parseInt(name) === version)
+      const sql = numbered.filter((file) => versionOf(file) === version)
         .map(({ text }) => text).join("\n");
       return { version, sql, breaking: /^-- breaking\b/m.test(sql) };
     }),
@@ -50,7 +50,11 @@ async function read(): Promise<Sources> {
   };
 }
 
-function functionsOf({ name, text }: SqlFile): SqlFunction[] {
+function versionOf({ path }: SqlFile): number {
+  return Number(/\/(\d+)_[^/]*$/.exec(path)?.[1] ?? 0);
+}
+
+function functionsOf({ path, text }: SqlFile): SqlFunction[] {
   const [_heading, ...definitions] = text.split(FUNCTION_START);
   return definitions.map((definition) => {
     const sql = definition.trim().replace(/^create function/m, "create or replace function");
@@ -58,7 +62,7 @@ function functionsOf({ name, text }: SqlFile): SqlFunction[] {
       name: /^create function rowhook\.(\w+)/m.exec(definition)![1],
       sql,
       digest: digestOf(sql),
-      early: name === "install.sql",
+      early: path === "schema/install.sql",
     };
   });
 }
