@@ -6,29 +6,15 @@ import { registryOf } from "../src/model/registry.ts";
 import { install } from "../src/schema/install.ts";
 import { createDatabase } from "./support/database.ts";
 
-/** These need heavy packages, many processes or much time, so they run only when named. */
-const SEPARATE = [
-  "tests/browser",
-  "tests/package",
-  "tests/platforms",
-  "tests/upgrade",
-  "tests/laravel",
-  "tests/changes/changes_test.ts",
-  "tests/chaos/chaos_test.ts",
-  "tests/cli/remedy_commands_test.ts",
-  "tests/steps/oracle_test.ts",
-  "tests/triggers/limits_test.ts",
-];
+/** Its tests need heavy packages, many processes or much time, so they run only when named. */
+const SLOW = "tests/slow";
 
 function selection(args: string[]): string[] {
   const paths = args
     .filter((arg, index) => args[index - 1] !== "--filter" && (existsSync(arg) || /\//.test(arg)))
     .filter((arg) => !arg.startsWith("-"))
     .map((path) => relative(".", path).replaceAll("\\", "/"));
-  const ignored = SEPARATE
-    .filter((it) =>
-      !paths.some((path) => path.startsWith(it) || path !== "tests" && it.startsWith(path))
-    );
+  const ignored = paths.some((path) => path.startsWith(SLOW)) ? [] : [SLOW];
   // Deno accepts --ignore only once.
   const own = args.filter((arg) => arg.startsWith("--ignore="));
   ignored.push(...own.map((arg) => arg.slice("--ignore=".length)));

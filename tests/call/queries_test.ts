@@ -16,7 +16,7 @@ const parts = pgTable("parts", {
   at: timestamp({ withTimezone: true }),
   tags: text().array(),
 });
-// This file also runs on other lines of Drizzle, from tests/package.
+// This file also runs on other lines of Drizzle, from tests/slow/package.
 const related = orm.defineRelations
   ? {
     relations: orm.defineRelations({ notes, parts }, (r) => ({

@@ -1,4 +1,4 @@
-// `connect` on a plain Postgres. tests/platforms/supabase_test.ts has Vault, pg_net and pg_cron.
+// `connect` on a plain Postgres. tests/slow/platforms/supabase_test.ts has Vault, pg_net and pg_cron.
 import assert from "node:assert/strict";
 import { model } from "rowhook";
 import { newSecret } from "../../src/call/signature.ts";

@@ -1,4 +1,4 @@
-// tests/package/supabase_test.ts has the same with Supabase's own diff.
+// tests/slow/package/supabase_test.ts has the same with Supabase's own diff.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { defineHooks, model } from "rowhook";

@@ -5,7 +5,7 @@ import { cp } from "node:fs/promises";
 import postgres from "postgres";
 import { newSecret } from "../../src/call/signature.ts";
 import { WRITE_EVENTS } from "../../src/model/events.ts";
-import { PLATFORMS, uploadToSupabase } from "../platforms/runtimes.ts";
+import { PLATFORMS, uploadToSupabase } from "../slow/platforms/runtimes.ts";
 import { folderWith, ROOT, runCli, startCli } from "../support/process.ts";
 import { failure } from "../support/stack.ts";
 import { startSupabase } from "../support/supabase.ts";

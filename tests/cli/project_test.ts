@@ -1,4 +1,4 @@
-// Commands in a project that was not made for Rowhook. tests/package has it with npm and Next.js.
+// Commands in a project that was not made for Rowhook. tests/slow/package has it with npm and Next.js.
 import assert from "node:assert/strict";
 import { globSync, readFileSync } from "node:fs";
 import { createDatabase } from "../support/database.ts";

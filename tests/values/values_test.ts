@@ -8,7 +8,7 @@ import { model } from "rowhook";
 import { DRIZZLE_1, sqlTypeOf } from "../../src/values/drizzle.ts";
 import { failure, log, NOTES, startStack, TRANSPORTS } from "../support/stack.ts";
 
-// tests/package runs this on other lines of Drizzle too. The oldest has no modes for `numeric`,
+// tests/slow/package runs this on other lines of Drizzle too. The oldest has no modes for `numeric`,
 // and reads a NULL among timestamps as 1970.
 const OLDEST = npmVersion.startsWith("0.36.");
 

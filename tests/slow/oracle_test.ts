@@ -1,0 +1,252 @@
+// Several steps on a random schema, under random statements. Plain SQL then says what should be.
+// ROWHOOK_TEST_SEEDS runs more of them.
+import assert from "node:assert/strict";
+import * as pg from "drizzle-orm/pg-core";
+import { model } from "rowhook";
+import { aggregate, audit, cascade, normalize, sequence, slug } from "rowhook/steps";
+import { startStack } from "../support/stack.ts";
+import { AUDIT_LOG, auditLog, inWay, together } from "../steps/support.ts";
+
+function randomOf(seed) {
+  let state = Math.imul(seed, 0x9e3779b1) | 1;
+  const below = (n) => {
+    state ^= state << 13, state ^= state >>> 17, state ^= state << 5;
+    return (state >>> 0) % n;
+  };
+  return { below, pick: (...list) => list[below(list.length)] };
+}
+
+function schemaOf({ pick }) {
+  const flip = () => pick(true, false);
+  const shape = {
+    composite: flip(),
+    citext: flip(),
+    soft: flip(),
+    trigger: flip(),
+    splitParents: flip(),
+    splitKids: flip(),
+    onDelete: pick("", "on delete cascade"),
+    total: pick("numeric", "numeric(12, 2)", "int"),
+  };
+  const split = (name, by) =>
+    `partition by hash (${by}); ${
+      [0, 1].map((i) =>
+        `create table ${name}${i} partition of ${name} for values with (modulus 2, remainder ${i})`
+      ).join(";")
+    }`;
+  const tenant = shape.composite ? "tenant, " : "";
+  const type = shape.citext ? "citext" : "text";
+  // The columns have names that the steps' own SQL might use.
+  const setup = `create extension citext; ${AUDIT_LOG}
+    create table parents (tenant int not null, key ${type}, title text, slug text, number text, gone timestamptz,
+      total ${shape.total} default 0, count int default 0, primary key (${tenant}key)) ${
+    shape.splitParents ? split("parents", "key") : ""
+  };
+    ${shape.splitParents ? "" : `create unique index on parents (tenant, lower(slug));`}
+    create table kids (id int, tenant int, item ${type}, amount numeric(12, 4), parents int default 0, gone timestamptz,
+      primary key (id), foreign key (${tenant}item) references parents on update cascade ${shape.onDelete}) ${
+    shape.splitKids ? split("kids", "id") : ""
+  };
+    create function bump() returns trigger language plpgsql as
+      'begin update kids set amount = amount + 1 where id between new.id and new.id + 1; return null; end';
+    ${
+    shape.trigger
+      ? `create trigger "A" after insert on kids for each row execute function bump()`
+      : ""
+  }`;
+  return {
+    ...shape,
+    setup,
+    on: `${shape.composite ? "k.tenant = p.tenant and " : ""}k.item = p.key`,
+  };
+}
+
+function modelsOf({ composite, soft }, way) {
+  const gone = () => pg.timestamp({ withTimezone: true, mode: "string" });
+  const parents = pg.pgTable("parents", {
+    tenant: pg.integer(),
+    key: pg.text(),
+    title: pg.text(),
+    slug: pg.text(),
+    number: pg.text(),
+    gone: gone(),
+    total: pg.numeric(),
+    count: pg.integer(),
+  }, (t) => [pg.primaryKey({ columns: composite ? [t.tenant, t.key] : [t.key] })]);
+  const kids = pg.pgTable("kids", {
+    id: pg.integer().primaryKey(),
+    tenant: pg.integer(),
+    item: pg.text(),
+    amount: pg.numeric(),
+    parents: pg.integer(),
+    gone: gone(),
+  });
+  const options = soft ? { softDeletes: "gone" } : {};
+  const by = composite ? ["tenant", "item"] : ["item"];
+  return [
+    inWay(way, model(parents, options))
+      .on(
+        "saving",
+        normalize({ title: "trim" }),
+        slug({ from: "title", to: "slug", scope: "tenant", follow: true }),
+      )
+      .on("creating", sequence({ to: "number", format: "N{00}" }))
+      .observe(
+        cascade({
+          children: by.map((key) => kids[key]),
+          softDeletes: soft ? kids.gone : undefined,
+        }),
+      )
+      .observe(audit({ into: auditLog })),
+    inWay(way, model(kids, options))
+      .observe(aggregate({ by, sum: "amount", into: parents.total }))
+      .observe(aggregate({ by, into: parents.count, where: { amount: { gt: "0" } } }))
+      .observe(audit({ into: auditLog })),
+  ];
+}
+
+function statementOf(random, shape) {
+  const { below, pick } = random;
+  const key = () => `'${pick(..."abcde")}'`;
+  const title = () => pick("' Oak'", "'oak'", "'Élan'", "'Elm'");
+  const amount = () => pick("0.004", "-3", "10.5", "null", "0.4");
+  const some = () => `id % ${below(3) + 2} = ${below(2)}`;
+  const parent = () => `(${below(2)}, ${key()}, ${title()})`;
+  const time = () => `'2031-01-0${below(9) + 1} 00:00:00.123456Z'`;
+  const newKids = () =>
+    `select ${below(30)} + row_number() over (order by tenant, key, g) * 3 + g as id, tenant,
+    ${
+      shape.citext
+        ? "upper(key)"
+        : "key"
+    } as item, ${amount()}::numeric as amount from parents, generate_series(0, ${
+      below(2)
+    }) g order by 1 limit 5`;
+  return pick(
+    () =>
+      `insert into parents (tenant, key, title) values ${parent()}, ${parent()}, ${parent()} on conflict do nothing`,
+    () =>
+      `insert into parents (tenant, key, title) values ${parent()} on conflict (${
+        shape.composite ? "tenant, " : ""
+      }key) do update set title = excluded.title`,
+    () => `update parents set key = ${key()} where key = ${key()}`,
+    () => `update parents set title = ${title()} where key = ${key()}`,
+    () => `update parents set gone = ${pick("null", time())} where key < ${key()}`,
+    () => `delete from parents where key = ${key()} and tenant = ${below(2)}`,
+    () => `insert into kids (id, tenant, item, amount) ${newKids()} on conflict do nothing`,
+    () =>
+      `insert into kids (id, tenant, item, amount) ${newKids()} on conflict (id) do update set amount = excluded.amount, item = excluded.item, tenant = excluded.tenant`,
+    () =>
+      `merge into kids k using (${newKids()}) s on k.id = s.id when matched and s.id % 2 = 0 then delete
+      when matched then update set amount = s.amount when not matched then insert values (s.id, s.tenant, s.item, s.amount)`,
+    () => `update kids set amount = ${amount()} where ${some()}`,
+    () => `update kids set id = id + 101 where id < 100 and ${some()}`,
+    () =>
+      `update kids set (tenant, item) = (select tenant, key from parents order by md5(key || tenant || id) limit 1) where ${some()}`,
+    () =>
+      `update kids set gone = ${pick("null", time())}, amount = ${
+        pick("amount", amount())
+      } where ${some()}`,
+    () => `delete from kids where ${some()} and amount < 1`,
+    () =>
+      `with made as (insert into parents (tenant, key, title) values ${parent()} returning *)
+      insert into kids (id, tenant, item, amount) select ${
+        200 + below(50)
+      }, tenant, key, ${amount()} from made`,
+  )();
+}
+
+/** A transaction's statements, some of which are rolled back to a savepoint. */
+function transactionOf(random, shape) {
+  const one = () => statementOf(random, shape);
+  return random.below(4) ? one() : `savepoint s; ${one()}; rollback to s; ${one()}; ${one()}`;
+}
+
+/** Postgres may refuse a duplicate key or, between writers, what would deadlock. Rowhook may refuse nothing. */
+async function attempt(sql, text, tolerated) {
+  await sql.begin((tx) => tx.unsafe(text)).catch((error) => {
+    if (!tolerated.includes(error.code)) {
+      throw new Error(`${error.code} ${error.message} in ${text}`);
+    }
+  });
+}
+
+async function check(s, shape, what) {
+  const live = shape.soft ? "and k.gone is null" : "";
+  const problems = {
+    totals: `select p.key from parents p, lateral (
+      select coalesce(sum(amount), 0)::${shape.total}, count(*) filter (where amount > 0) from kids k where ${shape.on} ${live}
+    ) as fresh (total, count) where (p.total, p.count) is distinct from (fresh.total, fresh.count)`,
+    slugs:
+      "select lower(slug) from parents group by tenant, 1 having count(*) > 1 or min(slug) is null",
+    numbers: "select number from parents group by 1 having count(*) > 1 or number is null",
+    orphans:
+      `select id from kids k where item is not null and not exists (select from parents p where ${shape.on})`,
+  };
+  for (const [name, query] of Object.entries(problems)) {
+    assert.deepEqual(await s.column(query), [], `${name} ${what}`);
+  }
+
+  const replayed = { parents: new Map(), kids: new Map() };
+  const keyOf = (model, row) =>
+    model === "kids" ? row.id : `${shape.composite && row.tenant} ${row.key}`;
+  for (
+    const { model, event, key, old_values, new_values } of await s.sql`table audit_log order by id`
+  ) {
+    const [rows, earlier] = [replayed[model], keyOf(model, { ...key, ...old_values })];
+    const was = rows.get(earlier);
+    assert.equal(was === undefined, event === "created", `${event} of ${model} ${earlier} ${what}`);
+    assert.deepEqual({ ...was, ...old_values }, { ...was }, what);
+    rows.delete(earlier);
+    if (event !== "deleted") rows.set(keyOf(model, key), { ...was, ...new_values });
+  }
+  const stored = {};
+  for (const [name, number] of [["parents", "total"], ["kids", "amount"]]) {
+    const rows = await s.column(
+      `select to_jsonb(t) || jsonb_build_object('${number}', ${number}::text,
+      'gone', (gone at time zone 'UTC') || '+00') from ${name} t`,
+    );
+    stored[name] = new Map(rows.map((row) => [keyOf(name, row), row]));
+  }
+  assert.deepEqual(replayed, stored, what);
+  return stored;
+}
+
+const SEEDS = Number(Deno.env.get("ROWHOOK_TEST_SEEDS") ?? 6);
+
+for (let seed = 1; seed <= SEEDS; seed++) {
+  Deno.test(`steps agree with plain SQL, and both ways with each other (seed ${seed})`, async () => {
+    const random = randomOf(seed);
+    const shape = schemaOf(random);
+    await using trigger = await startStack(shape.setup, modelsOf(shape, "trigger"));
+    await using runtime = await startStack(shape.setup, modelsOf(shape, "runtime"));
+    let rows = 0;
+    for (let round = 0; round < 8; round++) {
+      const texts = Array.from({ length: 6 }, () => transactionOf(random, shape));
+      const results = await Promise.all([trigger, runtime].map(async (s) => {
+        for (const text of texts) await attempt(s.sql, text, ["23505", "21000"]);
+        return await check(s, shape, `after ${texts.join(";\n")}\nin ${shape.setup}`);
+      }));
+      assert.deepEqual(results[0], results[1]);
+      rows += results[0].kids.size;
+    }
+    assert.ok(rows > 0 && trigger.calls() === 0 && runtime.calls() > 0);
+
+    const s = seed % 2 ? trigger : runtime;
+    await together(s, 4, async (sql, i) => {
+      const own = randomOf(seed * 100 + i);
+      // Transactions of several statements can deadlock with no hook at all.
+      await sql`set deadlock_timeout = '400ms'`;
+      for (let n = 0; n < 8; n++) {
+        await attempt(sql, transactionOf(own, shape), [
+          "23505",
+          "23503",
+          "21000",
+          "40001",
+          "40P01",
+        ]);
+      }
+    });
+    await check(s, shape, `after concurrent writers in ${shape.setup}`);
+  });
+}

@@ -1,0 +1,182 @@
+import assert from "node:assert/strict";
+import { newSecret } from "../../../src/call/signature.ts";
+import { RUNTIME } from "../../../src/edge/hooks.ts";
+import { storeEndpoint } from "../../../src/postgres/endpoint.ts";
+import { install } from "../../../src/schema/install.ts";
+import { createDatabase } from "../../support/database.ts";
+import { ring, TOKEN, webhook } from "../../support/edge.ts";
+import { provideHttp } from "../../support/http_extension.ts";
+import { ROOT } from "../../support/process.ts";
+import { failure, NOTES, until } from "../../support/stack.ts";
+import { NO_NPM, run } from "../../support/tools.ts";
+import hooks from "./hooks.ts";
+import { copyProject, denoServe, PLATFORMS } from "./runtimes.ts";
+
+const HOOKS = "tests/slow/platforms/hooks.ts";
+
+async function prepare() {
+  const database = await createDatabase();
+  const { sql, url } = database;
+  await sql.unsafe(NOTES);
+  const http = await provideHttp(sql);
+  const secret = newSecret();
+  return {
+    sql,
+    secret,
+    settings: { DATABASE_URL: url, ROWHOOK_SECRET: secret, ROWHOOK_WEBHOOK_TOKEN: TOKEN },
+    async connect(address) {
+      await install(sql, hooks[RUNTIME].registry);
+      await storeEndpoint(sql, { transport: "http", address, secrets: [secret], timeout: 60_000 });
+    },
+    logged: async () => (await sql`select line from log order by line`).map(({ line }) => line),
+    async [Symbol.asyncDispose]() {
+      await http[Symbol.asyncDispose]();
+      await database[Symbol.asyncDispose]();
+    },
+  };
+}
+
+async function send(request, options) {
+  const response = await fetch(request, options);
+  return [response.status, await response.text()];
+}
+
+for (const [name, start] of Object.entries(PLATFORMS)) {
+  Deno.test(name, { ignore: NO_NPM }, async (t) => {
+    await using app = await prepare();
+    await using project = await copyProject(HOOKS);
+    await using server = await start(project, app.settings);
+    const { sql } = app;
+    const inRequest = name.includes("Deploy");
+    const delivered = (line) => until(async () => (await app.logged()).includes(line), line);
+    const idle = () => until(async () => (await sql`select from rowhook.workers`).length === 0);
+    const stock = (id, title) =>
+      `{"type":"INSERT","schema":"public","table":"notes","old_record":null,
+        "record":{"id":${id},"title":"${title}","slug":null,"body":null,"n":null}}`;
+
+    await t.step("runs a webhook's listeners with no schema, and keeps a bigint", async () => {
+      const [status, text] = await send(webhook(server.url, stock("9007199254740993", "bare")));
+      assert.equal(status, 200, text + server.log);
+      assert.deepEqual(await app.logged(), ["9007199254740993 bare"]);
+      await sql`delete from log`;
+    });
+
+    await app.connect(server.url);
+
+    await t.step("rewrites a row, from queries in the writer's transaction", async () => {
+      const rows = await sql`
+        insert into notes (title) values ('Añil'), ('Añil'), ('x') returning body, slug, n`;
+      assert.deepEqual([...rows], [
+        { body: "AÑIL", slug: "anil", n: 0 },
+        { body: "AÑIL", slug: "anil-2", n: 11 },
+        { body: "X", slug: "x", n: 20 },
+      ]);
+    });
+
+    await t.step("vetoes", async () => {
+      const { code, message } = await failure(sql`insert into notes (title) values ('spam')`);
+      assert.deepEqual([code, message], ["PT422", "No spam"]);
+    });
+
+    await t.step(`delivers ${inRequest ? "inside" : "after"} a ring's request`, async () => {
+      const lock = await sql.reserve();
+      if (!inRequest) await lock`begin; lock table log`.simple();
+      const [status] = await send(ring(server.url, app.secret));
+      if (!inRequest) await lock`commit`;
+      lock.release();
+      assert.equal(status, inRequest ? 200 : 202);
+      if (!inRequest) await until(async () => (await app.logged()).length === 3);
+      assert.deepEqual(await app.logged(), ["1 Añil", "2 Añil", "3 x"]);
+      await idle();
+    });
+
+    await t.step("stores and delivers webhooks that come at once", async () => {
+      const ids = [101, 102, 103, 104, 105];
+      const answers = await Promise.all(ids.map((id) => send(webhook(server.url, stock(id, "w")))));
+      for (const [, text] of answers) assert.deepEqual(JSON.parse(text).queued, ["notes.created"]);
+      await idle();
+      await send(ring(server.url, app.secret));
+      for (const id of ids) await delivered(`${id} w`);
+      await idle();
+    });
+
+    if (!name.includes("Supabase")) {
+      await t.step("delivers on its schedule", async () => {
+        await sql`insert into notes (id, title) values (50, 'later')`;
+        assert.equal((await send(`${server.url}/cron`))[0], 200);
+        await delivered("50 later");
+      });
+    }
+
+    await t.step(
+      "logs no error but the webhooks' warnings, and closes its connections",
+      async () => {
+        const errors = server.log.split("\n").filter((line) => /error|exception/i.test(line))
+          .filter((line) => !/heard twice|cannot veto/.test(line));
+        assert.deepEqual(errors, []);
+        await until(async () =>
+          (await sql`select from pg_stat_activity
+          where datname = current_database() and application_name like 'rowhook%'`).length === 0
+        );
+      },
+    );
+  });
+}
+
+Deno.test("consecutive calls of one hook may reach different processes", async () => {
+  await using app = await prepare();
+  await using first = await denoServe(HOOKS, app.settings);
+  await using second = await denoServe(HOOKS, app.settings);
+  const calls = [];
+  await using balancer = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    async (r) => {
+      const body = await r.text();
+      const { url } = [first, second][calls.length % 2];
+      calls.push(JSON.parse(body).id);
+      return await fetch(`${url}/call`, { method: "POST", headers: r.headers, body });
+    },
+  );
+  await app.connect(`http://127.0.0.1:${balancer.addr.port}`);
+  await app.sql`insert into notes (title) values ('a'), ('b')`;
+  calls.length = 0;
+
+  const [row] = await app.sql`insert into notes (title) values ('a') returning slug, body, n`;
+  assert.deepEqual(row, { slug: "a-2", body: "A", n: 21 });
+  assert.ok(calls.length >= 4, "the last hook alone takes three calls");
+  assert.equal(new Set(calls).size, 1);
+});
+
+Deno.test("a call loads neither the worker nor the mailer, and nothing loads the CLI", async () => {
+  for (const entry of ["src/mod.ts", "src/steps/mod.ts"]) {
+    const { roots, modules } = JSON.parse(
+      await run(Deno.execPath(), ["info", "--quiet", "--json", entry], { cwd: ROOT }),
+    );
+    const reached = (follow) => {
+      const found = new Set(roots);
+      for (const specifier of found) {
+        const { dependencies = [] } = modules.find((it) => it.specifier === specifier) ?? {};
+        for (const { code } of dependencies.filter((it) => it.code && follow(it))) {
+          found.add(code.specifier);
+        }
+      }
+      return [...found];
+    };
+    const atStart = reached(({ isDynamic }) => !isDynamic);
+    assert.ok(atStart.some((it) => it.startsWith("npm:drizzle-orm")));
+    const heavy = /src\/outbox\/|src\/edge\/webhook\/|^npm:nodemailer/;
+    assert.deepEqual(atStart.filter((it) => heavy.test(it)), []);
+    const foreign = /src\/(cli|console|embedded|link|testing)\/|^node:fs/;
+    assert.deepEqual(reached(() => true).filter((it) => foreign.test(it)), []);
+  }
+});
+
+Deno.test("the function's deno.json names the same versions as the project's", async () => {
+  const read = async (path) => JSON.parse(await Deno.readTextFile(`${ROOT}${path}`));
+  const project = await read("deno.json");
+  const { imports, lock } = await read("functions/rowhook/deno.json");
+  for (const [name, target] of Object.entries(imports)) {
+    assert.equal(target.replace("../../", "./"), project.imports[name]);
+  }
+  assert.equal(lock, false, "Deno 2.1.4 cannot read a lockfile that a current Deno wrote");
+});
