@@ -6,7 +6,7 @@ import type { Queryable } from "./client.ts";
 export const INSTALL_LOCK = "select pg_catalog.pg_advisory_xact_lock(1919907688, 1);";
 
 /** The number of the last migration of the tables. */
-export const SCHEMA_VERSION = 13;
+export const SCHEMA_VERSION = 14;
 /** The first that was released. */
 export const FIRST_VERSION = 12;
 

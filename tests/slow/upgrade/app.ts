@@ -1,4 +1,4 @@
-// One application for both releases, so it may use nothing that the last release lacks.
+// One application for every release, so it may use nothing that the first release lacks.
 import { bigint, integer, jsonb, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { defineHooks, event, model, PermanentError } from "rowhook";
 import { aggregate, audit, cascade, sequence, slug, validate } from "rowhook/steps";

@@ -112,5 +112,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '5761b2211ce709e9'
+  digest => '303238b5f9125e36'
 );

@@ -305,5 +305,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '40df72d1664c06a7'
+  digest => 'fef7a1d3848d03d6'
 );

@@ -93,5 +93,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'f488cc5390e9735f'
+  digest => '1f303e2c20e96cf1'
 );

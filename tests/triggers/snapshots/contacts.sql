@@ -203,5 +203,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '101cfdb21cc9617c'
+  digest => '3a69f98b853136c1'
 );

@@ -440,5 +440,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'aefe66a9717a9932'
+  digest => 'a93efd18ee754f0f'
 );

@@ -311,5 +311,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => '1169c652eb1733a9'
+  digest => 'd12e02853050d087'
 );

@@ -526,5 +526,5 @@ begin
 end
 $body$;
 $functions$,
-  digest => 'f9dbcdc6aa01d2bb'
+  digest => '1a60b42fb5fa4f12'
 );

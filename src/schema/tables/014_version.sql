@@ -1,0 +1,1 @@
+-- breaking: workers of version 13 call functions that this version has replaced.
