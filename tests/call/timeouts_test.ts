@@ -2,7 +2,17 @@
 import assert from "node:assert/strict";
 import { model } from "rowhook";
 import { reservePort } from "../support/ports.ts";
-import { failure, log, NOTES, notes, startStack, TRANSPORTS, until } from "../support/stack.ts";
+import {
+  failure,
+  log,
+  NOTES,
+  notes,
+  sleep,
+  startStack,
+  TRANSPORTS,
+  until,
+} from "../support/stack.ts";
+import { watchAll } from "../support/watch.ts";
 
 let runs = 0;
 /** Rows with n = 1 hang until the runtime gives up on them, and those with n = 2 are vetoed. */
@@ -147,3 +157,40 @@ Deno.test("the timeout governs connecting too, and the session's own is put back
     select value from extensions.http_list_curlopt() where curlopt = 'CURLOPT_CONNECTTIMEOUT_MS'`;
   assert.equal(value, "50");
 });
+
+for (const transport of TRANSPORTS) {
+  Deno.test(`${transport}: a hook that blocks on the writer from its own connection times out`, async () => {
+    let blocked;
+    const Note = model(notes).on(
+      "updating",
+      { to: { n: 1 } },
+      () => blocked = s.sql`update notes set title = 'own'`.execute(),
+    );
+    await using s = await startStack(`${NOTES} insert into notes default values`, [Note], {
+      transport,
+      timeout: 1500,
+    });
+    assert.equal((await failure(s.session()`update notes set n = 1`)).code, "53R01");
+    await until(() => blocked);
+    assert.deepEqual(await s.column("select title || n from notes"), ["own0"]);
+  });
+
+  Deno.test(`${transport}: calls that add up past statement_timeout roll everything back`, async () => {
+    const Note = model(notes).on(
+      "creating",
+      ({ db }) => sleep(50).then(() => db.insert(log).values({})),
+    );
+    const { heard } = watchAll(Note, ({ row }) => row.n);
+    await using s = await startStack(NOTES, [Note], { transport });
+    const session = s.session();
+    await session`set statement_timeout = 600`;
+    assert.equal(
+      (await failure(session`insert into notes (n) select generate_series(1, 200)`)).code,
+      "57014",
+    );
+    await session`reset statement_timeout`;
+    await session`insert into notes (n) values (-1)`;
+    await s.drain();
+    assert.deepEqual([heard, (await s.column("select id from log")).length], [[-1], 1]);
+  });
+}

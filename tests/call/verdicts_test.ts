@@ -11,6 +11,7 @@ import {
   startStack,
   TRANSPORTS,
 } from "../support/stack.ts";
+import { watchAll } from "../support/watch.ts";
 
 const guarded = () =>
   model(notes)
@@ -163,3 +164,15 @@ Deno.test("a misspelled column or an unstorable value fails the write", async ()
   assert.equal((await insert(3)).code, "22P02");
   assert.deepEqual(await s.column("select id from notes"), []);
 });
+
+Deno.test(
+  { name: "an update from psql runs before- and after-hooks once a row", ignore: NO_PSQL },
+  async () => {
+    const Note = model(notes);
+    const { before, heard } = watchAll(Note, ({ row }) => row.id);
+    await using s = await startStack(`${NOTES} insert into notes (n) values (0), (0), (0)`, [Note]);
+    await psql(s.url, "update notes set n = n + 1");
+    await s.drain();
+    assert.deepEqual([before, heard.sort()], [[1, 2, 3], [1, 2, 3]]);
+  },
+);

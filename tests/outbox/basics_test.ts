@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { sql } from "drizzle-orm";
 import { model } from "rowhook";
-import { log, NOTES, notes, startStack, until } from "../support/stack.ts";
+import { log, NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 
 Deno.test("listeners hear of committed changes only, in order, with old and new values", async () => {
   const heard = [];
@@ -56,4 +56,31 @@ Deno.test("a listener's writes commit with its success, and never with a failure
   assert.deepEqual(await s.column("select line from log"), ["try 3"]);
   assert.deepEqual(tries, [1, 2, 3].map((attempt) => [tries[0][0], attempt, tries[0][2]]));
   assert.match(s.activity[1].error, /division by zero/);
+});
+
+Deno.test("a large insert loses no event, and the wait in the queue is not the listener's time", async () => {
+  const heard = new Set();
+  const Note = model(notes).on(
+    "created",
+    { timeout: 5000, attempts: 1 },
+    ({ row }) => sleep(50).then(() => heard.add(row.n)),
+  );
+  await using s = await startStack(NOTES, [Note]);
+  await s.sql`insert into notes (n) select generate_series(1, 5000)`;
+  await s.drain();
+  assert.deepEqual([heard.size, await s.column("select id from rowhook.dead_letters")], [5000, []]);
+});
+
+Deno.test("two workers deliver nothing twice, also when one is replaced", async () => {
+  const ids = [];
+  await using s = await startStack(NOTES, [model(notes).on("created", ({ id }) => ids.push(id))]);
+  const [first] = [s.work(), s.work()];
+  for (let i = 0; i < 500; i++) {
+    await s.sql`insert into notes default values`;
+    if (i === 250) await first.stop(60_000).then(() => s.work());
+  }
+  await until(async () =>
+    ids.length >= 500 && !(await s.column("select id from rowhook.deliveries")).length
+  );
+  assert.deepEqual([ids.length, new Set(ids).size], [500, 500]);
 });

@@ -155,3 +155,24 @@ Deno.test("the history is bounded by size and age, by workers and by the sweep, 
     /negative/,
   );
 });
+
+Deno.test("delivered changes leave the queue and stay in the history, beside a retry and a dead letter", async () => {
+  const Note = model(notes).on("created", { attempts: 2, backoff: () => 3600_000 }, ({ row }) => {
+    if (row.n <= 2) {
+      throw Object.assign(new Error("no"), { name: row.n === 1 ? "PermanentError" : "Error" });
+    }
+  });
+  await using s = await startStack(NOTES, [Note]);
+  await s.sql`insert into notes (n) select generate_series(1, 20000)`;
+  await s.drain();
+  const counts = ["changes", "deliveries", "dead_letters"].map((table) =>
+    `select count(*)::int from rowhook.${table}`
+  );
+  assert.deepEqual(await s.column(counts.join(" union all ")), [0, 1, 1]);
+  assert.deepEqual(
+    await s.column(
+      "select outcome || ' ' || count(*) from rowhook.history group by outcome order by 1",
+    ),
+    ["dead 1", "done 19998", "retry 1"],
+  );
+});
