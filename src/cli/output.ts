@@ -3,9 +3,9 @@
 import process from "node:process";
 import { isatty } from "node:tty";
 import { stripVTControlCharacters } from "node:util";
-import { duration } from "../console/format.ts";
-import type { Sighting } from "../console/relay.ts";
-import { summarize, type Tone } from "../console/summary.ts";
+import { duration } from "../inspect/format.ts";
+import type { Sighting } from "../inspect/broadcast.ts";
+import { summarize, type Tone } from "../inspect/summary.ts";
 
 const CODES = { good: 32, warn: 33, bad: 31, dim: 2, bold: 1, accent: 36 };
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";

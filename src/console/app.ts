@@ -7,7 +7,7 @@ import { timelineOf } from "../outbox/history.ts";
 import { findRow, SearchError } from "../outbox/row_search.ts";
 import { describeError } from "../postgres/client.ts";
 import { createAccess, loopbackOnly } from "./access.ts";
-import { counted } from "./format.ts";
+import { counted } from "../inspect/format.ts";
 import type { Monitor } from "./monitor.ts";
 import { activityPage } from "./pages/activity.ts";
 import { deadLetterPage, deadListPage, PAGE_SIZE } from "./pages/dead.ts";

@@ -3,9 +3,9 @@
 import { backlogOf, type ListenerStatus, listenerStatus, liveWorkers } from "../outbox/admin.ts";
 import { recordsBetween, type Retention, retentionOf, talliesBetween } from "../outbox/history.ts";
 import type { Sql } from "../postgres/client.ts";
-import { Feed, isFailure, repeat, sightingOf } from "./feed.ts";
-import type { Pipeline } from "./pipeline.ts";
-import type { Sighting } from "./relay.ts";
+import { Feed, isFailure, repeat, sightingOf } from "../inspect/feed.ts";
+import type { Pipeline } from "../inspect/pipeline.ts";
+import type { Sighting } from "../inspect/broadcast.ts";
 
 export interface Sample {
   readonly at: number;

@@ -3,7 +3,7 @@
 import { listenLink } from "../call/link/listener.ts";
 import type { Certificate } from "../call/link/tls.ts";
 import { parseSecrets } from "../call/signature.ts";
-import { type Relay, startRelay } from "../console/relay.ts";
+import { type Relay, startRelay } from "../inspect/broadcast.ts";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
 import { Worker, type WorkerOptions } from "../outbox/worker.ts";
 import { OWN_PATH, tlsAddress, type Transport } from "../postgres/endpoint.ts";

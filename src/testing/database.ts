@@ -13,7 +13,7 @@ import { readSources } from "../schema/sources.ts";
 import { eventsUnit, modelUnit, retainSql } from "../triggers/units.ts";
 import { probesSql } from "./probes.ts";
 import { serverUrl } from "./server.ts";
-import { forAnyServer, SEARCH_PATH, supabaseSql } from "./supabase.ts";
+import { forAnyServer, SEARCH_PATH, supabaseSql } from "../embedded/supabase.ts";
 
 export interface SchemaOptions {
   /** A Supabase or drizzle-kit folder of `.sql` files, or several that run in turn. */

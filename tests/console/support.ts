@@ -1,7 +1,7 @@
 // A stack whose listener can be made to fail, and a console on it.
 import { event, model, PermanentError } from "rowhook";
-import { startConsole } from "../../src/cli/console_server.ts";
-import { pipelinesOf } from "../../src/console/pipeline.ts";
+import { startConsole } from "../../src/console/server.ts";
+import { pipelinesOf } from "../../src/inspect/pipeline.ts";
 import { runCli } from "../support/process.ts";
 import { NOTES, notes, startStack } from "../support/stack.ts";
 

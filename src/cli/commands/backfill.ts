@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { counted } from "../../console/format.ts";
+import { counted } from "../../inspect/format.ts";
 import { RUNTIME } from "../../edge/hooks.ts";
 import { backfill, type BackfillOptions } from "../../outbox/backfill.ts";
 import { interrupted, loadHooks, positive, withInstalled } from "../environment.ts";

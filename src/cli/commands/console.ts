@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { pipelinesOf } from "../../console/pipeline.ts";
+import { pipelinesOf } from "../../inspect/pipeline.ts";
 import { RUNTIME } from "../../edge/hooks.ts";
 import { interrupted, loadHooks, withInstalled } from "../environment.ts";
 import { paint, print } from "../output.ts";
@@ -13,7 +13,7 @@ export function addConsole(program: Command): void {
       const stopped = interrupted();
       const module = given ?? await findModule();
       const hooks = module === undefined ? undefined : await loadHooks(module);
-      const { startConsole } = await import("../console_server.ts");
+      const { startConsole } = await import("../../console/server.ts");
       await withInstalled(async (sql) => {
         await using server = await startConsole(sql);
         server.monitor.pipelines = hooks && pipelinesOf(hooks[RUNTIME].registry);

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { fieldsOf } from "../../console/diff.ts";
-import { ago, counted, firstLine, shorten, sourceOf } from "../../console/format.ts";
+import { fieldsOf } from "../../inspect/diff.ts";
+import { ago, counted, firstLine, shorten, sourceOf } from "../../inspect/format.ts";
 import { type DeadLetter, discardDead, isDeadId, listDead, retryDead } from "../../outbox/admin.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { positive, withInstalled } from "../environment.ts";

@@ -6,7 +6,7 @@ import { messageOf } from "../../errors.ts";
 import { openClient } from "../../postgres/client.ts";
 import { portSetting } from "../../server/listen.ts";
 import { databaseUrl, setting } from "../../settings.ts";
-import type { ConsoleServer } from "../console_server.ts";
+import type { ConsoleServer } from "../../console/server.ts";
 import { Digest } from "../dev/digest.ts";
 import { refuseDeployed, withoutDev } from "../dev/own_database.ts";
 import type { Answer, Order, ThreadOptions } from "../dev/thread.ts";
@@ -124,7 +124,7 @@ async function startEmbedded(directory: string): Promise<AsyncDisposable & { url
 }
 
 async function openConsole(url: string, stack: AsyncDisposableStack): Promise<ConsoleServer> {
-  const { startConsole } = await import("../console_server.ts");
+  const { startConsole } = await import("../../console/server.ts");
   const sql = stack.adopt(openClient(url, { max: 2 }), (sql) => sql.end({ timeout: 2 }));
   return stack.use(await startConsole(sql));
 }

@@ -1,6 +1,6 @@
 import process from "node:process";
 import type { Command } from "commander";
-import { counted } from "../../console/format.ts";
+import { counted } from "../../inspect/format.ts";
 import { RUNTIME } from "../../edge/hooks.ts";
 import type { Registry } from "../../model/registry.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";

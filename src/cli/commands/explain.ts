@@ -1,8 +1,8 @@
 import process from "node:process";
 import { text as readAll } from "node:stream/consumers";
 import { type Command, InvalidArgumentError } from "commander";
-import { counted, shorten, sourceOf } from "../../console/format.ts";
-import { TONES } from "../../console/summary.ts";
+import { counted, shorten, sourceOf } from "../../inspect/format.ts";
+import { TONES } from "../../inspect/summary.ts";
 import { isPlainObject } from "../../values/portable.ts";
 import { type DryRun, dryRun, type HookRun, type Writer } from "../dry_run.ts";
 import { positive, withInstalled } from "../environment.ts";

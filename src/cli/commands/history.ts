@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { TONES } from "../../console/summary.ts";
-import { describeRetention, detailsOf, stamp } from "../../console/timeline.ts";
+import { TONES } from "../../inspect/summary.ts";
+import { describeRetention, detailsOf, stamp } from "../../inspect/timeline.ts";
 import { timelineOf } from "../../outbox/history.ts";
 import { findRow } from "../../outbox/row_search.ts";
 import type { Sql } from "../../postgres/client.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { COSTS, type Pipeline, pipelinesOf, type Step } from "../../console/pipeline.ts";
+import { COSTS, type Pipeline, pipelinesOf, type Step } from "../../inspect/pipeline.ts";
 import { RUNTIME } from "../../edge/hooks.ts";
 import { loadHooks } from "../environment.ts";
 import { columns, paint, print } from "../output.ts";

@@ -1,6 +1,6 @@
 import process from "node:process";
 import type { Command } from "commander";
-import { counted } from "../../console/format.ts";
+import { counted } from "../../inspect/format.ts";
 import { RUNTIME } from "../../edge/hooks.ts";
 import { recount, type RecountOptions, type WrongTotal } from "../../steps/recount.ts";
 import { loadHooks, positive, withInstalled } from "../environment.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { counted, duration, number } from "../../console/format.ts";
-import { TONES } from "../../console/summary.ts";
+import { counted, duration, number } from "../../inspect/format.ts";
+import { TONES } from "../../inspect/summary.ts";
 import {
   backlogOf,
   discardParked,

@@ -1,8 +1,8 @@
 import process from "node:process";
 import type { Command } from "commander";
-import { Feed, isFailure, repeat } from "../../console/feed.ts";
-import { clock } from "../../console/format.ts";
-import { LOOK_MS, type Sighting } from "../../console/relay.ts";
+import { Feed, isFailure, repeat } from "../../inspect/feed.ts";
+import { clock } from "../../inspect/format.ts";
+import { LOOK_MS, type Sighting } from "../../inspect/broadcast.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { interrupted, withInstalled } from "../environment.ts";
 import { requireListener } from "../listeners.ts";

@@ -1,6 +1,6 @@
 /** Prints lines as they come, and sums them up when a bulk write brings too many. */
 
-import { number } from "../../console/format.ts";
+import { number } from "../../inspect/format.ts";
 import { paint, say } from "../output.ts";
 
 /** Of one burst, this many lines are shown in full, and this many more if they tell of failures. */

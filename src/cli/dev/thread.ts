@@ -1,8 +1,8 @@
 /** The thread that runs the user's module under `dev`. Only a new thread loads edited files anew. */
 
 import { splitSecrets } from "../../call/signature.ts";
-import { type Pipeline, pipelinesOf } from "../../console/pipeline.ts";
-import { summarize } from "../../console/summary.ts";
+import { type Pipeline, pipelinesOf } from "../../inspect/pipeline.ts";
+import { summarize } from "../../inspect/summary.ts";
 import { type Hooks, RUNTIME } from "../../edge/hooks.ts";
 import type { Activity } from "../../engine/runtime.ts";
 import { applyFolder } from "../../migrations/apply.ts";
@@ -11,7 +11,7 @@ import { describeError, reach, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
 import { install } from "../../schema/install.ts";
 import { type Listening, type ServerOptions, startServer } from "../../server/server.ts";
-import { forAnyServer, SEARCH_PATH, supabaseSql } from "../../testing/supabase.ts";
+import { forAnyServer, SEARCH_PATH, supabaseSql } from "../../embedded/supabase.ts";
 import { loadHooks } from "../environment.ts";
 import { complain, output, paint, print, sightingLine } from "../output.ts";
 import { observer } from "../project/resolve.ts";

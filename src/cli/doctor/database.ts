@@ -1,6 +1,6 @@
 /** Checks of rights and extensions. */
 
-import { counted } from "../../console/format.ts";
+import { counted } from "../../inspect/format.ts";
 import type { Sql } from "../../postgres/client.ts";
 import type { StoredEndpoint } from "../../postgres/endpoint.ts";
 import { failure, type Finding, ok, skipped, warning } from "./finding.ts";

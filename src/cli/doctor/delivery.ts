@@ -1,7 +1,7 @@
 /** Checks that something wakes delivery, and that the outbox is moving. */
 
 import type { Pong } from "../../call/handler.ts";
-import { counted, duration } from "../../console/format.ts";
+import { counted, duration } from "../../inspect/format.ts";
 import { backlogOf, type ListenerStatus, listenerStatus, liveWorkers } from "../../outbox/admin.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { shellWord } from "../project.ts";

@@ -2,7 +2,7 @@
 
 import type { Pong } from "../../call/handler.ts";
 import { parseSecrets, sign } from "../../call/signature.ts";
-import { duration } from "../../console/format.ts";
+import { duration } from "../../inspect/format.ts";
 import { messageOf } from "../../errors.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { routeOf, type StoredEndpoint } from "../../postgres/endpoint.ts";

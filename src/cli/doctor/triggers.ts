@@ -2,7 +2,7 @@
 
 import type postgres from "postgres";
 import type { Pong } from "../../call/handler.ts";
-import { counted } from "../../console/format.ts";
+import { counted } from "../../inspect/format.ts";
 import type { Registry } from "../../model/registry.ts";
 import { describeError, type Sql } from "../../postgres/client.ts";
 import { checkTables, findDrift } from "../../schema/drift.ts";

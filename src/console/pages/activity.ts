@@ -1,7 +1,7 @@
 import { html } from "hono/html";
-import { clock, firstLine } from "../format.ts";
-import type { Sighting } from "../relay.ts";
-import { summarize } from "../summary.ts";
+import { clock, firstLine } from "../../inspect/format.ts";
+import type { Sighting } from "../../inspect/broadcast.ts";
+import { summarize } from "../../inspect/summary.ts";
 import { rowLink } from "./history.ts";
 import { badge, empty, type Html, page, tab, table, type View } from "./layout.ts";
 

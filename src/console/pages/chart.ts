@@ -1,7 +1,7 @@
 /** A measure over time, as SVG. */
 
 import { html } from "hono/html";
-import { clock, duration } from "../format.ts";
+import { clock, duration } from "../../inspect/format.ts";
 import type { Sample } from "../monitor.ts";
 import type { Html } from "./layout.ts";
 

@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import type { DeadLetter } from "../../outbox/admin.ts";
 import type { Text } from "../../values/text.ts";
-import { type Field, fieldsOf } from "../diff.ts";
-import { ago, counted, firstLine, shorten, sourceOf } from "../format.ts";
+import { type Field, fieldsOf } from "../../inspect/diff.ts";
+import { ago, counted, firstLine, shorten, sourceOf } from "../../inspect/format.ts";
 import { rowLink } from "./history.ts";
 import { type Action, button, empty, type Html, page, tab, table, type View } from "./layout.ts";
 

@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import type { Timeline, TimelineEntry } from "../../outbox/history.ts";
 import type { RowName } from "../../outbox/row_search.ts";
-import { shorten } from "../format.ts";
-import { describeRetention, detailsOf, stamp } from "../timeline.ts";
+import { shorten } from "../../inspect/format.ts";
+import { describeRetention, detailsOf, stamp } from "../../inspect/timeline.ts";
 import { badge, empty, type Html, page, table, type View } from "./layout.ts";
 
 const HEADINGS = ["Written", "Event", "Listener", "State", ">Attempts", "Details"];

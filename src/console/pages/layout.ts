@@ -1,9 +1,9 @@
 /** The frame of every page, and the pieces that pages share. `html` escapes all that is put in. */
 
 import { html, raw } from "hono/html";
-import { number } from "../format.ts";
+import { number } from "../../inspect/format.ts";
 import type { Monitor } from "../monitor.ts";
-import { TONES } from "../summary.ts";
+import { TONES } from "../../inspect/summary.ts";
 
 export type Html = ReturnType<typeof html>;
 

@@ -1,6 +1,6 @@
 import { html } from "hono/html";
 import type { ListenerStatus } from "../../outbox/admin.ts";
-import { clock, counted, duration, number } from "../format.ts";
+import { clock, counted, duration, number } from "../../inspect/format.ts";
 import { activityTable } from "./activity.ts";
 import { chart } from "./chart.ts";
 import { deadPath } from "./dead.ts";

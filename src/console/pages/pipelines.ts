@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { COSTS, type Flow, type Pipeline, type Stage, type Step } from "../pipeline.ts";
+import { COSTS, type Flow, type Pipeline, type Stage, type Step } from "../../inspect/pipeline.ts";
 import { empty, type Html, page, type View } from "./layout.ts";
 
 export function pipelinesPage(view: View): Html {

@@ -5,7 +5,7 @@ import { delimiter, join } from "node:path";
 // In neither deno.json nor deno.lock, so that no other task downloads it.
 // deno-lint-ignore no-import-prefix
 import { chromium } from "npm:playwright-core@1.66.1";
-import { startRelay } from "../../../src/console/relay.ts";
+import { startRelay } from "../../../src/inspect/broadcast.ts";
 import { MARKUP, openConsole, startApp } from "../../console/support.ts";
 import { failure, until } from "../../support/stack.ts";
 

@@ -1,7 +1,7 @@
 /** A sighting in words, for a line of `dev` or `tail` and a row of the console. */
 
 import { counted, number, sourceOf } from "./format.ts";
-import type { Sighting } from "./relay.ts";
+import type { Sighting } from "./broadcast.ts";
 
 export type Tone = "good" | "warn" | "bad" | "dim";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { event, model, step } from "rowhook";
 import { defaults } from "rowhook/steps";
-import { pipelinesOf } from "../../src/console/pipeline.ts";
+import { pipelinesOf } from "../../src/inspect/pipeline.ts";
 import { createRegistry } from "../../src/model/registry.ts";
 import { NOTES, notes, startStack } from "../support/stack.ts";
 

@@ -1,8 +1,8 @@
 /** Serves the console, on loopback whatever `--host` says. */
 
 import { randomBytes } from "node:crypto";
-import { createConsole } from "../console/app.ts";
-import { Monitor } from "../console/monitor.ts";
+import { createConsole } from "./app.ts";
+import { Monitor } from "./monitor.ts";
 import type { Sql } from "../postgres/client.ts";
 import { listenOn, portSetting } from "../server/listen.ts";
 import { setting } from "../settings.ts";

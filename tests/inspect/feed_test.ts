@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { Feed } from "../../src/console/feed.ts";
+import { Feed } from "../../src/inspect/feed.ts";
 import { Monitor } from "../../src/console/monitor.ts";
-import { startRelay } from "../../src/console/relay.ts";
+import { startRelay } from "../../src/inspect/broadcast.ts";
 import { startCli } from "../support/process.ts";
 import { failure, until } from "../support/stack.ts";
-import { startApp } from "./support.ts";
+import { startApp } from "../console/support.ts";
 
 async function watch(sql) {
   const seen = [];

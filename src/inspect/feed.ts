@@ -7,7 +7,7 @@ import {
   type Tally,
 } from "../outbox/history.ts";
 import { describeError, type Sql } from "../postgres/client.ts";
-import { CHANNEL_PREFIX, LOOK_MS, type Sighting } from "./relay.ts";
+import { CHANNEL_PREFIX, LOOK_MS, type Sighting } from "./broadcast.ts";
 
 /** A failure is dated before it commits, so each poll looks back this far. */
 const OVERLAP_MS = 10_000;
