@@ -26,7 +26,7 @@ export type {
   TransactionContext,
 } from "./model/context.ts";
 export { PermanentError, RetryLaterError } from "./errors.ts";
-export type { TriggerContext } from "./model/in_trigger.ts";
+export type { TriggerContext } from "./model/trigger_context.ts";
 export { type Model, model } from "./model/model.ts";
 export { event, type NamedEvent } from "./model/named_event.ts";
 export type { DeliveryOptions } from "./model/options.ts";

@@ -13,7 +13,14 @@ import { copy } from "../values/portable.ts";
 import { parseRecord, type Text } from "../values/text.ts";
 import { satisfies } from "./filter.ts";
 import { type Layout, translate } from "./layout.ts";
-import type { Origin } from "./origin.ts";
+
+/** Where a change came from. */
+export interface Origin {
+  /** The version of the schema whose trigger has called. A change that no trigger sent has none. */
+  readonly schema?: number;
+  /** Whether a foreign key is giving the row its parent's new key. */
+  readonly follows?: boolean;
+}
 
 /** A change as it travels: the rows are in Postgres's text form. */
 export interface RawChange {

@@ -6,7 +6,7 @@ import { dataTypeOf, enumOf } from "../values/drizzle.ts";
 import { checkCondition } from "./condition.ts";
 import type { AnyRow, Context, ModelInfo, Schema } from "./context.ts";
 import { BY_HAND, type EventRule, standardEvents, WRITE_EVENTS } from "./events.ts";
-import type { InTrigger } from "./in_trigger.ts";
+import type { InTrigger } from "./trigger_context.ts";
 import {
   checkEventName,
   checkKnown,

@@ -1,7 +1,7 @@
 /** Reusable hooks, and their composition. */
 
 import type { AnyRow, ModelInfo } from "./context.ts";
-import type { InTrigger } from "./in_trigger.ts";
+import type { InTrigger } from "./trigger_context.ts";
 import {
   checkKnown,
   checkName,

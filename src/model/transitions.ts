@@ -3,7 +3,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import { literal } from "../values/quote.ts";
 import type { AnyRow, TransactionContext } from "./context.ts";
-import type { BuiltInTrigger, TriggerContext } from "./in_trigger.ts";
+import type { TriggerContext } from "./trigger_context.ts";
 import { type Hook, step } from "./step.ts";
 
 /** Vetoes any change of the column but those listed. A status that is null may become any. */
@@ -12,7 +12,8 @@ export function transitionGuard(
   transitions: ReadonlyMap<string, readonly string[] | undefined>,
 ): Hook<never> {
   function inTrigger(trigger: TriggerContext): SQL {
-    (trigger as BuiltInTrigger).builtIn();
+    // `BuiltInTrigger` has this method, but its type depends on the plan, which depends on this file.
+    (trigger as TriggerContext & { builtIn(): void }).builtIn();
     const [from, to] = [trigger.original!, trigger.row].map((row) => sql`${row[key]}::text`);
     const pairs = [...transitions].flatMap(([first, seconds = []]) =>
       seconds.map((second) => `(${literal(first)}, ${literal(second)})`)

@@ -3,7 +3,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
 import type { AnyRow } from "../model/context.ts";
-import type { InTrigger } from "../model/in_trigger.ts";
+import type { InTrigger } from "../model/trigger_context.ts";
 import { classOf, itemOf, sqlTypeOf } from "../values/drizzle.ts";
 import { columnAt } from "./support/sql.ts";
 import {

@@ -1,7 +1,8 @@
 /** Values for the columns that a writer left null. */
 
 import { is, SQL, sql } from "drizzle-orm";
-import type { BuiltInTrigger, InTrigger } from "../model/in_trigger.ts";
+import type { BuiltInTrigger } from "../model/in_trigger.ts";
+import type { InTrigger } from "../model/trigger_context.ts";
 import { dataTypeOf, sqlTypeOf } from "../values/drizzle.ts";
 import { type BeforeContext, type Hook, pipeline, step } from "../mod.ts";
 import { Definition, type Row, SAVING } from "./support/definition.ts";

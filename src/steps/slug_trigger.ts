@@ -3,7 +3,8 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import type { AnyRow } from "../model/context.ts";
-import type { BuiltInTrigger, InTrigger } from "../model/in_trigger.ts";
+import type { BuiltInTrigger } from "../model/in_trigger.ts";
+import type { InTrigger } from "../model/trigger_context.ts";
 import { dataTypeOf, sqlTypeOf, tableOf } from "../values/drizzle.ts";
 import { toText } from "../values/text.ts";
 import { latinSpellings } from "./support/slugify.ts";

@@ -3,7 +3,8 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
 import type { AnyRow } from "../../model/context.ts";
-import type { BuiltInTrigger, InTrigger } from "../../model/in_trigger.ts";
+import type { BuiltInTrigger } from "../../model/in_trigger.ts";
+import type { InTrigger } from "../../model/trigger_context.ts";
 import type { Plan } from "../../model/plan.ts";
 import { columnName } from "../../values/drizzle.ts";
 import { identifier, literal, textArray } from "../../values/quote.ts";
