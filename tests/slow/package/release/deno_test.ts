@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { readFileSync, rmSync } from "node:fs";
 import postgres from "postgres";
-import { ROOT } from "../../support/process.ts";
-import { cloneWorkTree, freshProject } from "./project.ts";
+import { ROOT } from "../../../support/process.ts";
+import { cloneWorkTree, freshProject } from "../project.ts";
 
 const [, CONFIG] = /^```json\n(\{\n {2}"imports"[^]*?)^```/m
   .exec(readFileSync(`${ROOT}docs/install.md`, "utf8"));

@@ -1,9 +1,9 @@
 // Does what docs/tutorial.md says, block by block, in a fresh project.
 import assert from "node:assert/strict";
 import postgres from "postgres";
-import { readPage } from "../../docs/pages.ts";
-import { folderWith } from "../../support/process.ts";
-import { freshProject, pack } from "./project.ts";
+import { readPage } from "../../../docs/pages.ts";
+import { folderWith } from "../../../support/process.ts";
+import { freshProject, pack } from "../project.ts";
 
 Deno.test("the tutorial works as written", async () => {
   await using project = await freshProject({});

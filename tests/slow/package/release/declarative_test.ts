@@ -2,11 +2,11 @@
 // pg-delta, two of its own and the options that the CLI passes.
 import assert from "node:assert/strict";
 import postgres from "postgres";
-import { startPostgres } from "../../../src/embedded/postgres.ts";
-import { applyFolder } from "../../../src/migrations/apply.ts";
-import { runCli } from "../../support/process.ts";
-import { supabaseCli } from "../../support/tools.ts";
-import { freshProject } from "./project.ts";
+import { startPostgres } from "../../../../src/embedded/postgres.ts";
+import { applyFolder } from "../../../../src/migrations/apply.ts";
+import { runCli } from "../../../support/process.ts";
+import { supabaseCli } from "../../../support/tools.ts";
+import { freshProject } from "../project.ts";
 
 const SYNC = `
   import { readdirSync, readFileSync } from "node:fs";

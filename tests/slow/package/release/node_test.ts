@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import postgres from "postgres";
-import { newSecret } from "../../../src/call/signature.ts";
-import { startPostgres } from "../../../src/embedded/postgres.ts";
-import { createAuthority } from "../../support/certificates.ts";
-import { provideHttp } from "../../support/http_extension.ts";
-import { cloneWorkTree, freshProject } from "./project.ts";
+import { newSecret } from "../../../../src/call/signature.ts";
+import { startPostgres } from "../../../../src/embedded/postgres.ts";
+import { createAuthority } from "../../../support/certificates.ts";
+import { provideHttp } from "../../../support/http_extension.ts";
+import { cloneWorkTree, freshProject } from "../project.ts";
 
 const APP = {
   "package.json": JSON.stringify({
@@ -29,7 +29,7 @@ const APP = {
 
 const MODEL = `import { defineRelations } from "drizzle-orm";
   import { model } from "rowhook";
-  import { users } from "../../schema";
+  import { users } from "../../../schema";
   export const User = model(users, { relations: defineRelations({ users }) })
     .on("creating", async ({ row, db }) => {
       const last = await db.query.users.findFirst({ orderBy: { id: "desc" } });

@@ -1,5 +1,5 @@
-import { FILES, journey, TOOLS } from "./journey.ts";
-import { cloneWorkTree, freshProject } from "./project.ts";
+import { FILES, journey, TOOLS } from "../journey.ts";
+import { cloneWorkTree, freshProject } from "../project.ts";
 
 Deno.test("a git URL, in a plain project with npm's default settings", async (t) => {
   await using project = await freshProject(FILES);
