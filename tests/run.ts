@@ -9,6 +9,17 @@ import { createDatabase } from "./support/database.ts";
 /** Its tests need heavy packages, many processes or much time, so they run only when named. */
 const SLOW = "tests/slow";
 
+/** The folders with the longest files start first, so that no core idles at the end of a run. */
+const ALL = ["tests/types", "tests/cli", "tests/steps", "tests"];
+
+/** Nothing here outlives the run. Each connection hashes its password, by default 4,096 times. */
+const SETTINGS = {
+  fsync: "off",
+  full_page_writes: "off",
+  max_connections: "300",
+  scram_iterations: "1",
+};
+
 function selection(args: string[]): string[] {
   const paths = args
     .filter((arg, index) => args[index - 1] !== "--filter" && (existsSync(arg) || /\//.test(arg)))
@@ -20,22 +31,23 @@ function selection(args: string[]): string[] {
   ignored.push(...own.map((arg) => arg.slice("--ignore=".length)));
   return [
     ...(ignored.length ? [`--ignore=${ignored.join(",")}`] : []),
-    ...(paths.length ? [] : ["tests/"]),
+    ...(paths.length ? [] : ALL),
     ...args.filter((arg) => !own.includes(arg)),
   ];
 }
 
 async function main(): Promise<number> {
   const given = Deno.env.get("ROWHOOK_TEST_DATABASE_URL");
-  await using server = given
-    ? undefined
-    : await startPostgres({ settings: { fsync: "off", max_connections: "300" } });
+  await using server = given ? undefined : await startPostgres({ settings: SETTINGS });
   Deno.env.set("ROWHOOK_TEST_DATABASE_URL", server?.url ?? given!);
   if (server) Deno.env.set("ROWHOOK_TEST_UNSYNCED", "1");
 
   // Most tests start from a copy of this, which spares each of them installing the schema.
   await using template = await createDatabase();
   await install(template.sql, registryOf([], []));
+  if (server) {
+    await template.sql.unsafe(`alter role postgres password '${new URL(server.url).password}'`);
+  }
   await template.sql.end();
 
   const tests = new Deno.Command(Deno.execPath(), {
@@ -43,7 +55,7 @@ async function main(): Promise<number> {
     env: {
       ROWHOOK_TEST_TEMPLATE: new URL(template.url).pathname.slice(1),
       // Many tests wait for a timeout or a process, which leaves a core idle.
-      DENO_JOBS: Deno.env.get("DENO_JOBS") ?? String(Math.max(3, navigator.hardwareConcurrency)),
+      DENO_JOBS: Deno.env.get("DENO_JOBS") ?? String(navigator.hardwareConcurrency + 2),
     },
   }).spawn();
   for (const signal of ["SIGINT", "SIGTERM"] as const) {

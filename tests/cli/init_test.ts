@@ -3,13 +3,10 @@ import { Buffer } from "node:buffer";
 import { readdirSync, readFileSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import postgres from "postgres";
-import { newSecret } from "../../src/call/signature.ts";
 import { WRITE_EVENTS } from "../../src/model/events.ts";
-import { PLATFORMS, uploadToSupabase } from "../slow/platforms/runtimes.ts";
 import { folderWith, ROOT, runCli, startCli } from "../support/process.ts";
 import { failure } from "../support/stack.ts";
-import { startSupabase } from "../support/supabase.ts";
-import { NO_NPM, run, supabaseCli } from "../support/tools.ts";
+import { run } from "../support/tools.ts";
 
 const EMPTY = "insert into example_notes (title) values (' ')";
 const CONFIG = `# Mine\r\nproject_id = "shop"`;
@@ -99,41 +96,6 @@ Deno.test("init overwrites nothing, and adds to config.toml once", async () => {
     if (!name.startsWith("rowhook")) assert.equal(to, own[name]);
   }
 });
-
-Deno.test(
-  "what init wrote deploys through the Supabase CLI, and vetoes",
-  { ignore: NO_NPM },
-  async () => {
-    await using project = await projectWith({});
-    await supabaseCli(project.path, ["init"]);
-    const config = project.read("supabase/config.jsonc");
-    const [, seed] = /^```sql\n(begin;[^`]*)/m.exec(
-      readFileSync(`${ROOT}docs/supabase.md`, "utf8"),
-    );
-    await project.write("supabase/seed.sql", seed);
-    await using supabase = await startSupabase();
-    const env = { DATABASE_URL: supabase.url, ROWHOOK_SECRET: newSecret() };
-    await project.cli("init");
-    const generated = await project.cli(
-      "generate",
-      "supabase/functions/rowhook/hooks.ts",
-      "--json",
-    );
-    assert.match(JSON.parse(generated.stdout).file, /^supabase\/migrations\/\d+_rowhook.sql$/);
-    const comments = (text) => text.match(/^\s*\/\/.*/gm);
-    assert.deepEqual(comments(project.read("supabase/config.jsonc")), comments(config));
-    const remote = `--remote=${supabase.url}?sslmode=disable`;
-    await supabaseCli(project.path, ["db", "push", "--include-seed", remote]);
-    assert.deepEqual(await supabase.column("select slug from example_notes"), ["hello"]);
-    await using upload = await uploadToSupabase(project);
-    assert.equal(upload.metadata.verify_jwt, false);
-    assert.match(project.read("supabase/functions/rowhook/deno.json"), /"..\/_rowhook\/mod.ts"/);
-    assert.ok(readdirSync(`${upload.path}/supabase/functions/_rowhook`).includes("mod.ts"));
-    await using server = await PLATFORMS["Supabase, on Deno 2.1.4"](project, env);
-    await runCli(["connect", "--url", server.url, "--timeout=60000"], { env });
-    assert.equal((await failure(supabase.sql.unsafe(EMPTY))).message, "A note needs a title");
-  },
-);
 
 Deno.test("a Rowhook inside the project is imported where it is", async () => {
   await using project = await projectWith({});

@@ -1,10 +1,31 @@
 import assert from "node:assert/strict";
-import { ROOT } from "../support/process.ts";
+import { readdirSync, readFileSync } from "node:fs";
+import { cp } from "node:fs/promises";
+import { pathToFileURL } from "node:url";
+import { modulesLoadedBy } from "../support/modules.ts";
+import { folderWith, ROOT } from "../support/process.ts";
+import { run } from "../support/tools.ts";
 
-const deno = (...args) =>
-  new Deno.Command(Deno.execPath(), { args, cwd: `${ROOT}functions/rowhook` }).output();
+const EXAMPLE = `${ROOT}functions/rowhook`;
 
 Deno.test("the example loads by its own deno.json, with no lockfile or node_modules", async () => {
-  const { code, stderr } = await deno("run", "-A", "hooks.ts");
-  assert.equal(code, 0, new TextDecoder().decode(stderr));
+  // Outside the checkout, whose own deno.json and lockfile could otherwise fill a gap.
+  await using folder = await folderWith({
+    "main.ts": `import hooks from "./hooks.ts"; console.log(typeof hooks.fetch);`,
+  });
+  await cp(EXAMPLE, folder.path, { recursive: true });
+  const config = readFileSync(`${EXAMPLE}/deno.json`, "utf8");
+  await folder.write("deno.json", config.replaceAll("../../", pathToFileURL(ROOT).href));
+  const before = readdirSync(folder.path);
+  // An edge function has no files to read, so it is not allowed to here.
+  const args = ["run", "--quiet", "--allow-env", "--no-prompt", "main.ts"];
+  assert.equal(await run(Deno.execPath(), args, { cwd: folder.path }), "function\n");
+  assert.deepEqual(readdirSync(folder.path), before);
+});
+
+Deno.test("a function loads no development code and no file system module", async () => {
+  const modules = await modulesLoadedBy("hooks.ts", EXAMPLE);
+  assert.ok(modules.includes("src/outbox/worker.ts"));
+  const unwanted = /^(src\/(cli|console|embedded|testing|migrations|server|call\/link)\/|node:fs)/;
+  assert.deepEqual(modules.filter((name) => unwanted.test(name)), []);
 });

@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { sql } from "drizzle-orm";
 import { boolean, integer, jsonb, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { defineHooks, event, model, step } from "rowhook";
-import { ROOT } from "../support/process.ts";
 
 const orders = pgTable("orders", {
   id: integer().primaryKey(),
@@ -73,10 +72,4 @@ const WRONG = [
 
 Deno.test("a wrong definition is refused at once, by name", () => {
   for (const [attempt, message] of WRONG) assert.throws(attempt, { message });
-});
-
-Deno.test("contexts are typed by event, and misuse does not compile", async () => {
-  const args = ["check", "--quiet", "tests/model/types.ts"];
-  const { code, stderr } = await new Deno.Command(Deno.execPath(), { args, cwd: ROOT }).output();
-  assert.equal(code, 0, new TextDecoder().decode(stderr));
 });

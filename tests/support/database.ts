@@ -35,7 +35,7 @@ export async function createDatabase(template = "template0"): Promise<TestDataba
 }
 
 async function administer(server: string, statement: string): Promise<void> {
-  const sql = postgres(server, { ...QUIET, max: 1 });
+  const sql = postgres(server, { ...QUIET, max: 1, fetch_types: false });
   try {
     await sql.unsafe(statement);
   } finally {

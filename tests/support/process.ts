@@ -1,25 +1,30 @@
 // Runs the CLI, or any script, as a process of its own.
 import { fileURLToPath } from "node:url";
+import { canRunHere, runHere } from "./cli_in_process.ts";
 import { until } from "./stack.ts";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 const SETTINGS = ["DATABASE_URL", "SUPABASE_DB_URL", "POSTGRES_URL", "ROWHOOK_SECRET", "SMTP_URL"];
 
-/** Starts a script with the imports of the checkout at `root`. Disposing kills it if it still runs. */
-export function startScript(script, args, { env = {}, cwd = ROOT, root = ROOT } = {}) {
+function environmentWith(env) {
   const inherited = Object.entries(Deno.env.toObject()).filter(([name]) =>
     !SETTINGS.includes(name)
   );
+  return {
+    ...Object.fromEntries(inherited),
+    NO_COLOR: "1",
+    PORT: "0",
+    ROWHOOK_LINK_PORT: "0",
+    ...env,
+  };
+}
+
+/** Starts a script with the imports of the checkout at `root`. Disposing kills it if it still runs. */
+export function startScript(script, args, { env = {}, cwd = ROOT, root = ROOT } = {}) {
   const child = new Deno.Command(Deno.execPath(), {
     args: ["run", "-A", "--quiet", "--config", `${root}deno.json`, `${root}${script}`, ...args],
     clearEnv: true,
-    env: {
-      ...Object.fromEntries(inherited),
-      NO_COLOR: "1",
-      PORT: "0",
-      ROWHOOK_LINK_PORT: "0",
-      ...env,
-    },
+    env: environmentWith(env),
     cwd,
     stdin: "null",
     stdout: "piped",
@@ -65,7 +70,10 @@ export function startScript(script, args, { env = {}, cwd = ROOT, root = ROOT } 
 export const startCli = (args, options) => startScript("src/cli/mod.ts", args, options);
 
 /** Runs a command to its end, and gives `{ code, stdout, stderr }`. */
-export const runCli = (args, options) => startCli(args, options).ended;
+export function runCli(args, options = {}) {
+  if (!canRunHere(args, options)) return startCli(args, options).ended;
+  return runHere(args, environmentWith(options.env));
+}
 
 /** A temporary folder with these files. */
 export async function folderWith(files) {

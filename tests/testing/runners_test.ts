@@ -1,6 +1,7 @@
 // The kit as a user runs it: in a process of its own, with no database given.
 import assert from "node:assert/strict";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
+import { modulesLoadedBy } from "../support/modules.ts";
 import { ROOT } from "../support/process.ts";
 import { until } from "../support/stack.ts";
 
@@ -20,22 +21,16 @@ Deno.test("files under Deno.test and node:test share a server that ends with the
   const text = await deno(["test", "-A", "--no-check", ...files], {
     ROWHOOK_TEST_DATABASE_URL: "",
   });
-  assert.match(text, /3 passed/);
+  assert.match(text, /\b3 passed \| 0 failed/);
   const folders = [...text.matchAll(/^server: (.+)$/gm)].map((match) => match[1]);
+  assert.match(folders[0], /rowhook-postgres-/, "It is a server of the kit's own");
   assert.deepEqual(folders, [folders[0], folders[0]]);
   await until(() => !existsSync(folders[0]), "the server to be removed");
 });
 
-Deno.test("the kit and the example's tests infer from the models, with no any", async () => {
-  await deno(["check", "tests/testing/types.ts", "tests/example/"]);
-});
-
-Deno.test("the kit uses no Deno global", () => {
-  for (const name of readdirSync(`${ROOT}src/testing`)) {
-    assert.doesNotMatch(
-      readFileSync(`${ROOT}src/testing/${name}`, "utf8"),
-      /(?<!`)\bDeno\.\w/,
-      name,
-    );
-  }
+Deno.test("nothing that the kit loads needs a Deno global", async () => {
+  const files = (await modulesLoadedBy("src/testing/mod.ts")).filter((it) => it.startsWith("src/"));
+  assert.ok(files.includes("src/embedded/cluster.ts"));
+  const usesDeno = (path) => /(?<![`\w.])Deno\.\w/.test(readFileSync(ROOT + path, "utf8"));
+  assert.deepEqual(files.filter(usesDeno), []);
 });

@@ -1,0 +1,35 @@
+// The manual's TypeScript samples, as files for the compiler.
+const FIXTURE = import.meta.resolve("../docs/fixture.ts");
+
+/** Makes globals, which a sample may shadow, of the public API and of the fixture's exports. */
+export async function globals() {
+  const fixture = await Deno.readTextFile(new URL(FIXTURE));
+  const names = {
+    [FIXTURE]: [...fixture.matchAll(/^export (?:declare )?(?:const|function|class) (\w+)/gm)]
+      .map((match) => match[1]),
+    "drizzle-orm": ["and", "eq", "sql"],
+    "drizzle-orm/pg-core": ["pgSchema", "text", "uuid"],
+    "zod": ["z"],
+  };
+  for (const module of ["rowhook", "rowhook/steps", "rowhook/nats", "rowhook/testing"]) {
+    names[module] = Object.keys(await import(module));
+  }
+  const lines = Object.entries(names).flatMap(([module, names]) =>
+    names.map((name) => `const ${name}: typeof import("${module}").${name};`)
+  );
+  return `/// <reference lib="deno.unstable" />
+    export {};
+    declare global { type Database = import("rowhook").Database; ${lines.join("\n")} }`;
+}
+
+export const samplesOf = (pages) =>
+  pages.flatMap(({ blocks }) => blocks).filter(({ language }) =>
+    /^(ts|typescript)$/.test(language)
+  );
+
+/** The text of a sample's file. Blank lines keep the page's numbering. */
+export function sourceOf({ line, lines }, globalsUrl) {
+  // The fixture stands in for the reader's own files.
+  const code = lines.join("\n").replace(/(?<=from )"\.\.?\/[^"]*"/g, `"${FIXTURE}"`);
+  return `import "${globalsUrl}";${"\n".repeat(line - 1)}${code}`;
+}
