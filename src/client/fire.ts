@@ -1,6 +1,7 @@
 /** Events that application code fires, because no trigger can. */
 
 import type { Veto } from "../engine/invoke.ts";
+import { copyValueOf } from "../model/added_hooks.ts";
 import type { AnyRow } from "../model/context.ts";
 import { DECLARATION, type Model } from "../model/model.ts";
 import type { EventOf, Shape } from "../model/shape.ts";
@@ -68,7 +69,8 @@ export async function retrieve<S extends Shape, TRow extends S["row"]>(
 
 /**
  * Copies a row for inserting, and fires `replicating` for the copy. The copy lacks a one-column
- * primary key, generated columns and those in `except`. A veto makes this throw.
+ * primary key, generated columns and those in `except`. Totals that `aggregate` keeps start at
+ * zero. A veto makes this throw.
  *
  * @example
  * ```ts
@@ -90,7 +92,9 @@ export async function replicate<
     key in row && !except.includes(key as TExcept) && !column.primary &&
     !column.generated && !column.generatedIdentity
   );
-  let copy: AnyRow = Object.fromEntries(copied.map(([key]) => [key, (row as AnyRow)[key]]));
+  let copy: AnyRow = Object.fromEntries(
+    copied.map(([key, column]) => [key, copyValueOf(column) ?? (row as AnyRow)[key]]),
+  );
   const local = new LocalEvent(db, model[DECLARATION], "replicating");
   if (await local.prepare()) {
     const { row, verdict } = await local.run(copy, null);

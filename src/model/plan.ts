@@ -38,12 +38,19 @@ export interface Plan extends ModelInfo {
   readonly dialect: PgDialect;
   /** The time zone of its hooks' SQL, if not UTC. */
   readonly timeZone?: string;
+  /** All models of the application, for steps that depend on those of other tables. */
+  readonly models: readonly ModelInfo[];
 }
 
 // Postgres cuts longer names, in DDL and in queries alike.
 const NAME_BYTES = 63;
 
-export function planOf(declaration: Declaration, dialect: PgDialect, timeZone?: string): Plan {
+export function planOf(
+  declaration: Declaration,
+  dialect: PgDialect,
+  timeZone?: string,
+  models: readonly ModelInfo[] = [declaration.info],
+): Plan {
   const { info, options } = declaration;
   const config = getTableConfig(info.table);
   const columns = [...declaration.columns].map(([key, drizzle]) => ({
@@ -73,6 +80,7 @@ export function planOf(declaration: Declaration, dialect: PgDialect, timeZone?: 
     database: databaseFactory(options.relations ?? options.schema, dialect),
     dialect,
     timeZone,
+    models,
   };
 }
 

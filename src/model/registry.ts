@@ -2,6 +2,7 @@
 
 import { UsageError } from "../errors.ts";
 import { createDialect, ignoresCasing } from "../values/drizzle.ts";
+import { withGuards } from "./added_hooks.ts";
 import type { Database } from "./context.ts";
 import { type Casing, databaseFactory, type Executor } from "./database.ts";
 import type { DeclaredHook } from "./declaration.ts";
@@ -61,8 +62,9 @@ export function createRegistry(
     );
   }
   const dialect = createDialect(casing);
+  const infos = declarations.map(({ info }) => info);
   const registry = registryOf(
-    declarations.map((declaration) => planOf(declaration, dialect, timeZone)),
+    withGuards(declarations).map((declaration) => planOf(declaration, dialect, timeZone, infos)),
     named.map(({ name, schema, hooks }) => ({
       name,
       listeners: hooks,
