@@ -92,7 +92,7 @@ export async function* edge({ size, rounds }) {
   const samples = await interleave(
     {
       async Rowhook() {
-        await s.sql.unsafe("truncate items, effects; select rowhook.silence_bell(0)");
+        await s.sql.unsafe("truncate items, effects; select rowhook.suppress_wake_ups(0)");
         usage.drains.push(0);
         await s.sql.unsafe(insertMany(count));
         const left = "select from rowhook.changes union all select from rowhook.deliveries limit 1";

@@ -41,8 +41,29 @@ language sql set search_path = pg_catalog, pg_temp as $$
   update rowhook.queue set paused = array_remove(paused, listener),
     attended = array_remove(attended, listener) || listener
   where listener = any (paused);
-  select rowhook.ring();
+  select rowhook.wake_up();
 $$;
+
+-- Makes the retries that wait for their time due at once, and ends a pause that a service asked for.
+-- Null matches every listener. Each row's changes keep their order, since only its first is ever due.
+create function rowhook.retry_now(listener text default null) returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  queue rowhook.queue := rowhook.lock_queue();
+  now timestamptz := rowhook.now();
+  hurried bigint;
+begin
+  update rowhook.deliveries d set due = now
+  where worker = 0 and last_error is not null and d.listener = coalesce(retry_now.listener, d.listener)
+    and due is not null and greatest(due, (queue.throttled ->> d.listener)::timestamptz) > now;
+  get diagnostics hurried = row_count;
+  update rowhook.queue set throttled = throttled || coalesce((
+    select jsonb_object_agg(key, least(value::timestamptz, now)) from jsonb_each_text(throttled)
+    where key = coalesce(listener, key)
+  ), '{}') where one;
+  perform rowhook.wake_up();
+  return hurried;
+end $$;
 
 -- Queues dead letters again, oldest first, behind their rows' pending changes. Null matches all.
 create function rowhook.retry_dead(ids bigint[] default null, listener text default null) returns bigint

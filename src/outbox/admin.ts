@@ -2,7 +2,7 @@
 
 import type { Sql } from "../postgres/client.ts";
 import type { Text } from "../values/text.ts";
-import { keyByNames } from "../engine/row_key.ts";
+import { keyByNames, type Rows } from "../engine/row_key.ts";
 
 export interface ListenerStatus {
   readonly listener: string;
@@ -34,6 +34,22 @@ export interface DeadLetter {
   readonly new: Text;
 }
 
+/** A change whose last call failed, and which will be tried again. */
+export interface Retry {
+  readonly change: string;
+  readonly listener: string;
+  /** Null for a named event. */
+  readonly model: string | null;
+  /** The row's key, unless it has none or that is hidden. */
+  readonly key: Text;
+  readonly event: string;
+  /** How many attempts it has used up. A throttled call and a failed batch use up none. */
+  readonly attempts: number;
+  readonly dueAt: Date;
+  /** The message and stack of the last error. */
+  readonly error: string;
+}
+
 /** Which dead letters are meant. What is left out matches all. */
 export interface DeadFilter {
   readonly ids?: readonly string[];
@@ -57,6 +73,29 @@ export function backlogOf({ pending, running, retrying }: ListenerStatus): numbe
 /** How many workers hold a lease. An edge function has one only while it drains. */
 export async function liveWorkers(sql: Sql): Promise<number> {
   return (await sql`select from rowhook.workers where expires_at > clock_timestamp()`).count;
+}
+
+/** What waits for a retry, the soonest first. A row's later changes wait behind it, and are not listed. */
+export async function listRetrying(
+  sql: Sql,
+  { listener, limit = 50 }: { listener?: string; limit?: number } = {},
+): Promise<Retry[]> {
+  const retries = await sql<(Retry & Rows & { names: string[] | null })[]>`
+    select change, listener, model, event, attempts, last_error as error, layout, old, new,
+      greatest(due, (throttled ->> listener)::timestamptz) as "dueAt", keys -> model as names
+    from rowhook.deliveries, rowhook.queue
+    where worker = 0 and due is not null and last_error is not null
+      and coalesce(listener = ${listener ?? null}, true)
+    order by "dueAt", id limit ${limit}`;
+  return retries.map(({ names, layout, old, new: fresh, ...retry }) => ({
+    ...retry,
+    key: keyByNames(names ?? [], { layout, old, new: fresh }),
+  }));
+}
+
+/** Makes the waiting retries of one listener, or of all, due at once. Gives how many. */
+export async function retryNow(sql: Sql, listener?: string): Promise<number> {
+  return Number((await sql`select rowhook.retry_now(${listener ?? null}) as count`)[0].count);
 }
 
 /** Whether text can be a dead letter's id. */

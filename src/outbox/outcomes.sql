@@ -178,7 +178,7 @@ begin
     end if;
     update rowhook.deliveries d set attempts = attempts + counts, failures = d.failures + counts, crashes = 0,
       errors = case counts when 1 then rowhook.add_error(errors, attempts + 1, report ->> 'error') else errors end,
-      memory = report ->> 'memory', largest_batch = (report ->> 'largest_batch')::integer,
+      last_error = coalesce(report ->> 'error', last_error), memory = report ->> 'memory', largest_batch = (report ->> 'largest_batch')::integer,
       throttled_at = coalesce(throttled_at, case outcome when 'throttled' then now end),
       worker = case outcome when 'dead' then holder else 0 end,
       due = coalesce(now + (report ->> 'retry_ms')::float8 * interval '1 ms', due)

@@ -99,7 +99,7 @@ export class Queue {
   }
 
   async ring(): Promise<void> {
-    await this.#call("ring", []);
+    await this.#call("wake_up", []);
   }
 
   /** The deliveries of leased changes, in order. `whole` is false if some have been lined up since. */

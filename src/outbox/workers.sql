@@ -124,7 +124,7 @@ begin
   alive := true;
   alone := false;
   taken := 0;
-  perform rowhook.silence_bell(silence_ms) where silence_ms is not null;
+  perform rowhook.suppress_wake_ups(silence_ms) where silence_ms is not null;
   select * into queue from rowhook.queue q where one;
   select at into first_untaken from rowhook.changes_in((rowhook.holding(0)).ids, 1);
 

@@ -70,7 +70,7 @@ export function upgradeSql(
       ]
       : [],
     // Delivery has waited for this.
-    ...tables.length > 0 && installed.version > 0 ? ["select rowhook.ring();"] : [],
+    ...tables.length > 0 && installed.version > 0 ? ["select rowhook.wake_up();"] : [],
   ];
 }
 

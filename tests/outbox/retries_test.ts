@@ -169,7 +169,7 @@ Deno.test("a paused listener's changes can be discarded with no worker running",
 Deno.test("the sweep rings now and then for a parked listener, which may have arrived", async () => {
   await using s = await startStack(NOTES, [model(notes).on("created", { name: "new" }, () => {})]);
   const sweep = async (before = "") =>
-    (await s.sql.unsafe(`select rowhook.silence_bell(0); ${before}`),
+    (await s.sql.unsafe(`select rowhook.suppress_wake_ups(0); ${before}`),
       await s.column("select rowhook.sweep()"))[0];
   const asked = (age) => `update rowhook.queue set asked_at = now() - interval '${age}';`;
   await s.deploy([model(notes).on("created", { name: "old" }, () => {})]);

@@ -8,6 +8,7 @@ import {
   liveWorkers,
   pause,
   resume,
+  retryNow,
 } from "../../outbox/admin.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { withInstalled } from "../environment.ts";
@@ -46,6 +47,20 @@ export function addPause(program: Command): void {
         await resume(sql, listener);
         const text = changed ? `resumed ${listener}` : `${listener} was not paused`;
         print({ listener, paused: false, changed }, text);
+      })
+    );
+
+  program.command("retry")
+    .description("make the retries that wait for their time due at once")
+    .argument("[listener]", "only this one's, by its name as status shows it")
+    .action((listener?: string) =>
+      withInstalled(async (sql) => {
+        if (listener !== undefined) await requireListener(sql, listener);
+        const retried = await retryNow(sql, listener);
+        const text = retried
+          ? `retrying ${counted(retried, "change")} now`
+          : "no retry was waiting";
+        print({ listener: listener ?? null, retried }, text);
       })
     );
 

@@ -31,7 +31,7 @@ export async function checkDelivery(sql: Sql): Promise<Finding> {
   const started = Date.now();
   for (let rung = 0; Date.now() - started < WAIT_MS; await delay(50)) {
     // A drain that is about to end takes a ring for its own.
-    if (Date.now() - rung > WAIT_MS / 5) [rung] = [Date.now(), await sql`select rowhook.ring()`];
+    if (Date.now() - rung > WAIT_MS / 5) [rung] = [Date.now(), await sql`select rowhook.wake_up()`];
     if ((await workers()).last !== before.last) {
       return ok(CHECK, "a ring started a drain, which reached this database");
     }

@@ -107,7 +107,7 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
       assert.equal(row.body, `${role} sees ${index}`);
       await as("update notes set n = 1 where n = 0");
       assert.equal((await failure(as("update notes set title = 'spam' where true"))).code, "PT422");
-      for (const name of ["changes", "settings", "endpoint()", "ring()", "quiet()"]) {
+      for (const name of ["changes", "settings", "endpoint()", "wake_up()", "quiet()"]) {
         assert.equal((await failure(as(`select * from rowhook.${name}`))).code, "42501");
       }
     }
@@ -146,7 +146,7 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
 
   await t.step("a transaction rings once, after its commit, and with no secret", async () => {
     await app.quiet();
-    await sql`select rowhook.silence_bell(0)`;
+    await sql`select rowhook.suppress_wake_ups(0)`;
     const [queued, drains] = [await app.queued(), edge.count("drain")];
     await failure(
       sql.begin((tx) => tx`insert into notes (n) values (1)`.then(() => tx`select 1/0`)),
@@ -155,7 +155,7 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
     await sql.begin(async (tx) => {
       await tx`insert into notes (n) select generate_series(1, 20)`;
       await tx`set constraints all immediate`;
-      await tx`select rowhook.silence_bell(0)`;
+      await tx`select rowhook.suppress_wake_ups(0)`;
       await tx`insert into notes (n) values (21)`;
       const [request, ...others] = await tx`select url, headers from net.http_request_queue`;
       assert.deepEqual([request.url, others], [`${edge.url}/drain`, []]);
@@ -181,7 +181,7 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
 
   await t.step("a backlog gets one drain after another, with no sweep", async () => {
     await app.quiet();
-    await sql`select rowhook.silence_bell(0)`;
+    await sql`select rowhook.suppress_wake_ups(0)`;
     const drains = edge.count("drain");
     await admin.begin(async (tx) => {
       await tx`alter table notes disable trigger zz_rowhook_before_insert`;
@@ -195,11 +195,11 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
 
   await t.step("the sweep costs no invocation until something is due", async () => {
     await app.quiet();
-    await sql`select rowhook.silence_bell(0)`;
+    await sql`select rowhook.suppress_wake_ups(0)`;
     await sql`insert into notes (title) values ('retry')`;
     await until(() => edge.activity.some(({ outcome }) => outcome === "retry"));
     await app.quiet();
-    await sql`select rowhook.silence_bell(0)`;
+    await sql`select rowhook.suppress_wake_ups(0)`;
     const queued = await app.queued();
     await app.runJob("rowhook-sweep");
     assert.equal(await app.queued(), queued);
@@ -210,7 +210,7 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
 
   await t.step("losing pg_net's queue only delays delivery", async () => {
     await app.quiet();
-    await sql`select rowhook.silence_bell(0)`;
+    await sql`select rowhook.suppress_wake_ups(0)`;
     await sql.begin(async (tx) => {
       await tx`insert into notes (title) values ('lost ring')`;
       await tx`set constraints all immediate`;
@@ -315,9 +315,9 @@ Deno.test("connect warns of a table that is heard twice, and of triggers that di
 
 Deno.test("the real pg_cron runs the sweep", { ignore: !WORKERS_DATABASE }, async () => {
   await using app = await deploy();
-  await app.sql`select rowhook.silence_bell(600000)`;
+  await app.sql`select rowhook.suppress_wake_ups(600000)`;
   await app.sql`insert into notes (title) values ('swept')`;
-  await app.sql`select rowhook.silence_bell(0)`;
+  await app.sql`select rowhook.suppress_wake_ups(0)`;
   await app.admin`update cron.job set active = true`;
   await until(() => app.seen.pop()?.title === "swept");
 });
