@@ -43,7 +43,7 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
     const tokens = splitSecrets(setting("ROWHOOK_METRICS_TOKEN", c.env.bindings) ?? "");
     if (tokens.length === 0) return c.text("Metrics are off: set ROWHOOK_METRICS_TOKEN", 404);
     if (!hasToken(c, tokens)) return c.text("unauthorized", 401, { "www-authenticate": "Bearer" });
-    const { renderMetrics } = await import("../telemetry/metrics.ts");
+    const { renderMetrics } = await import("./metrics.ts");
     return c.body(await renderMetrics(meter, platform(c).url, problem), 200, {
       "content-type": "text/plain; version=0.0.4; charset=utf-8",
     });

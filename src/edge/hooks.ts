@@ -35,7 +35,7 @@ export interface Hooks {
  * ```
  */
 export function defineHooks(definitions: Definitions): Hooks {
-  checkKnown("hooks", definitions, ["models", "events", "casing", "timeZone"]);
+  checkKnown("hooks", definitions, ["models", "events", "casing", "timeZone", "tracing"]);
   const registry = createRegistry(definitions);
   const meter = new Meter(registry.models.keys(), registry.listeners.keys());
   const log = (bindings?: unknown) => runtime.log ??= createLog(bindings);

@@ -40,6 +40,8 @@ export interface Plan extends ModelInfo {
   readonly timeZone?: string;
   /** All models of the application, for steps that depend on those of other tables. */
   readonly models: readonly ModelInfo[];
+  /** Whether its triggers record the traceparent of each write. */
+  readonly tracing?: boolean;
 }
 
 // Postgres cuts longer names, in DDL and in queries alike.
@@ -48,8 +50,9 @@ const NAME_BYTES = 63;
 export function planOf(
   declaration: Declaration,
   dialect: PgDialect,
-  timeZone?: string,
-  models: readonly ModelInfo[] = [declaration.info],
+  { timeZone, tracing, models = [declaration.info] }: Partial<
+    Pick<Plan, "timeZone" | "tracing" | "models">
+  > = {},
 ): Plan {
   const { info, options } = declaration;
   const config = getTableConfig(info.table);
@@ -81,6 +84,7 @@ export function planOf(
     dialect,
     timeZone,
     models,
+    tracing,
   };
 }
 

@@ -18,6 +18,8 @@ export interface Definitions {
   casing?: Casing;
   /** The time zone in which the SQL of hooks and listeners runs. Defaults to UTC. */
   timeZone?: string;
+  /** Makes OpenTelemetry spans of hooks and listeners, in the trace of the write that caused them. */
+  tracing?: boolean;
 }
 
 export interface EventPlan {
@@ -32,13 +34,17 @@ export interface Registry {
   /** The options of each after-commit listener, by name. */
   readonly listeners: ReadonlyMap<string, ListenerOptions>;
   readonly timeZone?: string;
+  readonly tracing?: boolean;
 }
 
 export function createRegistry(
-  { models = [], events = [], casing, timeZone }: Definitions,
+  { models = [], events = [], casing, timeZone, tracing }: Definitions,
 ): Registry {
   if (timeZone !== undefined && !isTimeZone(timeZone)) {
     refuse(`"timeZone" is a name such as Europe/Berlin, not "${timeZone}"`);
+  }
+  if (tracing !== undefined && typeof tracing !== "boolean") {
+    refuse(`"tracing" is true or false, not ${JSON.stringify(tracing)}`);
   }
   if (![undefined, "snake_case", "camelCase"].includes(casing)) {
     refuse(`"casing" is "snake_case" or "camelCase", not "${casing}"`);
@@ -64,7 +70,9 @@ export function createRegistry(
   const dialect = createDialect(casing);
   const infos = declarations.map(({ info }) => info);
   const registry = registryOf(
-    withGuards(declarations).map((declaration) => planOf(declaration, dialect, timeZone, infos)),
+    withGuards(declarations).map((declaration) =>
+      planOf(declaration, dialect, { timeZone, tracing, models: infos })
+    ),
     named.map(({ name, schema, hooks }) => ({
       name,
       listeners: hooks,
@@ -72,7 +80,7 @@ export function createRegistry(
     })),
   );
   for (const declaration of [...declarations, ...named]) declaration.sealed = true;
-  return { ...registry, timeZone };
+  return { ...registry, timeZone, tracing };
 }
 
 /** Indexes plans by name, and refuses names that clash. */

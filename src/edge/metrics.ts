@@ -3,7 +3,7 @@
 import { messageOf } from "../errors.ts";
 import { backlogOf, type ListenerStatus, listenerStatus } from "../outbox/admin.ts";
 import { openClient } from "../postgres/client.ts";
-import { BOUNDS, type Meter, type Tally } from "./meter.ts";
+import { BOUNDS, type Meter, type Tally } from "../telemetry/meter.ts";
 
 export async function renderMetrics(
   meter: Meter,
