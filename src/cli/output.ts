@@ -4,7 +4,7 @@ import process from "node:process";
 import { isatty } from "node:tty";
 import { stripVTControlCharacters } from "node:util";
 import { duration } from "../inspect/format.ts";
-import type { Sighting } from "../inspect/broadcast.ts";
+import type { ActivityEntry } from "../inspect/broadcast.ts";
 import { summarize, type Tone } from "../inspect/summary.ts";
 
 const CODES = { good: 32, warn: 33, bad: 31, dim: 2, bold: 1, accent: 36 };
@@ -73,8 +73,8 @@ export function heading(...names: string[]): string[] {
   return names.map((name) => paint("dim", name));
 }
 
-export function sightingLine(sighting: Sighting): string {
-  const { kind, source, name, outcome, tone, notes, error, id } = summarize(sighting);
+export function activityLine(entry: ActivityEntry): string {
+  const { kind, source, name, outcome, tone, notes, error, id } = summarize(entry);
   const label = paint("dim", kind.padEnd(9));
   if (!source) return `${label} ${paint(tone, plain(error ?? notes.join(", ")))}`;
   const line = `${label} ${source} ${name}: ${[paint(tone, outcome!), ...notes].join(", ")}`;

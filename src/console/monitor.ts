@@ -3,9 +3,9 @@
 import { backlogOf, type ListenerStatus, listenerStatus, liveWorkers } from "../outbox/admin.ts";
 import { recordsBetween, type Retention, retentionOf, talliesBetween } from "../outbox/history.ts";
 import type { Sql } from "../postgres/client.ts";
-import { Feed, isFailure, repeat, sightingOf } from "../inspect/feed.ts";
+import { entryOfRecord, Feed, isFailure, repeat } from "../inspect/feed.ts";
 import type { Pipeline } from "../inspect/pipeline.ts";
-import type { Sighting } from "../inspect/broadcast.ts";
+import type { ActivityEntry } from "../inspect/broadcast.ts";
 
 export interface Sample {
   readonly at: number;
@@ -19,7 +19,7 @@ export interface Sample {
 
 export const SAMPLE_MS = 2000;
 const KEPT_MS = 3600_000;
-const KEPT_SIGHTINGS = 200;
+const KEPT_ENTRIES = 200;
 
 export class Monitor {
   /** Undefined without a module. */
@@ -31,16 +31,16 @@ export class Monitor {
   trouble?: string;
   readonly samples: Sample[] = [];
   /** Newest first. Failures are kept apart too, so that a busy minute does not push them out. */
-  readonly sightings: Sighting[] = [];
-  readonly failures: Sighting[] = [];
+  readonly entries: ActivityEntry[] = [];
+  readonly failures: ActivityEntry[] = [];
   readonly feed: Feed;
   #failed = 0;
 
   constructor(readonly sql: Sql) {
-    this.feed = new Feed(sql, (sighting) => {
-      const failed = isFailure(sighting);
-      this.#failed += sighting.type === "omitted" ? sighting.failures : Number(failed);
-      this.#keep(sighting);
+    this.feed = new Feed(sql, (entry) => {
+      const failed = isFailure(entry);
+      this.#failed += entry.type === "omitted" ? entry.failures : Number(failed);
+      this.#keep(entry);
     });
   }
 
@@ -85,15 +85,15 @@ export class Monitor {
     const to = this.feed.readUntil!;
     const from = new Date(to.getTime() - KEPT_MS);
     this.samples.unshift(...await talliesBetween(this.sql, from, to, SAMPLE_MS));
-    const live = this.sightings.splice(0).reverse();
+    const live = this.entries.splice(0).reverse();
     this.failures.length = 0;
-    const records = await recordsBetween(this.sql, new Date(0), to, KEPT_SIGHTINGS);
-    for (const sighting of [...records.map(sightingOf), ...live]) this.#keep(sighting);
+    const records = await recordsBetween(this.sql, new Date(0), to, KEPT_ENTRIES);
+    for (const entry of [...records.map(entryOfRecord), ...live]) this.#keep(entry);
   }
 
-  #keep(sighting: Sighting): void {
-    for (const list of isFailure(sighting) ? [this.sightings, this.failures] : [this.sightings]) {
-      if (list.unshift(sighting) > KEPT_SIGHTINGS) list.pop();
+  #keep(entry: ActivityEntry): void {
+    for (const list of isFailure(entry) ? [this.entries, this.failures] : [this.entries]) {
+      if (list.unshift(entry) > KEPT_ENTRIES) list.pop();
     }
   }
 }

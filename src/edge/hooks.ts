@@ -1,7 +1,7 @@
 /** An application: its definitions, and the handlers that serve them. */
 
 import type { Activity, Runtime } from "../engine/runtime.ts";
-import { reportStraysTo } from "../engine/strays.ts";
+import { reportUncaughtTo } from "../engine/uncaught.ts";
 import { checkKnown } from "../model/options.ts";
 import { createRegistry, type Definitions } from "../model/registry.ts";
 import { createLog } from "../telemetry/log.ts";
@@ -46,7 +46,7 @@ export function defineHooks(definitions: Definitions): Hooks {
       log()(activity);
     },
   };
-  reportStraysTo((error) => runtime.report({ type: "problem", error }));
+  reportUncaughtTo((error) => runtime.report({ type: "problem", error }));
   const drains = new Drains(runtime);
   const app = createApp(runtime, drains, meter);
   return {

@@ -10,7 +10,7 @@ import { sqlTypeOf } from "../values/drizzle.ts";
 import { storable, type Text } from "../values/text.ts";
 import type { Change } from "./change.ts";
 import { CHANGE } from "./origin.ts";
-import { asHook } from "./strays.ts";
+import { asHook } from "./uncaught.ts";
 
 /** The part of a context that depends on where the hook runs. Members are read only on demand. */
 export interface Scope

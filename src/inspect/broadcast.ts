@@ -11,7 +11,7 @@ import { openClient } from "../postgres/client.ts";
 import { shorten } from "./format.ts";
 
 export const CHANNEL_PREFIX = "rowhook_watch_";
-export const LOOK_MS = 2000;
+export const WATCHER_POLL_MS = 2000;
 const FLUSH_MS = 200;
 /** Of one flush. Failures have a share of their own, so that a flood does not hide them. */
 const MOST_SENT = 50;
@@ -19,7 +19,7 @@ const MOST_SENT = 50;
 const MOST_BYTES = 7900;
 
 /** What a watcher is shown. `at` is an ISO time, and `key` the row's where the history has it. */
-export type Sighting =
+export type ActivityEntry =
   & { at: string; key?: string | null }
   & (
     | Exclude<Activity, { type: "call" }>
@@ -29,15 +29,15 @@ export type Sighting =
     | { type: "captured"; count: number }
   );
 
-export interface Relay {
+export interface Broadcast {
   stop(): Promise<void>;
 }
 
-export function startRelay(runtime: Runtime, url: string): Relay {
+export function startBroadcast(runtime: Runtime, url: string): Broadcast {
   const sql = openClient(url, { max: 1, query_timeout: 10 });
   const { report } = runtime;
   let channels: string[] = [];
-  let batch: Sighting[] = [];
+  let batch: ActivityEntry[] = [];
   let [successes, failures] = [0, 0];
   let lookedAt = -Infinity;
   let timer: ReturnType<typeof setTimeout> | undefined;
@@ -49,7 +49,7 @@ export function startRelay(runtime: Runtime, url: string): Relay {
     const { error } = activity;
     if ((error === undefined ? ++successes : ++failures) > MOST_SENT) return;
     const at = new Date().toISOString();
-    batch.push({ at, ...activity, error: error && shorten(error, 1000) } as Sighting);
+    batch.push({ at, ...activity, error: error && shorten(error, 1000) } as ActivityEntry);
   }
 
   async function flush(greet: boolean): Promise<void> {
@@ -79,14 +79,16 @@ export function startRelay(runtime: Runtime, url: string): Relay {
 
   async function tick(): Promise<void> {
     try {
-      const due = performance.now() - lookedAt >= LOOK_MS || channels.length === 0;
+      const due = performance.now() - lookedAt >= WATCHER_POLL_MS || channels.length === 0;
       if (due) await look();
       runtime.report = channels.length > 0 ? watched : report;
       await flush(due);
     } catch {
       // The worker reports a database that is away, and watching must never disturb the work.
     }
-    if (!stopped) timer = setTimeout(() => ticking = tick(), channels.length ? FLUSH_MS : LOOK_MS);
+    if (!stopped) {
+      timer = setTimeout(() => ticking = tick(), channels.length ? FLUSH_MS : WATCHER_POLL_MS);
+    }
   }
 
   let ticking = tick();
@@ -100,9 +102,9 @@ export function startRelay(runtime: Runtime, url: string): Relay {
   };
 }
 
-function pack(sightings: Sighting[]): string[] {
+function pack(entries: ActivityEntry[]): string[] {
   const lists: string[] = [];
-  for (const text of sightings.map((sighting) => JSON.stringify(sighting))) {
+  for (const text of entries.map((entry) => JSON.stringify(entry))) {
     const joined = `${lists.at(-1)},${text}`;
     if (lists.length > 0 && Buffer.byteLength(joined) <= MOST_BYTES) lists.splice(-1, 1, joined);
     else if (Buffer.byteLength(text) <= MOST_BYTES) lists.push(text);

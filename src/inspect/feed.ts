@@ -1,4 +1,4 @@
-/** Live activity for `tail` and the console: what runtimes relay, and what the database shows. */
+/** Live activity for `tail` and the console: what runtimes broadcast, and what the database shows. */
 
 import {
   type HistoryRecord,
@@ -7,7 +7,7 @@ import {
   type Tally,
 } from "../outbox/history.ts";
 import { describeError, type Sql } from "../postgres/client.ts";
-import { CHANNEL_PREFIX, LOOK_MS, type Sighting } from "./broadcast.ts";
+import { type ActivityEntry, CHANNEL_PREFIX, WATCHER_POLL_MS } from "./broadcast.ts";
 
 /** A failure is dated before it commits, so each poll looks back this far. */
 const OVERLAP_MS = 10_000;
@@ -20,7 +20,7 @@ export class Feed {
   /** How far the history has been read. */
   readUntil?: Date;
   readonly #sql: Sql;
-  readonly #show: (sighting: Sighting) => void;
+  readonly #show: (entry: ActivityEntry) => void;
   #heardAt = -Infinity;
   #since?: Date;
   #lastChange = 0;
@@ -29,20 +29,20 @@ export class Feed {
   readonly #shown = new Map<string, { source: string; at: number }>();
 
   /** It ends with `sql`. */
-  constructor(sql: Sql, show: (sighting: Sighting) => void) {
+  constructor(sql: Sql, show: (entry: ActivityEntry) => void) {
     this.#sql = sql;
     this.#show = show;
   }
 
   /** Whether a long-running runtime is sending its activity. */
-  get relayed(): boolean {
-    return performance.now() - this.#heardAt < LOOK_MS * 3;
+  get hasBroadcast(): boolean {
+    return performance.now() - this.#heardAt < WATCHER_POLL_MS * 3;
   }
 
   async listen(): Promise<void> {
     await this.#sql.listen(CHANNEL_PREFIX + crypto.randomUUID().replaceAll("-", ""), (payload) => {
       this.#heardAt = performance.now();
-      for (const sighting of JSON.parse(payload)) this.#take(sighting, "relay");
+      for (const entry of JSON.parse(payload)) this.#take(entry, "broadcast");
     });
   }
 
@@ -65,7 +65,7 @@ export class Feed {
       where at > ${from} order by at desc limit ${MOST_POLLED}`;
 
     const [earlier, started] = [this.#polled, this.#since !== undefined];
-    if (started && last > this.#lastChange && !this.relayed) {
+    if (started && last > this.#lastChange && !this.hasBroadcast) {
       this.#show({ at: now.toISOString(), type: "captured", count: last - this.#lastChange });
     }
     [this.#since, this.#lastChange, this.#polled] = [now, last, new Set()];
@@ -73,7 +73,7 @@ export class Feed {
       const key = keyOf(failure as never);
       this.#polled.add(key);
       if (!started || earlier.has(key)) continue;
-      this.#take({ at: at.toISOString(), type: "delivery", ...failure } as Sighting, "poll");
+      this.#take({ at: at.toISOString(), type: "delivery", ...failure } as ActivityEntry, "poll");
     }
     for (const [key, { at }] of this.#shown) {
       if (performance.now() - at > 60_000) this.#shown.delete(key);
@@ -84,31 +84,31 @@ export class Feed {
   async #readHistory(now: Date): Promise<Tally[]> {
     const from = this.readUntil;
     const to = from ? new Date(Math.max(from.getTime(), now.getTime() - SETTLE_MS)) : now;
-    const tallies = from ? await talliesBetween(this.#sql, from, to, LOOK_MS) : [];
-    if (tallies.length > 0 && !this.relayed) {
+    const tallies = from ? await talliesBetween(this.#sql, from, to, WATCHER_POLL_MS) : [];
+    if (tallies.length > 0 && !this.hasBroadcast) {
       const records = await recordsBetween(this.#sql, from!, to, MOST_RECORDS);
       // Other failures come from the outbox, which has their errors.
       const shown = records.filter(({ outcome }) => outcome === "done" || outcome === "throttled");
       const count = tallies.reduce((sum, it) => sum + it.delivered, 0) -
         shown.filter(({ outcome }) => outcome === "done").length;
       if (count > 0) this.#show({ at: to.toISOString(), type: "omitted", count, failures: 0 });
-      for (const record of shown) this.#show(sightingOf(record));
+      for (const record of shown) this.#show(entryOfRecord(record));
     }
     this.readUntil = to;
     return tallies;
   }
 
-  #take(sighting: Sighting, source: string): void {
-    if (sighting.type === "delivery" && sighting.outcome !== "done") {
-      const key = keyOf(sighting);
+  #take(entry: ActivityEntry, source: string): void {
+    if (entry.type === "delivery" && entry.outcome !== "done") {
+      const key = keyOf(entry);
       if ((this.#shown.get(key)?.source ?? source) !== source) return;
       this.#shown.set(key, { source, at: performance.now() });
     }
-    this.#show(sighting);
+    this.#show(entry);
   }
 }
 
-export function sightingOf({ at, outcome, ...record }: HistoryRecord): Sighting {
+export function entryOfRecord({ at, outcome, ...record }: HistoryRecord): ActivityEntry {
   const error = outcome === "throttled" ? "The service asked for a pause" : undefined;
   const shown = outcome === "throttled" ? "retry" : outcome;
   return { ...record, at: at.toISOString(), type: "delivery", id: "", outcome: shown, error };
@@ -118,9 +118,9 @@ function keyOf({ change, id, attempt }: { change: string; id: string; attempt: n
   return `${change} ${id} ${attempt}`;
 }
 
-export function isFailure(sighting: Sighting): boolean {
-  if (sighting.type === "delivery") return sighting.outcome !== "done";
-  return "error" in sighting && sighting.error !== undefined;
+export function isFailure(entry: ActivityEntry): boolean {
+  if (entry.type === "delivery") return entry.outcome !== "done";
+  return "error" in entry && entry.error !== undefined;
 }
 
 /** Runs `look` now and again. `trouble` hears when it starts to fail, and when it works again. */

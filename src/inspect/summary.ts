@@ -1,7 +1,7 @@
-/** A sighting in words, for a line of `dev` or `tail` and a row of the console. */
+/** An entry in words, for a line of `dev` or `tail` and a row of the console. */
 
 import { counted, number, sourceOf } from "./format.ts";
-import type { Sighting } from "./broadcast.ts";
+import type { ActivityEntry } from "./broadcast.ts";
 
 export type Tone = "good" | "warn" | "bad" | "dim";
 
@@ -33,7 +33,7 @@ export const TONES: Record<string, Tone> = {
   dead: "bad",
 };
 
-export function summarize(it: Sighting): Summary {
+export function summarize(it: ActivityEntry): Summary {
   switch (it.type) {
     case "problem":
       return { kind: "problem", tone: "bad", notes: [], error: it.error };

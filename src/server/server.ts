@@ -3,7 +3,7 @@
 import { listenLink } from "../call/link/listener.ts";
 import type { Certificate } from "../call/link/tls.ts";
 import { parseSecrets } from "../call/signature.ts";
-import { type Relay, startRelay } from "../inspect/broadcast.ts";
+import { type Broadcast, startBroadcast } from "../inspect/broadcast.ts";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
 import { Worker, type WorkerOptions } from "../outbox/worker.ts";
 import { OWN_PATH, tlsAddress, type Transport } from "../postgres/endpoint.ts";
@@ -73,13 +73,13 @@ export async function startServer(hooks: Hooks, options: ServerOptions): Promise
     `${/^[^[].*:|^:/.test(name) ? `[${name}]` : name}:${port}`;
   const called = at(outside ?? (link ?? http).port);
   let worker: Worker | undefined;
-  let relay: Relay | undefined;
+  let broadcast: Broadcast | undefined;
   let working: Promise<void> | undefined;
   return {
     url: `http://${link ? at(http.port) : called}`,
     address: !link ? `http://${called}${OWN_PATH}` : tls ? tlsAddress(called, tls.root) : called,
     deliver(): void {
-      relay = startRelay(runtime, options.url);
+      broadcast = startBroadcast(runtime, options.url);
       working = (worker = new Worker(runtime, options)).run();
     },
     async stop(): Promise<void> {
@@ -87,7 +87,7 @@ export async function startServer(hooks: Hooks, options: ServerOptions): Promise
       worker?.stop();
       await working;
       await Promise.all([link?.close(), http.close()]);
-      await relay?.stop();
+      await broadcast?.stop();
     },
   };
 }

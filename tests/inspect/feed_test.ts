@@ -1,25 +1,25 @@
 import assert from "node:assert/strict";
 import { Feed } from "../../src/inspect/feed.ts";
 import { Monitor } from "../../src/console/monitor.ts";
-import { startRelay } from "../../src/inspect/broadcast.ts";
+import { startBroadcast } from "../../src/inspect/broadcast.ts";
 import { startCli } from "../support/process.ts";
 import { failure, until } from "../support/stack.ts";
 import { startApp } from "../console/support.ts";
 
 async function watch(sql) {
   const seen = [];
-  const feed = new Feed(sql, (sighting) => seen.push(sighting));
+  const feed = new Feed(sql, (entry) => seen.push(entry));
   await feed.listen();
   await feed.poll();
   return { feed, seen, of: (type) => seen.filter((it) => it.type === type) };
 }
 
-function relayOf(app) {
-  const relay = startRelay(app.runtime, app.url);
-  return { [Symbol.asyncDispose]: relay.stop };
+function broadcastOf(app) {
+  const broadcast = startBroadcast(app.runtime, app.url);
+  return { [Symbol.asyncDispose]: broadcast.stop };
 }
 
-Deno.test("with no relay, the outbox shows new changes and failures, each once", async () => {
+Deno.test("with no broadcast, the outbox shows new changes and failures, each once", async () => {
   await using app = await startApp();
   await app.sql`insert into notes (title) values ('earlier')`;
   await app.drain();
@@ -28,14 +28,14 @@ Deno.test("with no relay, the outbox shows new changes and failures, each once",
   await app.drain();
   await feed.poll();
   await feed.poll();
-  assert.equal(feed.relayed, false);
+  assert.equal(feed.hasBroadcast, false);
   assert.deepEqual(
     seen.map((it) => [it.type, it.count ?? it.outcome, it.error?.split("\n")[0]]),
     [["captured", 1, undefined], ["delivery", "dead", "Cannot send a"]],
   );
 });
 
-Deno.test("a runtime relays while its owner watches, and only then", async (t) => {
+Deno.test("a runtime broadcasts while its owner watches, and only then", async (t) => {
   await using app = await startApp();
   const { report } = app.runtime;
   const stranger = await app.role();
@@ -43,8 +43,8 @@ Deno.test("a runtime relays while its owner watches, and only then", async (t) =
   await stranger.sql.listen(`rowhook_watch_${"0".repeat(32)}`, (text) => overheard.push(text));
   const sql = app.client();
   const { feed, seen, of } = await watch(sql);
-  await using _relay = relayOf(app);
-  await until(() => feed.relayed);
+  await using _broadcast = broadcastOf(app);
+  await until(() => feed.hasBroadcast);
 
   await t.step("hooks and deliveries arrive, and the outbox does not repeat them", async () => {
     await failure(app.sql`insert into notes (title) values ('veto')`);
@@ -89,7 +89,7 @@ Deno.test("tail says what it can see, filters, and keeps a row from steering the
   await using text = startCli(["tail"], { env });
   await using json = startCli(["tail", "--failures", "--json"], { env });
   await Promise.all([text, json].map((tail) => tail.printed(/watching the outbox alone/)));
-  await using _relay = relayOf(app);
+  await using _broadcast = broadcastOf(app);
   await Promise.all([text, json].map((tail) => tail.printed(/watching hooks and deliveries/)));
 
   await app.sql`insert into notes (title) values (${"\x1b[2J"})`;
@@ -104,7 +104,7 @@ Deno.test("tail says what it can see, filters, and keeps a row from steering the
   assert.deepEqual(stdout.trim().split("\n").map((line) => JSON.parse(line).listener), ["mailer"]);
 });
 
-Deno.test("with no relay, deliveries come from the history, also those before the console", async () => {
+Deno.test("with no broadcast, deliveries come from the history, also those before the console", async () => {
   await using app = await startApp();
   app.state.broken = false;
   await app.sql`insert into notes (title) values ('earlier')`;
@@ -115,8 +115,8 @@ Deno.test("with no relay, deliveries come from the history, also those before th
   await app.drain();
   const delivered = () => monitor.samples.reduce((sum, it) => sum + it.delivered, 0);
   await until(() => delivered() === 151);
-  const of = (type) => monitor.sightings.filter((it) => it.type === type);
+  const of = (type) => monitor.entries.filter((it) => it.type === type);
   assert.equal(of("delivery").length + of("omitted").reduce((sum, it) => sum + it.count, 0), 151);
-  const { key, listener, outcome } = monitor.sightings.at(-1);
+  const { key, listener, outcome } = monitor.entries.at(-1);
   assert.deepEqual([key, listener, outcome], ["1", "mailer", "done"]);
 });

@@ -6,7 +6,7 @@ import { interrupted, loadHooks, requireDatabaseUrl, tellDatabase } from "../env
 import { complain, paint, print } from "../output.ts";
 import { requireModule } from "../project.ts";
 import { addServerFlags, type ServerFlags } from "../server_options.ts";
-import { surviveStrays } from "../strays.ts";
+import { surviveUncaught } from "../uncaught.ts";
 
 export function addServe(program: Command): void {
   addServerFlags(program.command("serve"))
@@ -17,7 +17,7 @@ export function addServe(program: Command): void {
       const module = await requireModule(given);
       const databaseUrl = requireDatabaseUrl();
       const hooks = await loadHooks(module);
-      surviveStrays(hooks[RUNTIME]);
+      surviveUncaught(hooks[RUNTIME]);
       tellDatabase(databaseUrl);
       const warn = (message: string): void => complain("warning", message);
       await using server = await serve(hooks, {

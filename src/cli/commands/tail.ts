@@ -2,11 +2,11 @@ import process from "node:process";
 import type { Command } from "commander";
 import { Feed, isFailure, repeat } from "../../inspect/feed.ts";
 import { clock } from "../../inspect/format.ts";
-import { LOOK_MS, type Sighting } from "../../inspect/broadcast.ts";
+import { type ActivityEntry, WATCHER_POLL_MS } from "../../inspect/broadcast.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { interrupted, withInstalled } from "../environment.ts";
 import { requireListener } from "../listeners.ts";
-import { complain, output, paint, sightingLine } from "../output.ts";
+import { activityLine, complain, output, paint } from "../output.ts";
 
 interface TailFlags {
   listener?: string;
@@ -26,23 +26,23 @@ async function tail(sql: Sql, flags: TailFlags): Promise<void> {
   // Unlike console.log, the stream tells when its reader has gone, as `head` does.
   const unread = new Promise((resolve) => process.stdout.on("error", resolve));
   const stopped = interrupted();
-  const feed = new Feed(sql, (sighting) => {
-    if (!isWanted(sighting, flags)) return;
-    const line = `${paint("dim", clock(sighting.at))} ${sightingLine(sighting)}`;
-    process.stdout.write(`${output.json ? JSON.stringify(sighting) : line}\n`);
+  const feed = new Feed(sql, (entry) => {
+    if (!isWanted(entry, flags)) return;
+    const line = `${paint("dim", clock(entry.at))} ${activityLine(entry)}`;
+    process.stdout.write(`${output.json ? JSON.stringify(entry) : line}\n`);
   });
   await feed.listen();
   await feed.poll();
 
   const started = performance.now();
-  let relayed: boolean | undefined;
+  let hasBroadcast: boolean | undefined;
   using _polling = repeat(
     async () => {
       await feed.poll();
-      const early = !feed.relayed && performance.now() - started < LOOK_MS * 1.5;
-      if (early || relayed === feed.relayed) return;
-      relayed = feed.relayed;
-      const seen = relayed
+      const early = !feed.hasBroadcast && performance.now() - started < WATCHER_POLL_MS * 1.5;
+      if (early || hasBroadcast === feed.hasBroadcast) return;
+      hasBroadcast = feed.hasBroadcast;
+      const seen = hasBroadcast
         ? "hooks and deliveries, from a running dev or serve"
         : "the outbox alone, as no dev or serve is sending: captured changes and deliveries";
       console.error(paint("dim", `watching ${seen}`, 2));
@@ -54,8 +54,8 @@ async function tail(sql: Sql, flags: TailFlags): Promise<void> {
   await Promise.race([stopped, unread]);
 }
 
-function isWanted(sighting: Sighting, { listener, failures }: TailFlags): boolean {
-  if (sighting.type === "omitted") return !failures || sighting.failures > 0;
-  if (failures && !isFailure(sighting)) return false;
-  return listener === undefined || sighting.type === "delivery" && sighting.listener === listener;
+function isWanted(entry: ActivityEntry, { listener, failures }: TailFlags): boolean {
+  if (entry.type === "omitted") return !failures || entry.failures > 0;
+  if (failures && !isFailure(entry)) return false;
+  return listener === undefined || entry.type === "delivery" && entry.listener === listener;
 }

@@ -13,9 +13,9 @@ import { install } from "../../schema/install.ts";
 import { type Listening, type ServerOptions, startServer } from "../../server/server.ts";
 import { forAnyServer, SEARCH_PATH, supabaseSql } from "../../embedded/supabase.ts";
 import { loadHooks } from "../environment.ts";
-import { complain, output, paint, print, sightingLine } from "../output.ts";
+import { activityLine, complain, output, paint, print } from "../output.ts";
 import { observer } from "../project/resolve.ts";
-import { surviveStrays } from "../strays.ts";
+import { surviveUncaught } from "../uncaught.ts";
 import { Digest } from "./digest.ts";
 import { watchResults } from "./hints.ts";
 import { dependentTables } from "./own_database.ts";
@@ -54,7 +54,7 @@ async function obey(order: Order): Promise<void> {
     output.json = options.json;
     observer.onFile = (file) => port.postMessage({ file } satisfies Answer);
     hooks = await loadHooks(options.module);
-    surviveStrays(hooks[RUNTIME]);
+    surviveUncaught(hooks[RUNTIME]);
     hooks[RUNTIME].log = log;
     watchResults(hooks[RUNTIME].registry, (text) => complain("warning", text));
     const { migrations, standIns } = options;
@@ -90,12 +90,12 @@ async function connected(run: (sql: Sql) => Promise<void>): Promise<void> {
 
 function log(activity: Activity): void {
   if (activity.type === "call") return;
-  const sighting = { at: new Date().toISOString(), ...activity };
-  if (output.json) return print(sighting);
-  const { kind, source, name, outcome, tone, error } = summarize(sighting);
+  const entry = { at: new Date().toISOString(), ...activity };
+  if (output.json) return print(entry);
+  const { kind, source, name, outcome, tone, error } = summarize(entry);
   const label = paint("dim", kind.padEnd(9)) +
     (source ? ` ${source} ${name}: ${paint(tone, outcome!)}` : "");
-  digest.add(label, () => sightingLine(sighting), error !== undefined || outcome === "veto");
+  digest.add(label, () => activityLine(entry), error !== undefined || outcome === "veto");
 }
 
 /** On a connection of its own, since the search path holds from the next one. */

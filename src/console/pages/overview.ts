@@ -18,7 +18,7 @@ const HEADINGS = [
 ];
 
 export function overviewPage(view: View): Html {
-  const { samples, listeners, workers, backlog, lag, sightings, retention } = view.monitor;
+  const { samples, listeners, workers, backlog, lag, entries, retention } = view.monitor;
   const counting = (title: string, measure: "delivered" | "failures"): Html =>
     chart(samples, {
       title,
@@ -60,7 +60,7 @@ export function overviewPage(view: View): Html {
     </section>
     <section id="recent" class="card" data-live>
       <header><h2>Latest activity</h2><a id="all-activity" href="/activity">See all</a></header>
-      ${activityTable(sightings.slice(0, 7))}
+      ${activityTable(entries.slice(0, 7))}
     </section>
   `;
   return page(view, "Overview", content);

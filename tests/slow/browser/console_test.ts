@@ -5,7 +5,7 @@ import { delimiter, join } from "node:path";
 // In neither deno.json nor deno.lock, so that no other task downloads it.
 // deno-lint-ignore no-import-prefix
 import { chromium } from "npm:playwright-core@1.66.1";
-import { startRelay } from "../../../src/inspect/broadcast.ts";
+import { startBroadcast } from "../../../src/inspect/broadcast.ts";
 import { MARKUP, openConsole, startApp } from "../../console/support.ts";
 import { failure, until } from "../../support/stack.ts";
 
@@ -54,7 +54,7 @@ Deno.test(
     await using stack = new AsyncDisposableStack();
     const web = await openConsole(app);
     stack.use(web);
-    stack.defer(startRelay(app.runtime, app.url).stop);
+    stack.defer(startBroadcast(app.runtime, app.url).stop);
     await using browser = await chromium.launch({ executablePath: findChromium(), args: OFFLINE });
     const page = await browser.newPage();
     page.setDefaultTimeout(90_000);
@@ -74,7 +74,7 @@ Deno.test(
       await page.goto(web.url);
       assert.equal(page.url(), `${web.origin}/`);
       await shows("Nothing yet");
-      await until(() => web.monitor.feed.relayed);
+      await until(() => web.monitor.feed.hasBroadcast);
       await failure(app.sql`insert into notes (title) values ('veto')`);
       await app.sql`insert into notes (title) values (${MARKUP})`;
       await app.sql`update notes set title = ${"long".repeat(200)}`;

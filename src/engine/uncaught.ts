@@ -13,7 +13,7 @@ let report: ((error: string) => void) | undefined;
 let watching = false;
 
 /** Says where strays are reported. Until a runtime has said so, none is caught. */
-export function reportStraysTo(to: (error: string) => void): void {
+export function reportUncaughtTo(to: (error: string) => void): void {
   report = to;
 }
 

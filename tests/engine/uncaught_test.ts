@@ -6,11 +6,11 @@ import { NOTES, startStack, until } from "../support/stack.ts";
 for (const ending of ["throw", "reject"]) {
   Deno.test(`Deno.serve outlives a hook's strays, and not the application's own ${ending}`, async () => {
     const secret = newSecret();
-    await using app = startScript("tests/engine/stray_app.ts", [], {
+    await using app = startScript("tests/engine/uncaught_app.ts", [], {
       env: { ROWHOOK_SECRET: secret },
     });
     const [, port] = await app.printed(/port (\d+)/);
-    const { default: hooks } = await import("./stray_app.ts");
+    const { default: hooks } = await import("./uncaught_app.ts");
     await using s = await startStack(NOTES, hooks, { transport: "http" });
     await s.connect(port, { secrets: [secret] });
     await s.sql`insert into notes default values`;
