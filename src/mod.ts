@@ -13,6 +13,7 @@ export { emit } from "./client/emit.ts";
 export { fire, replicate, retrieve } from "./client/fire.ts";
 export { withoutEvents } from "./client/quiet.ts";
 export { defineHooks, type Hooks } from "./edge/hooks.ts";
+export type { ActorContext } from "./model/actor_context.ts";
 export type {
   Actor,
   BaseContext,

@@ -1,15 +1,20 @@
 -- What a write does when the runtime does not answer.
 
+-- Whether PostgREST will turn an error into an HTTP response. Supabase's storage makes the same
+-- settings, and its GraphQL shows an error's message itself.
+create function rowhook.is_rest_request() returns boolean
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select coalesce(current_setting('request.method', true), '') <> ''
+    and coalesce(current_setting('storage.operation', true), '') = ''
+    and current_setting('request.path', true) is distinct from '/rpc/graphql'
+$$;
+
 -- Fails the write with 53R01. PostgREST would answer that with a 503, on which it flushes its pool
 -- for every table, so there the code goes in the body of a 500.
 create function rowhook.raise_outage(message text, hint text) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  -- Supabase's storage sets these too, and its GraphQL shows an error's message itself.
-  if current_setting('request.method', true) <> ''
-    and coalesce(current_setting('storage.operation', true), '') = ''
-    and current_setting('request.path', true) is distinct from '/rpc/graphql'
-  then
+  if rowhook.is_rest_request() then
     raise using errcode = 'PGRST', detail = '{"status":500,"headers":{}}',
       message = json_build_object('code', '53R01', 'message', message, 'hint', hint);
   end if;
@@ -84,7 +89,8 @@ begin
   if outage is null then
     begin
       reply := rowhook.send_for(cause, endpoint, body);
-      perform rowhook.refuse(reply) where reply ? 'error';
+      -- The caller raises any other error, outside this exception block.
+      perform rowhook.refuse(reply) where reply #>> '{error,code}' = '53R01';
       return reply;
     exception
       when sqlstate '53R01' then outage := array[sqlerrm];

@@ -8,25 +8,50 @@ declare
 begin
   if error ->> 'code' = '53R01' then
     perform rowhook.raise_outage(error ->> 'message', 'Make the hook quicker, or raise --timeout.');
-  elsif error ? 'detail' then
-    raise using errcode = error ->> 'code', message = error ->> 'message',
-      detail = error ->> 'detail', column = coalesce(error ->> 'column', '');
+  elsif error ->> 'code' like 'PT%' then
+    perform rowhook.raise_veto(error ->> 'code', error ->> 'message', error ->> 'column', error ->> 'detail');
   elsif error ? 'hint' then
     raise using errcode = error ->> 'code', message = error ->> 'message', hint = error ->> 'hint';
   end if;
   raise using errcode = error ->> 'code', message = error ->> 'message';
 end $$;
 
--- The veto of a step that runs in the trigger.
+-- The veto of a step that runs in the trigger. Its message is made one line, as the runtime's are.
 create function rowhook.veto(hook text, message text, status integer, field text, detail text) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   perform rowhook.trace(hook, 'veto');
-  -- PostgREST makes the message the HTTP reason phrase, which must be one line.
-  perform rowhook.refuse(jsonb_build_object('error', jsonb_strip_nulls(jsonb_build_object(
-    'code', 'PT' || status, 'column', field, 'detail', detail,
-    'message', regexp_replace(left(coalesce(message, 'The write was refused'), 2000), '[[:cntrl:]]+', ' ', 'g')
-  ))));
+  message := regexp_replace(left(coalesce(message, 'The write was refused'), 2000), '[[:cntrl:]]+', ' ', 'g');
+  perform rowhook.raise_veto('PT' || status, message, field, detail);
+end $$;
+
+-- Fails the write with a veto. `vetoOf` knows one by its hint, so that text must never change.
+--
+-- PostgREST copies the message of a PTxyz error into the HTTP status line, where only ASCII is safe.
+-- Any other message goes in a PGRST error, which gives the same status and body. That is left out
+-- inside an exception block, whose handler expects PTxyz.
+create function rowhook.raise_veto(code text, message text, field text, detail text) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  hint constant text := 'A Rowhook hook vetoed this write.';
+begin
+  if message collate "C" ~ '[^ -~]' and rowhook.is_rest_request() and not rowhook.in_subtransaction() then
+    raise using errcode = 'PGRST',
+      message = json_build_object('code', code, 'message', message, 'details', detail, 'hint', hint),
+      detail = json_build_object('status', substr(code, 3)::integer, 'headers', json_build_object());
+  elsif detail is not null then
+    raise using errcode = code, message = message, hint = hint, detail = detail, column = coalesce(field, '');
+  end if;
+  raise using errcode = code, message = message, hint = hint;
+end $$;
+
+-- Whether a savepoint or an exception block is open. A subtransaction that has written holds a lock
+-- on its own id, beside that of the transaction, so this writes first.
+create function rowhook.in_subtransaction() returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  perform rowhook.set_note('subtransaction', gen_random_uuid()::text);
+  return (select count(*) > 1 from pg_locks where pid = pg_backend_pid() and locktype = 'transactionid');
 end $$;
 
 -- The statement with which a foreign key's action is writing the row in hand, if one is. Those

@@ -1,6 +1,7 @@
 /** Runs SQL with its hooks traced, and rolls it back. */
 
 import type { Trace } from "../call/protocol.ts";
+import { vetoOf } from "../client/veto.ts";
 import { messageOf } from "../errors.ts";
 import { codeOf, openClient, type Queryable } from "../postgres/client.ts";
 import { dollarQuote, literal } from "../values/quote.ts";
@@ -66,8 +67,9 @@ export async function dryRun(url: string, statement: string, writer: Writer): Pr
       await session.unsafe("set constraints all immediate; reset role");
       await readOutcome(session, run);
     } catch (error) {
-      const { hint } = error as { hint?: string };
-      run.verdict = codeOf(error)?.startsWith("PT") ? "vetoed" : "failed";
+      const veto = vetoOf(error);
+      const hint = veto ? undefined : (error as { hint?: string }).hint;
+      run.verdict = veto ? "vetoed" : "failed";
       run.error = { code: codeOf(error), message: messageOf(error), hint };
       if (/transaction (commands|termination)/.test(run.error.message)) {
         run.error.message = "Cannot explain BEGIN, COMMIT, ROLLBACK or SAVEPOINT: take them out";

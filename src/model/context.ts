@@ -4,6 +4,7 @@ import type { SQL } from "drizzle-orm";
 import type { PgTable } from "drizzle-orm/pg-core";
 import type { PgRemoteDatabase } from "drizzle-orm/pg-proxy";
 import type { Queried } from "../values/drizzle.ts";
+import type { DeclaredContext } from "./actor_context.ts";
 
 /** A Drizzle schema: the exports of the module that declares tables, or 1.0's relations. */
 export type Schema = Record<string, unknown>;
@@ -22,8 +23,8 @@ export interface Actor {
   readonly role: string;
   /** The `request.jwt.claims` setting, which PostgREST fills from a verified token. */
   readonly claims: Readonly<Record<string, unknown>> | null;
-  /** What the writer passed to `rowhook.set_context`. */
-  readonly context: Readonly<Record<string, unknown>> | null;
+  /** What the writer passed to `withContext` or `rowhook.set_context`. */
+  readonly context: Readonly<DeclaredContext> | null;
 }
 
 /** What a reusable step may know of the model that it runs for. Columns go by their keys. */
@@ -156,7 +157,11 @@ export type AnyRow = Record<string, unknown>;
 
 /** Reads the `[role, claims, context]` that the triggers record. */
 export function parseActor([role, claims, context]: readonly (string | null)[]): Actor {
-  return { role: role ?? "", claims: parseObject(claims), context: parseObject(context) };
+  return {
+    role: role ?? "",
+    claims: parseObject(claims),
+    context: parseObject(context) as Actor["context"],
+  };
 }
 
 // Any role can put anything into a setting, and that must not break its hooks.

@@ -4,6 +4,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { drizzle, type PostgresJsDatabase } from "drizzle-orm/postgres-js";
 import type postgres from "postgres";
 import { PLAN_FILTER } from "../client/local.ts";
+import type { DeclaredContext } from "../model/actor_context.ts";
 import type { Schema } from "../model/context.ts";
 import { codeOf, openClient, type Queryable, type Sql } from "../postgres/client.ts";
 import { adoptCasing, dialectOf, type Queried, relationalConfig } from "../values/drizzle.ts";
@@ -13,12 +14,12 @@ import type { TestRuntime } from "./runtime.ts";
 
 /** Who writes. Hooks see it as `actor`. */
 export interface Writer {
-  /** A Postgres role, such as `anon` or `authenticated`. */
-  role: string;
+  /** A Postgres role, such as `anon` or `authenticated`. Defaults to that of `t.db`. */
+  role?: string;
   /** The claims of a JWT, as `auth.uid()` and `auth.jwt()` read them. */
   claims?: Record<string, unknown>;
-  /** What an application would pass to `rowhook.set_context`. */
-  context?: Record<string, unknown>;
+  /** What an application would pass to `withContext`. */
+  context?: DeclaredContext;
 }
 
 type Transaction = postgres.TransactionSql;

@@ -115,11 +115,17 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
   }
 
   /** Drizzle, as someone else. Their grants and row-level security apply. */
-  as(writer: Writer): PostgresJsDatabase<Queried<TSchema>> {
+  as(
+    writer: Writer & ({ role: string } | { context: object; claims?: never }),
+  ): PostgresJsDatabase<Queried<TSchema>> {
     checkOptions("as", writer, ["role", "claims", "context"]);
-    if (typeof writer.role !== "string" || writer.role === "") {
+    const { role, context } = writer;
+    // Claims without a role would pass by the row security that the test means to try.
+    if (role === undefined ? !context || writer.claims : typeof role !== "string" || role === "") {
       throw new TypeError(
-        `Cannot write as ${show(writer)}: pass a "role", such as "authenticated"`,
+        `Cannot write as ${
+          show(writer)
+        }: pass a "role", such as "authenticated", or a "context" alone`,
       );
     }
     return this.#connections.database(writer) as never;

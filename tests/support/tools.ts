@@ -29,7 +29,7 @@ export async function run(program, args, options = {}) {
 }
 
 /** Installs packages together, and gives their node_modules. */
-async function fetchPackages(...packages) {
+export async function fetchPackages(...packages) {
   const folder = `${HOME}/${packages.join("+").replaceAll("/", "_")}`;
   if (!existsSync(folder)) {
     await Deno.mkdir(HOME, { recursive: true });

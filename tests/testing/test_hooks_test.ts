@@ -165,6 +165,11 @@ Deno.test("as writes with a role's grants, policies, claims and context", async 
   const seen = [ada, t.as({ role: "anon" }), t.as({ role: "service_role" })];
   assert.deepEqual(await Promise.all(seen.map((db) => db.$count(posts))), [2, 0, 3]);
   await assert.rejects(t.as({ role: "nobody" }).select().from(posts), because(/"nobody"/));
+  const { 0: plain } = await t.as({ context: { userId: 7 } })
+    .execute(
+      "select current_user = session_user as same, current_setting('rowhook.context') as it",
+    );
+  assert.deepEqual({ ...plain }, { same: true, it: '{"userId":7}' });
   assert.throws(() => t.as({ claims: { sub } }), /pass a "role"/);
 });
 

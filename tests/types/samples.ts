@@ -11,7 +11,15 @@ export async function globals() {
     "drizzle-orm/pg-core": ["pgSchema", "text", "uuid"],
     "zod": ["z"],
   };
-  for (const module of ["rowhook", "rowhook/steps", "rowhook/nats", "rowhook/testing"]) {
+  for (
+    const module of [
+      "rowhook",
+      "rowhook/client",
+      "rowhook/steps",
+      "rowhook/nats",
+      "rowhook/testing",
+    ]
+  ) {
     names[module] = Object.keys(await import(module));
   }
   const lines = Object.entries(names).flatMap(([module, names]) =>

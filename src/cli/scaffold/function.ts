@@ -48,7 +48,12 @@ export async function copyRuntime(to: string): Promise<void> {
 export function functionFiles(folder: string, source: string): Record<string, string> {
   const entry = (name: string): string => specifier(folder, join(source, name + extname(HERE)));
   const config = {
-    imports: { "rowhook": entry("mod"), "rowhook/steps": entry("steps/mod"), ...PACKAGES },
+    imports: {
+      "rowhook": entry("mod"),
+      "rowhook/client": entry("client/mod"),
+      "rowhook/steps": entry("steps/mod"),
+      ...PACKAGES,
+    },
     // Supabase's Deno cannot read the lockfile of a current one.
     lock: false,
   };
