@@ -7,10 +7,10 @@ create function rowhook.status() returns table (
 )
 language sql stable set search_path = pg_catalog, pg_temp as $$
   with queue as (
-    select coalesce(max(attended), '{}') as attended, coalesce(max(paused), '{}') as paused from rowhook.queue
+    select coalesce(max(active), '{}') as active, coalesce(max(paused), '{}') as paused from rowhook.queue
   ), items (listener, kind, at) as (
     select substr(target, strpos(target, ' ') + 1),
-      case when id <@ (select rowhook.held()) then 'running' else 'pending' end, at
+      case when id <@ (select rowhook.leased_ids()) then 'running' else 'pending' end, at
     from rowhook.changes, unnest(targets) as target
     union all
     select listener collate "default",
@@ -19,14 +19,14 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     union all
     select listener, 'dead', null from rowhook.dead_letters
     union all
-    select unnest(attended || paused), null, null from queue
+    select unnest(active || paused), null, null from queue
   )
   select listener,
-    case when listener = any (paused) then 'paused' when listener = any (attended) then 'active' else 'parked' end,
+    case when listener = any (paused) then 'paused' when listener = any (active) then 'active' else 'parked' end,
     count(*) filter (where kind = 'pending'), count(*) filter (where kind = 'running'),
     count(*) filter (where kind = 'retrying'), count(*) filter (where kind = 'dead'),
     greatest(0, date_part('epoch', rowhook.now() - min(at)))
-  from items, queue group by listener, attended, paused order by listener
+  from items, queue group by listener, active, paused order by listener
 $$;
 
 -- Keeps a listener's changes waiting, without holding up other listeners.
@@ -39,7 +39,7 @@ $$;
 create function rowhook.resume(listener text) returns void
 language sql set search_path = pg_catalog, pg_temp as $$
   update rowhook.queue set paused = array_remove(paused, listener),
-    attended = array_remove(attended, listener) || listener
+    active = array_remove(active, listener) || listener
   where listener = any (paused);
   select rowhook.wake_up();
 $$;
@@ -99,7 +99,7 @@ declare
   ids bigint[];
   waiting bigint;
 begin
-  if name = any (queue.attended) and name <> all (queue.paused) then
+  if name = any (queue.active) and name <> all (queue.paused) then
     raise 'Cannot discard the changes of "%": the listener is active', name
       using errcode = 'object_in_use', hint = 'Remove or pause the listener first.';
   end if;
@@ -108,7 +108,7 @@ begin
   -- Also what no worker has taken in yet.
   with matching as (
     select id, array_agg(target) as gone from rowhook.changes, unnest(targets) as target
-    where substr(target, strpos(target, ' ') + 1) = name and not id <@ (select rowhook.held()) group by id
+    where substr(target, strpos(target, ' ') + 1) = name and not id <@ (select rowhook.leased_ids()) group by id
   ), updated as (
     update rowhook.changes c set targets = array(select t from unnest(targets) as t where t <> all (gone))
     from matching m where c.id = m.id returning cardinality(gone) as count

@@ -76,7 +76,7 @@ declare
   head record;
 begin
   for head in
-    select id, lane, line, largest_batch from rowhook.deliveries
+    select id, row_queue, listener_queue, largest_batch from rowhook.deliveries
     where worker = 0 and listener = name and due between since and until order by due, id limit most
   loop
     most := least(most, head.largest_batch);
@@ -86,9 +86,9 @@ begin
         select id, min(id) over first = head.id and bool_and(id = head.id
           or worker = 0 and due is null and crashes < 2 and coalesce(rested_at <= until, true)) over first as free
         from (
-          select * from rowhook.deliveries where lane = head.lane and line = name and head.line = name
+          select * from rowhook.deliveries where row_queue = head.row_queue and listener_queue = name and head.listener_queue = name
           order by id limit most - cardinality(ids)
-        ) as line
+        ) as listener_queue
         window first as (order by id)
       ) as followers where free and id <> head.id
     );
@@ -99,24 +99,24 @@ end $$;
 
 -- What has seen two workers die runs alone, so that a third death has one possible cause. `alone`
 -- says that there is such a delivery, which the holder gets once it is idle.
-create function rowhook.claim_suspect(
+create function rowhook.claim_quarantined(
   holder bigint, listeners text[], wants integer[], options jsonb, idle boolean, queue rowhook.queue,
   out claimed bigint[], out alone boolean
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  suspect record;
+  quarantined record;
 begin
-  select id, listener into suspect from rowhook.deliveries, array_position(listeners, listener) as place
+  select id, listener into quarantined from rowhook.deliveries, array_position(listeners, listener) as place
   where crashes >= 2 and worker + 0 = 0 and due is not null and wants[place] > 0 and listener <> all (queue.paused)
     and (rowhook.allowance(holder, listener, wants[place], options -> listener,
       (queue.throttled ->> listener)::timestamptz)).runs is distinct from 0
   order by id limit 1;
   alone := found;
   if alone and idle then
-    update rowhook.deliveries set worker = holder, call = null where id = suspect.id returning array[id] into claimed;
+    update rowhook.deliveries set worker = holder, call = null where id = quarantined.id returning array[id] into claimed;
     insert into rowhook.starts (listener, holder, count)
-    select suspect.listener, holder, 1 where options -> suspect.listener ? 'rateLimit';
+    select quarantined.listener, holder, 1 where options -> quarantined.listener ? 'rateLimit';
   end if;
 end $$;
 

@@ -16,7 +16,7 @@ begin
     -- A listener that hears `saved` beside `created` or `updated` has two deliveries for one change.
     for earlier in
       select * from rowhook.deliveries
-      where lane = later.lane and line = later.line and id < later.id order by id desc limit 2
+      where row_queue = later.row_queue and listener_queue = later.listener_queue and id < later.id order by id desc limit 2
     loop
       if earlier.event = later.event or (earlier.event, later.event) = ('created', 'updated') then
         exit when (earlier.worker = 0 and earlier.attempts = 0 and earlier.throttled_at is null
@@ -25,7 +25,7 @@ begin
         -- A row that never rests is heard after ten times the wait.
         rests := least(later.rested_at, earlier.at + (later.rested_at - later.at) * 10);
         update rowhook.deliveries set rested_at = rests, due = case when due is not null then rests end,
-          new = rowhook.keep_marks(layout, new, later.new), key = later.key, actor = later.actor, chain = later.chain
+          new = rowhook.merge_hidden_changes(layout, new, later.new), key = later.key, actor = later.actor, chain = later.chain
         where id = earlier.id;
         delete from rowhook.deliveries where id = later.id;
         exit;
@@ -36,7 +36,7 @@ begin
 end $$;
 
 -- The text of the `later` row, with the marks that say which hidden columns changed in either.
-create function rowhook.keep_marks(layout text, earlier text, later text) returns text
+create function rowhook.merge_hidden_changes(layout text, earlier text, later text) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 declare
   field constant text := '[(,]("(?:[^"]|"")*"|[^,)]*)';

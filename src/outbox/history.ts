@@ -88,7 +88,7 @@ async function pendingOf(
   const found = sql<(TimelineEntry & Rows)[]>`
     with queued as (
       select id as change, split_part(target, ' ', 1) as event, substr(target, strpos(target, ' ') + 1) as listener,
-        case when id <@ (select rowhook.held()) then 'running' else 'waiting' end as state, 0 as attempts, at,
+        case when id <@ (select rowhook.leased_ids()) then 'running' else 'waiting' end as state, 0 as attempts, at,
         null::timestamptz as due, null as reason, null::jsonb as errors, null::bigint as letter, model, layout, old, new
       from rowhook.changes, unnest(targets) as target
       union all
@@ -105,7 +105,7 @@ async function pendingOf(
     )
     select change, event, listener, state, attempts, at as "writtenAt", due as "dueAt",
       case when state in ('dead', 'running') then null when listener = any (paused) then 'paused'
-        when listener <> all (attended) then 'parked' else reason end as reason,
+        when listener <> all (active) then 'parked' else reason end as reason,
       errors -> -1 ->> 'error' as error, letter as "deadLetter", layout, old, new
     from queued left join rowhook.queue on true
     where model = ${model} and (old like any (${patterns}::text[]) or new like any (${patterns}::text[]))`;

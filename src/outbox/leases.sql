@@ -3,31 +3,31 @@
 -- A row's changes are either with one worker or in `deliveries`, never both. A change that a
 -- worker held goes to no other while it is in `changes`, so its being there proves the lease.
 
-create function rowhook.holding(owner bigint) returns rowhook.holdings
+create function rowhook.lease_of(owner bigint) returns rowhook.leases
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
-  latest rowhook.holdings;
+  latest rowhook.leases;
 begin
-  select * into latest from rowhook.holdings where holder = owner order by version desc limit 1;
+  select * into latest from rowhook.leases where holder = owner order by version desc limit 1;
   latest.holder := owner;
   latest.ids := coalesce(latest.ids, case owner when 0 then '{[0,)}' else '{}' end::int8multirange);
   return latest;
 end $$;
 
-create function rowhook.store_holding(changed rowhook.holdings) returns void
+create function rowhook.store_lease(changed rowhook.leases) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  delete from rowhook.holdings where holder = changed.holder and version = changed.version;
-  insert into rowhook.holdings (holder, ids, drawn, xact)
+  delete from rowhook.leases where holder = changed.holder and version = changed.version;
+  insert into rowhook.leases (holder, ids, drawn, xact)
   select changed.holder, changed.ids, changed.drawn, changed.xact where changed.ids <> '{}';
 end $$;
 
 -- The ids that workers hold, without those of `apart_from`.
-create function rowhook.held(apart_from bigint default 0) returns int8multirange
+create function rowhook.leased_ids(apart_from bigint default 0) returns int8multirange
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 begin
   return (
-    select coalesce(range_agg((rowhook.holding(id)).ids), '{}') from rowhook.workers where id > 0 and id <> apart_from
+    select coalesce(range_agg((rowhook.lease_of(id)).ids), '{}') from rowhook.workers where id > 0 and id <> apart_from
   );
 end $$;
 
@@ -53,50 +53,50 @@ begin
 end $$;
 
 -- Finds changes that the search for new ones would pass over, as after a restore that reset ids.
-create function rowhook.find_strays() returns void
+create function rowhook.find_missed_changes() returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  untaken rowhook.holdings := rowhook.holding(0);
-  strays bigint[] := array(select id from rowhook.changes_in('{[0,)}' - untaken.ids - rowhook.held()));
+  unclaimed rowhook.leases := rowhook.lease_of(0);
+  missed bigint[] := array(select id from rowhook.changes_in('{[0,)}' - unclaimed.ids - rowhook.leased_ids()));
 begin
-  if strays <> '{}' then
-    untaken.ids := untaken.ids + rowhook.spans(strays);
-    perform rowhook.store_holding(untaken);
+  if missed <> '{}' then
+    unclaimed.ids := unclaimed.ids + rowhook.spans(missed);
+    perform rowhook.store_lease(unclaimed);
   end if;
 end $$;
 
 -- Turns what `owner` holds of these rows, and these changes, into deliveries. They stay leased to
 -- it, so it need not know.
-create function rowhook.unpack(owner bigint, keys bigint[], ids bigint[], queue rowhook.queue) returns void
+create function rowhook.expand_leased(owner bigint, keys bigint[], ids bigint[], queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  held int8multirange := (rowhook.holding(owner)).ids;
+  held int8multirange := (rowhook.lease_of(owner)).ids;
 begin
   if held = '{}' then
     return;
   end if;
   keys := keys || array(select key from rowhook.changes where id = any (ids) and key is not null);
-  perform rowhook.line_up(array_agg(id), owner, queue) from rowhook.changes_in(held)
+  perform rowhook.expand(array_agg(id), owner, queue) from rowhook.changes_in(held)
   where key in (select unnest(keys)) or id in (select unnest(ids)) having count(*) > 0;
 end $$;
 
 -- Takes the oldest changes. `taker` gets those that it can run at once, which are those whose
--- targets are all among `quick` and whose row nobody else is busy with. The rest are lined up.
+-- targets are all among `bulk` and whose row nobody else is busy with. The rest are lined up.
 --
 -- `still_held` is what it has left of earlier batches. `drawn_before` is the last id that was
 -- drawn before this transaction got its own, if that is known.
 create function rowhook.take(
-  taker bigint, quota integer, quick text[], still_held int8multirange, drawn_before bigint,
+  taker bigint, quota integer, bulk text[], still_held int8multirange, drawn_before bigint,
   queue rowhook.queue, out taken integer, out leased int8multirange, out waiting_since timestamptz
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  untaken rowhook.holdings := rowhook.holding(0);
-  own rowhook.holdings := rowhook.holding(taker);
+  unclaimed rowhook.leases := rowhook.lease_of(0);
+  own rowhook.leases := rowhook.lease_of(taker);
   -- Read ahead of the search, which then sees all that those transactions wrote.
-  settled boolean := pg_snapshot_xmin(pg_current_snapshot()) > untaken.xact;
+  settled boolean := pg_snapshot_xmin(pg_current_snapshot()) > unclaimed.xact;
   aliased boolean := exists (select from rowhook.aliases where key is not null);
-  others int8multirange := rowhook.held(taker);
+  others int8multirange := rowhook.leased_ids(taker);
   now timestamptz := rowhook.now();
   ids bigint[];
   keys bigint[];
@@ -111,11 +111,11 @@ begin
     array_agg(old_key) filter (where old_key <> key), array_agg(key) filter (where old_key <> key), min(at)
   into ids, keys, waiting, busy_keys, old_keys, new_keys, waiting_since
   from (
-    select id, at, key, old_key, targets, not targets <@ quick or targets = '{}' or token is not null
+    select id, at, key, old_key, targets, not targets <@ bulk or targets = '{}' or token is not null
       or old_key is not null or key is null and at > now
-      or (select true from rowhook.deliveries d where d.lane = c.key limit 1) is not null
+      or (select true from rowhook.deliveries d where d.row_queue = c.key limit 1) is not null
       or aliased and (select true from rowhook.aliases a where a.key = c.key) is not null as waits
-    from unnest(untaken.ids) as span, lateral (
+    from unnest(unclaimed.ids) as span, lateral (
       select id, at, key, old_key, targets, token from rowhook.changes
       where id >= lower(span) and id < coalesce(upper(span), 9223372036854775807) order by id limit quota
     ) as c limit quota
@@ -127,40 +127,40 @@ begin
   end if;
 
   -- Ids that rolled back, or whose transaction is still open, remain as gaps until they are settled.
-  untaken.ids := untaken.ids - leased;
+  unclaimed.ids := unclaimed.ids - leased;
   if settled then
-    untaken.ids := untaken.ids - int8multirange(int8range(0, least(untaken.drawn, ids[taken]), '[]'));
+    unclaimed.ids := unclaimed.ids - int8multirange(int8range(0, least(unclaimed.drawn, ids[taken]), '[]'));
   end if;
-  if settled is not false or untaken.xact > pg_current_xact_id() and drawn_before is not null then
-    untaken.drawn := drawn_before;
-    untaken.xact := case when drawn_before is not null then pg_current_xact_id() end;
+  if settled is not false or unclaimed.xact > pg_current_xact_id() and drawn_before is not null then
+    unclaimed.drawn := drawn_before;
+    unclaimed.xact := case when drawn_before is not null then pg_current_xact_id() end;
   end if;
   -- While a long transaction keeps gaps from being settled, the oldest are searched as one.
-  untaken.ids := untaken.ids + coalesce((
-    select int8multirange(int8range(lower(untaken.ids), upper(span)))
-    from unnest(untaken.ids) as span order by span desc offset 500 limit 1
+  unclaimed.ids := unclaimed.ids + coalesce((
+    select int8multirange(int8range(lower(unclaimed.ids), upper(span)))
+    from unnest(unclaimed.ids) as span order by span desc offset 500 limit 1
   ), '{}') - leased - own.ids - others;
-  perform rowhook.store_holding(untaken);
+  perform rowhook.store_lease(unclaimed);
 
   if others <> '{}' then
     busy_keys := busy_keys || array(select key from rowhook.changes_in(others) intersect select unnest(keys));
   end if;
   if waiting is not null or busy_keys <> '{}' then
     busy_keys := busy_keys || old_keys;
-    perform rowhook.unpack(id, busy_keys, '{}', queue) from rowhook.workers where id > 0;
+    perform rowhook.expand_leased(id, busy_keys, '{}', queue) from rowhook.workers where id > 0;
     waiting := array(
       select id from unnest(ids, keys) as c (id, key)
       where id in (select unnest(waiting)) or key in (select unnest(busy_keys))
     );
     leased := leased - rowhook.spans(waiting);
     if old_keys is not null then
-      joined := rowhook.join_lanes(old_keys, new_keys);
+      joined := rowhook.join_row_queues(old_keys, new_keys);
     end if;
-    perform rowhook.line_up(waiting, 0, queue);
-    perform rowhook.wake(joined, '{}') where joined is not null;
+    perform rowhook.expand(waiting, 0, queue);
+    perform rowhook.advance_queues(joined, '{}') where joined is not null;
   end if;
   own.ids := own.ids * still_held + leased;
-  perform rowhook.store_holding(own);
+  perform rowhook.store_lease(own);
 end $$;
 
 -- glibc gives freed memory back to the system until a process has once freed a large block, so each
@@ -193,12 +193,12 @@ end $$;
 
 -- The same for claimed deliveries.
 create function rowhook.load_deliveries(ids bigint[], most integer) returns table (
-  change double precision, lane bigint, token uuid, attempts integer, failures integer, listener text, event text,
+  change double precision, row_queue bigint, token uuid, attempts integer, failures integer, listener text, event text,
   model text, layout text, size double precision, actor text[], chain text, memory text, at double precision,
   throttled_ms double precision, largest_batch integer, call bigint, old text, new text
 )
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
-  select change, lane, token, attempts, failures, listener, event, model, layout, size, actor, chain, memory,
+  select change, row_queue, token, attempts, failures, listener, event, model, layout, size, actor, chain, memory,
     date_part('epoch', at) * 1000,
     case when throttled_at is not null then date_part('epoch', rowhook.now() - throttled_at) * 1000 end,
     largest_batch, call, case when size <= most then old end, case when size <= most then new end

@@ -2,7 +2,7 @@
 
 import type { ListenerOptions } from "../model/options.ts";
 import { type Delivery, INLINE_BYTES } from "./delivery.ts";
-import type { Line, Lines } from "./lines.ts";
+import type { Line, Lines } from "./row_queues.ts";
 import { Semaphore } from "./semaphore.ts";
 
 /** How many calls of a listener without a `concurrency` run at once in one worker. */

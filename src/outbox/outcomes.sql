@@ -7,26 +7,26 @@
 create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  lanes bigint[];
-  lines text[];
+  row_queues bigint[];
+  listener_queues text[];
   heads bigint[];
 begin
   if dead then
     insert into rowhook.dead_letters (id, change, at, lane, token, attempts, listener, event, model,
       layout, old, new, actor, memory, errors)
-    select id, change, at, lane, token, attempts, listener, event, model, layout, old, new, actor, memory, errors
+    select id, change, at, row_queue, token, attempts, listener, event, model, layout, old, new, actor, memory, errors
     from rowhook.deliveries where id = any (ids) and worker + 0 = holder;
   end if;
   with removed as (
-    delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder returning id, lane, line, due
+    delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder returning id, row_queue, listener_queue, due
   )
-  select array_agg(lane), array_agg(line), array_agg(case when due is not null then id else 0 end)
-  into lanes, lines, heads from removed where lane is not null;
-  return case when lanes is null then 0 else rowhook.wake(lanes, lines, heads) end;
+  select array_agg(row_queue), array_agg(listener_queue), array_agg(case when due is not null then id else 0 end)
+  into row_queues, listener_queues, heads from removed where row_queue is not null;
+  return case when row_queues is null then 0 else rowhook.advance_queues(row_queues, listener_queues, heads) end;
 end $$;
 
 -- Strikes a target off changes that a worker holds, and counts them.
-create function rowhook.strike_off(ids bigint[], target text) returns integer
+create function rowhook.remove_target(ids bigint[], target text) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   struck integer;
@@ -88,7 +88,7 @@ begin
     if i = 0 and (cardinality(ids) > 1 or jsonb_array_length(done) > 1) then
       perform rowhook.lock_queue();
     end if;
-    missing := cardinality(ids) - rowhook.strike_off(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
+    missing := cardinality(ids) - rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if missing > 0 then
       ids := rowhook.deliveries_of(holder, ids, report);
       update rowhook.deliveries d set done = true where id = any (ids) and worker + 0 = holder and not d.done;
@@ -115,7 +115,7 @@ begin
   for i in 0..jsonb_array_length(done) - 1 loop
     report := done -> i;
     ids := report ->> 'changes';
-    ended := rowhook.strike_off(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
+    ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
       ids := rowhook.deliveries_of(holder, ids, report);
       woken := woken + rowhook.finish(ids, holder, false);
@@ -136,7 +136,7 @@ $$;
 
 -- Locks deliveries against a listener's commit that is still on its way, finishes those whose
 -- commit did arrive, and gives the rest.
-create function rowhook.undone(ids bigint[], holder bigint) returns bigint[]
+create function rowhook.uncommitted(ids bigint[], holder bigint) returns bigint[]
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   finished bigint[];
@@ -159,10 +159,10 @@ declare
   counts integer;
   failed rowhook.deliveries;
   dead bigint[];
-  lanes bigint[];
+  row_queues bigint[];
   listeners text[];
 begin
-  perform rowhook.unpack(holder, '{}', array(select (r -> 'change')::bigint from jsonb_array_elements(failures) r), queue);
+  perform rowhook.expand_leased(holder, '{}', array(select (r -> 'change')::bigint from jsonb_array_elements(failures) r), queue);
   for i in 0..jsonb_array_length(failures) - 1 loop
     report := failures -> i;
     outcome := report ->> 'outcome';
@@ -170,7 +170,7 @@ begin
     select * into failed from rowhook.deliveries
     where worker = holder and worker <> 0 and change = (report -> 'change')::bigint
       and listener = report ->> 'listener' and event = report ->> 'event';
-    continue when not found or rowhook.undone(array[failed.id], holder) = '{}';
+    continue when not found or rowhook.uncommitted(array[failed.id], holder) = '{}';
     -- The report comes a second time, and the worker never saw the answer that gave it the retry.
     if failed.attempts + 1 <> (report -> 'attempt')::integer then
       update rowhook.deliveries set worker = 0 where id = failed.id;
@@ -186,27 +186,27 @@ begin
     perform rowhook.record(report, outcome) where report ? 'keys';
     if outcome = 'dead' then
       dead := dead || failed.id;
-    elsif outcome <> 'again' and failed.line = '' and failed.lane is not null then
-      lanes := lanes || failed.lane;
+    elsif outcome <> 'again' and failed.listener_queue = '' and failed.row_queue is not null then
+      row_queues := row_queues || failed.row_queue;
       listeners := listeners || (failed.listener collate "default");
     end if;
   end loop;
   return case when dead is null then 0 else rowhook.finish(dead, holder, true) end +
-    case when lanes is null then 0 else rowhook.set_aside(lanes, listeners) end;
+    case when row_queues is null then 0 else rowhook.set_aside(row_queues, listeners) end;
 end $$;
 
 -- Takes back all that a worker holds, except `kept`, whose entries are "<change> <event> <listener>".
 -- After a crash, it counts against each delivery that may have been running.
-create function rowhook.release(holder bigint, kept text[], crashed boolean, queue rowhook.queue) returns void
+create function rowhook.give_back(holder bigint, kept text[], crashed boolean, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   ids bigint[];
 begin
-  perform rowhook.unpack(holder, '{}', array(
-    select id from rowhook.changes_in((rowhook.holding(holder)).ids), unnest(targets) as target
+  perform rowhook.expand_leased(holder, '{}', array(
+    select id from rowhook.changes_in((rowhook.lease_of(holder)).ids), unnest(targets) as target
     where concat(id, ' ', target) not in (select unnest(kept))
   ), queue);
-  ids := rowhook.undone(array(
+  ids := rowhook.uncommitted(array(
     select id from rowhook.deliveries
     where worker = holder and worker <> 0 and concat_ws(' ', change, event, listener) not in (select unnest(kept))
   ), holder);

@@ -172,7 +172,7 @@ export class Queue {
       ms: 0,
       change: row.change,
       // Only a batch listener claims more than the head of a line.
-      line: row.call && row.lane ? `@${row.lane} ${row.listener}` : row.token,
+      line: row.call && row.row_queue ? `@${row.row_queue} ${row.listener}` : row.token,
       leased: false,
       at: row.at,
       size: row.size,
@@ -201,7 +201,7 @@ export class Queue {
   }
 }
 
-/** All of a UUID but the last group, which is the change's id. `rowhook.line_up` makes the same. */
+/** All of a UUID but the last group, which is the change's id. `rowhook.expand` makes the same. */
 function tokenPrefix(stem: string, target: string): string {
   return createHash("sha256").update(stem + target).digest("hex")
     .replace(/^(.{8})(.{4}).(.{3}).(.{3}).*/, "$1-$2-4$3-8$4-");

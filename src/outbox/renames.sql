@@ -19,7 +19,7 @@ begin
   loop
     begin
       perform rowhook.rescue(rowhook.lock_queue());
-      exit when not exists (select from rowhook.changes where model = wanted and id <@ (select rowhook.held()))
+      exit when not exists (select from rowhook.changes where model = wanted and id <@ (select rowhook.leased_ids()))
         and not exists (select from rowhook.deliveries where model = wanted and worker <> 0);
       raise 'Cannot follow a rename in %: its listeners are still running', wanted using errcode = '55R01',
         hint = 'Nothing was changed. Try again once they have caught up, or "rowhook pause" them for the migration.';
@@ -57,7 +57,7 @@ begin
     ) where model = former and layout = stored.layout and targets = stored.targets;
   end loop;
 
-  update rowhook.deliveries set line = rowhook.new_listener(renames, former, line) where model = former and line <> '';
+  update rowhook.deliveries set listener_queue = rowhook.new_listener(renames, former, listener_queue) where model = former and listener_queue <> '';
   foreach home in array '{rowhook.deliveries, rowhook.dead_letters}'::regclass[] loop
     for stored in execute format('select distinct layout, event, listener from %s where model = $1', home) using former loop
       execute format('update %s set (model, layout, event, listener) = ($1, $2, $3, $4) '

@@ -7,7 +7,7 @@ import { underOwnNames } from "../engine/layout.ts";
 import { findListener } from "../model/registry.ts";
 import { Attempt, type AttemptOptions } from "./attempt.ts";
 import { type Delivery, type Failure, INLINE_BYTES, MAX_ROW_BYTES } from "./delivery.ts";
-import { Lines } from "./lines.ts";
+import { Lines } from "./row_queues.ts";
 import { ListenerSlots } from "./listener_slots.ts";
 import { Roster } from "./roster.ts";
 import { judge } from "./retry.ts";

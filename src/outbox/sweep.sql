@@ -8,7 +8,7 @@ begin
   update rowhook.queue set asked_at = now()
   where one and asked_at < now() - interval '30 s' and exists (
     select from rowhook.deliveries
-    where worker = 0 and due <= now() and listener <> all (attended || paused)
+    where worker = 0 and due <= now() and listener <> all (active || paused)
       and asked_at < now() - least((now() - due) / 10, interval '1 hour')
   );
   return found;
@@ -17,9 +17,9 @@ end $$;
 create function rowhook.has_work() returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  return exists (select from rowhook.changes_in('{[0,)}' - rowhook.held(), 1))
+  return exists (select from rowhook.changes_in('{[0,)}' - rowhook.leased_ids(), 1))
     or exists (
-      select from rowhook.queue, unnest(attended) as name
+      select from rowhook.queue, unnest(active) as name
       where rowhook.next_due(name) <= clock_timestamp()
         and coalesce((throttled ->> name)::timestamptz <= clock_timestamp(), true)
     )

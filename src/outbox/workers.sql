@@ -1,6 +1,6 @@
 -- What a worker calls.
 
-create function rowhook.register(listeners text[], lease_ms integer, stem uuid, options jsonb, keys jsonb)
+create function rowhook.register(listeners text[], lease_ms integer, id_seed uuid, options jsonb, keys jsonb)
 returns bigint
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
 declare
@@ -12,9 +12,9 @@ begin
   queue.keys := queue.keys || keys;
   update rowhook.queue q set options = queue.options, keys = queue.keys
   where one and (q.options, q.keys) <> (queue.options, queue.keys);
-  perform rowhook.find_strays();
-  insert into rowhook.workers (listeners, lease, expires_at, stem)
-  values (listeners, lease, clock_timestamp() + lease, stem) returning id into holder;
+  perform rowhook.find_missed_changes();
+  insert into rowhook.workers (listeners, lease, expires_at, id_seed)
+  values (listeners, lease, clock_timestamp() + lease, id_seed) returning id into holder;
   return holder;
 end $$;
 
@@ -31,19 +31,19 @@ create function rowhook.tidy() returns void
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
 begin
   perform rowhook.prune_history();
-  if exists (select from rowhook.changes_in('{[0,)}' - (rowhook.holding(0)).ids - rowhook.held(), 1)) then
+  if exists (select from rowhook.changes_in('{[0,)}' - (rowhook.lease_of(0)).ids - rowhook.leased_ids(), 1)) then
     perform rowhook.lock_queue();
-    perform rowhook.find_strays();
+    perform rowhook.find_missed_changes();
   end if;
 end $$;
 
 -- Ends a worker's lease and takes back what it held.
-create function rowhook.dismiss(lost bigint, crashed boolean, queue rowhook.queue) returns void
+create function rowhook.end_lease(lost bigint, crashed boolean, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  perform rowhook.release(lost, '{}', crashed, queue);
+  perform rowhook.give_back(lost, '{}', crashed, queue);
   update rowhook.starts set at = rowhook.now() where holder = lost and at = 'infinity';
-  delete from rowhook.holdings where holder = lost;
+  delete from rowhook.leases where holder = lost;
   delete from rowhook.workers where id = lost;
 end $$;
 
@@ -60,17 +60,17 @@ begin
     exception when insufficient_privilege then
       null;
     end;
-    perform rowhook.dismiss(lost, true, queue);
+    perform rowhook.end_lease(lost, true, queue);
   end loop;
 end $$;
 
 create function rowhook.retire(holder bigint) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
 begin
-  perform rowhook.dismiss(holder, false, rowhook.lock_queue());
+  perform rowhook.end_lease(holder, false, rowhook.lock_queue());
 end $$;
 
--- Works out which listeners are attended, and which of those take turns in their rows' main lines.
+-- Works out which listeners are active, and which of those take turns in their rows' main lines.
 -- The others may wait for long, so their deliveries stand in side lines, where they hold nobody up.
 create function rowhook.review(queue rowhook.queue) returns rowhook.queue
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -83,7 +83,7 @@ begin
   select coalesce(array_agg(name order by name), '{}'), coalesce(array_agg(name order by name) filter (
     where not queue.throttled ? name and not coalesce(queue.options -> name ?| '{batch,debounce,rateLimit}', false)
   ), '{}')
-  into queue.attended, queue.in_turn
+  into queue.active, queue.ordered
   from (select distinct unnest(listeners) from rowhook.workers where id > 0) as live (name)
   where name <> all (queue.paused);
   return queue;
@@ -95,8 +95,8 @@ end $$;
 --
 -- The planner's statistics of a queue are always stale, so it is left no choice but the indexes.
 create function rowhook.exchange(
-  runtime integer, holder bigint, this_turn bigint, listeners text[], wants integer[], options jsonb, idle boolean,
-  done jsonb, failures jsonb, throttles jsonb, kept text[], started text[], quota integer, quick text[],
+  runtime integer, holder bigint, this_generation bigint, listeners text[], wants integer[], options jsonb, idle boolean,
+  done jsonb, failures jsonb, throttles jsonb, kept text[], started text[], quota integer, bulk text[],
   still_held int8multirange, since_ms double precision, silence_ms integer,
   out alive boolean, out leased int8multirange, out claimed bigint[], out alone boolean, out taken integer,
   out chained boolean, out more boolean, out due_in_ms double precision, out oldest_ms double precision,
@@ -112,7 +112,7 @@ declare
   queue rowhook.queue;
   stored rowhook.queue;
   claim record;
-  turn bigint;
+  generation bigint;
   first_untaken timestamptz;
   due timestamptz;
   oldest timestamptz;
@@ -126,7 +126,7 @@ begin
   taken := 0;
   perform rowhook.suppress_wake_ups(silence_ms) where silence_ms is not null;
   select * into queue from rowhook.queue q where one;
-  select at into first_untaken from rowhook.changes_in((rowhook.holding(0)).ids, 1);
+  select at into first_untaken from rowhook.changes_in((rowhook.lease_of(0)).ids, 1);
 
   -- An idle poll only reads.
   if first_untaken is null and done = '[]' and failures = '[]' and kept is null and started = '{}' then
@@ -140,13 +140,13 @@ begin
     or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp())
   then
     stored := rowhook.lock_queue();
-    select w.turn into turn from rowhook.workers w where id = holder;
-    alive := coalesce(turn <= this_turn, false);
+    select w.generation into generation from rowhook.workers w where id = holder;
+    alive := coalesce(generation <= this_generation, false);
     if not alive then
       return;
     end if;
-    update rowhook.workers w set turn = this_turn, expires_at = clock_timestamp() + lease
-    where id = holder and (w.turn < this_turn or expires_at < clock_timestamp() + lease / 2);
+    update rowhook.workers w set generation = this_generation, expires_at = clock_timestamp() + lease
+    where id = holder and (w.generation < this_generation or expires_at < clock_timestamp() + lease / 2);
     now := rowhook.now();
 
     queue := stored;
@@ -166,35 +166,35 @@ begin
       woken := woken + rowhook.fail(holder, failures, queue);
     end if;
     if kept is not null then
-      perform rowhook.release(holder, kept, false, queue);
+      perform rowhook.give_back(holder, kept, false, queue);
     end if;
     perform rowhook.rescue(queue);
 
     queue := rowhook.review(queue);
     if queue is distinct from stored then
-      update rowhook.queue q set attended = queue.attended, in_turn = queue.in_turn, throttled = queue.throttled where one;
-      if (queue.in_turn @> stored.in_turn) is not true then
-        perform rowhook.set_aside(array_agg(lane), array_agg(listener)) from (
-          select distinct lane, listener from rowhook.deliveries
-          where lane is not null and line = '' and listener <> all (queue.in_turn)
+      update rowhook.queue q set active = queue.active, ordered = queue.ordered, throttled = queue.throttled where one;
+      if (queue.ordered @> stored.ordered) is not true then
+        perform rowhook.set_aside(array_agg(row_queue), array_agg(listener)) from (
+          select distinct row_queue, listener from rowhook.deliveries
+          where row_queue is not null and listener_queue = '' and listener <> all (queue.ordered)
         ) as parked having count(*) > 0;
       end if;
     end if;
 
-    claim := rowhook.claim_suspect(holder, listeners, wants, options, idle, queue);
+    claim := rowhook.claim_quarantined(holder, listeners, wants, options, idle, queue);
     select claim.claimed, claim.alone into claimed, alone;
     if first_untaken is not null and quota > 0 and not alone then
       if queue.paused <> '{}' or queue.throttled <> '{}' then
-        quick := array(
-          select target from unnest(quick) as target, substr(target, strpos(target, ' ') + 1) as name
+        bulk := array(
+          select target from unnest(bulk) as target, substr(target, strpos(target, ' ') + 1) as name
           where name <> all (queue.paused) and not queue.throttled ? name
         );
       end if;
       select t.taken, t.leased, least(since, t.waiting_since) into taken, leased, since
-      from rowhook.take(holder, quota, quick, still_held, drawn, queue) as t;
+      from rowhook.take(holder, quota, bulk, still_held, drawn, queue) as t;
       first_untaken := null;
       if taken = quota then
-        select at into first_untaken from rowhook.changes_in((rowhook.holding(0)).ids, 1);
+        select at into first_untaken from rowhook.changes_in((rowhook.lease_of(0)).ids, 1);
       end if;
     end if;
     if not alone then

@@ -57,7 +57,8 @@ Deno.test("the fence", async (t) => {
     const ids = (await s.column("select id from rowhook.changes order by id")).map(Number);
     await exchange(holder);
     if (lined) {
-      await s.sql`select rowhook.unpack(${holder}, '{}', ${ids}::bigint[], q) from rowhook.queue q`;
+      await s
+        .sql`select rowhook.expand_leased(${holder}, '{}', ${ids}::bigint[], q) from rowhook.queue q`;
     }
     return [holder, ...ids];
   }

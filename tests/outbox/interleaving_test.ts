@@ -121,7 +121,7 @@ Deno.test("thousands of rows that a trigger changes again, and whose keys then s
   await s.sql.unsafe("update t set id = id - 1; select rowhook.pause('mirror')");
   await s.drain();
   assert.deepEqual(
-    await s.column("select count(distinct lane) || ' ' || count(*) from rowhook.deliveries"),
+    await s.column("select count(distinct row_queue) || ' ' || count(*) from rowhook.deliveries"),
     ["1 4000"],
   );
 });

@@ -58,7 +58,7 @@ Deno.test("the fence refuses the commit of a worker that has not yet noticed its
   await s.sql`insert into notes default values`;
   await until(() => waiting);
   await s.sql.unsafe(
-    `select rowhook.unpack(w.id, '{}', '{1}', q) from rowhook.workers w, rowhook.queue q;
+    `select rowhook.expand_leased(w.id, '{}', '{1}', q) from rowhook.workers w, rowhook.queue q;
     update rowhook.deliveries set worker = 999`,
   );
   gate.resolve();

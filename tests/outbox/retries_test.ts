@@ -195,8 +195,8 @@ Deno.test("pausing a listener that heads a row's line lets the others pass", asy
   );
   await using s = await startStack(NOTES, [Note]);
   await s.sql.unsafe("insert into notes (n) values (1); update notes set n = 2");
-  await s.sql.unsafe(`insert into rowhook.queue (attended, in_turn) values ('{a,b}', '{a,b}');
-    select rowhook.line_up(array(select id from rowhook.changes), 0, q) from rowhook.queue q`);
+  await s.sql.unsafe(`insert into rowhook.queue (active, ordered) values ('{a,b}', '{a,b}');
+    select rowhook.expand(array(select id from rowhook.changes), 0, q) from rowhook.queue q`);
   await admin.pause(s.sql, "a");
   await s.drain();
   assert.deepEqual([heard.splice(0), await states(s)], [["b 1", "b 2"], {

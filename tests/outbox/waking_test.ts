@@ -42,7 +42,7 @@ Deno.test("an idle worker only reads, and polling covers a lost wake-up", async 
   s.work({ poll: 20, lease: 600_000 });
   const state = () =>
     s.column(
-      "select w.xmin::text || turn || q.xmax from rowhook.workers w, rowhook.queue q where in_turn is not null",
+      "select w.xmin::text || generation || q.xmax from rowhook.workers w, rowhook.queue q where ordered is not null",
     );
   await until(async () => (await state()).length);
   const before = await state();

@@ -171,7 +171,7 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
 async function stalled(check, url, workers) {
   const sql = openClient(url, { max: 1 });
   const lines = [`The run has stalled, waiting for ${check}`];
-  const tables = ["changes", "deliveries", "workers", "holdings"].map((it) => `rowhook.${it}`);
+  const tables = ["changes", "deliveries", "workers", "leases"].map((it) => `rowhook.${it}`);
   for (const table of [...tables, "pg_stat_activity"]) {
     const rows = await sql.unsafe(`select t::text from ${table} t limit 40`).values().catch(String);
     lines.push(table, ...[rows].flat(2).map((row) => row.slice(0, 400)));

@@ -50,13 +50,13 @@ export const SABOTAGE = {
   fencing: [
     ["complete", "if marked < missing", "if false"],
     [
-      "dismiss",
+      "end_lease",
       "delete from rowhook.workers where",
       "update rowhook.workers set expires_at = now() + lease where",
     ],
     ["rescue", "pg_terminate_backend(pid)", "pid"],
   ],
-  ordering: [["line_up", "lane is null or", "true or"]],
+  ordering: [["expand", "row_queue is null or", "true or"]],
   leasing: [["take", "if others <> '{}'", "if false"]],
 };
 

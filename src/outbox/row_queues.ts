@@ -87,7 +87,7 @@ export class Lines {
     return this.size < before;
   }
 
-  /** All deliveries, as `rowhook.release` names them. */
+  /** All deliveries, as `rowhook.give_back` names them. */
   names(): string[] {
     return [...this.#lines.values()].flatMap(({ deliveries }) =>
       deliveries.map(({ change, event, listener }) => `${change} ${event} ${listener}`)

@@ -6,7 +6,7 @@ import { NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 const hearing = (heard, options = {}) => [
   model(notes).on("saved", { name: "a", ...options }, ({ row }) => void heard.push(row.n)),
 ];
-const untaken = async (s) => (await s.column("select (rowhook.holding(0)).ids::text"))[0];
+const untaken = async (s) => (await s.column("select (rowhook.lease_of(0)).ids::text"))[0];
 
 Deno.test("a change that succeeds at once never becomes a delivery", async () => {
   const heard = [];
@@ -114,7 +114,7 @@ Deno.test("a pause holds for changes that commit with it, and for those in hand"
   await using s = await startStack(NOTES, hearing(heard));
   s.work({ poll: 5 });
   await until(async () =>
-    (await s.column("select from rowhook.queue where in_turn = '{a}'")).length
+    (await s.column("select from rowhook.queue where ordered = '{a}'")).length
   );
   // The worker has seen the first change and waits for the lock when the pause commits.
   const session = s.session();
@@ -165,7 +165,7 @@ Deno.test("a report finds its delivery without reading the worker's others", asy
   await session.unsafe(`set plan_cache_mode = force_generic_plan; set enable_seqscan = off;
     set enable_bitmapscan = off; select rowhook.succeed(7, ${report(0)})`);
   await session.unsafe(`begin; insert into notes (n) select generate_series(1, 500);
-    select rowhook.line_up(array(select id from rowhook.changes), 7, rowhook.lock_queue());
+    select rowhook.expand(array(select id from rowhook.changes), 7, rowhook.lock_queue());
     select rowhook.succeed(7, ${report(1)}), rowhook.complete(7, ${report(2)})`);
   const [{ read }] = await session`
     select pg_stat_get_xact_tuples_returned('rowhook.deliveries_held'::regclass)::int as read`;
