@@ -10,6 +10,7 @@ import {
 } from "../engine/invoke.ts";
 import { parseLayout } from "../engine/layout.ts";
 import { advance } from "../engine/order.ts";
+import { keyOf } from "../engine/row_key.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { keepUnassigned, uneditedOf, withoutEdits } from "../engine/upsert.ts";
 import { messageOf, stackOf, UsageError } from "../errors.ts";
@@ -239,6 +240,7 @@ export class Round {
       assigned: assigned.map(({ column }) => column.key),
       ms,
       error,
+      key: () => keyOf(this.plan, change.layout, change.raw, change.edits),
       rows: () => [
         change.raw.old,
         change.raw.new,

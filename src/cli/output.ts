@@ -3,8 +3,8 @@
 import process from "node:process";
 import { isatty } from "node:tty";
 import { stripVTControlCharacters } from "node:util";
-import { duration } from "../inspect/format.ts";
-import type { ActivityEntry } from "../inspect/broadcast.ts";
+import { duration, shorten } from "../inspect/format.ts";
+import { type ActivityEntry, historyPath, namesOf } from "../inspect/entry.ts";
 import { summarize, type Tone } from "../inspect/summary.ts";
 
 const CODES = { good: 32, warn: 33, bad: 31, dim: 2, bold: 1, accent: 36 };
@@ -15,10 +15,13 @@ export const output = { json: false };
 
 let spinning = false;
 
-export function paint(style: Tone | "bold" | "accent", text: string, stream = 1): string {
+function isStyled(stream: number): boolean {
   const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
-  const wanted = FORCE_COLOR ? FORCE_COLOR !== "0" : isatty(stream) && TERM !== "dumb";
-  return wanted && !NO_COLOR && text ? `\x1b[${CODES[style]}m${text}\x1b[0m` : text;
+  return !NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== "0" : isatty(stream) && TERM !== "dumb");
+}
+
+export function paint(style: Tone | "bold" | "accent", text: string, stream = 1): string {
+  return isStyled(stream) && text ? `\x1b[${CODES[style]}m${text}\x1b[0m` : text;
 }
 
 /** Text from a row or an error, with nothing left in it that a terminal would obey. */
@@ -73,12 +76,24 @@ export function heading(...names: string[]): string[] {
   return names.map((name) => paint("dim", name));
 }
 
-export function activityLine(entry: ActivityEntry): string {
+/** With the console's origin, a terminal makes the row's key a link to its history. */
+export function activityLine(entry: ActivityEntry, consoleOrigin?: string): string {
   const { kind, source, name, outcome, tone, notes, error, id } = summarize(entry);
   const label = paint("dim", kind.padEnd(9));
   if (!source) return `${label} ${paint(tone, plain(error ?? notes.join(", ")))}`;
-  const line = `${label} ${source} ${name}: ${[paint(tone, outcome!), ...notes].join(", ")}`;
+  const details = [paint(tone, outcome!), ...notes, ...rowOf(entry, consoleOrigin)];
+  const line = `${label} ${source} ${name}: ${details.join(", ")}`;
   return error ? `${line}, id ${id}\n${indent(paint("bad", plain(error)))}` : line;
+}
+
+function rowOf(entry: ActivityEntry, consoleOrigin: string | undefined): string[] {
+  const { key } = entry;
+  if (typeof key !== "string") return [];
+  const text = `row ${plain(shorten(key, 60)).replace(/[\n\t]/g, " ")}`;
+  if (!consoleOrigin || !isStyled(1)) return [text];
+  // OSC 8, which terminals without links ignore.
+  const url = consoleOrigin + historyPath(namesOf(entry)!.model, key);
+  return [`\x1b]8;;${url}\x1b\\${text}\x1b]8;;\x1b\\`];
 }
 
 export interface Progress extends Disposable {

@@ -2,7 +2,16 @@
 
 import { type Context, Hono } from "hono";
 import { secureHeaders } from "hono/secure-headers";
-import { discardDead, isDeadId, listDead, pause, resume, retryDead } from "../outbox/admin.ts";
+import {
+  discardDead,
+  isDeadId,
+  listDead,
+  listRetrying,
+  pause,
+  resume,
+  retryDead,
+  retryNow,
+} from "../outbox/admin.ts";
 import { timelineOf } from "../outbox/history.ts";
 import { findRow, SearchError } from "../outbox/row_search.ts";
 import { describeError } from "../postgres/client.ts";
@@ -15,12 +24,22 @@ import { historyPage } from "./pages/history.ts";
 import { ICON, notice, type View } from "./pages/layout.ts";
 import { overviewPage } from "./pages/overview.ts";
 import { pipelinesPage } from "./pages/pipelines.ts";
+import { RETRIES_SHOWN, retryingPage } from "./pages/retrying.ts";
 import { SCRIPT } from "./script.ts";
 import { STYLE } from "./style.ts";
 
 const TIMELINE_SIZE = 200;
 const SELF = ["'self'"];
 const NONE = ["'none'"];
+
+const DEAD_LETTER_ACTIONS = [
+  { action: "retry", apply: retryDead, verb: "Queued", ending: " again" },
+  { action: "discard", apply: discardDead, verb: "Discarded", ending: "" },
+];
+const LISTENER_ACTIONS = [
+  { action: "pause", apply: pause, verb: "Paused" },
+  { action: "resume", apply: resume, verb: "Resumed" },
+];
 
 export function createConsole(monitor: Monitor, token: string): Hono {
   const { sql } = monitor;
@@ -68,10 +87,38 @@ export function createConsole(monitor: Monitor, token: string): Hono {
     const value = (await c.req.parseBody())[name];
     return typeof value === "string" ? value : undefined;
   };
+  const isListener = (name?: string): boolean =>
+    monitor.listeners.some(({ listener }) => listener === name);
 
   app.get("/", (c) => c.html(overviewPage(view(c))));
   app.get("/pipelines", (c) => c.html(pipelinesPage(view(c))));
-  app.get("/activity", (c) => c.html(activityPage(view(c), c.req.query("only") === "failures")));
+  app.get("/activity", (c) => {
+    const { model, hook, only } = c.req.query();
+    const filter = {
+      model: model || undefined,
+      hook: hook || undefined,
+      failures: only === "failures",
+    };
+    return c.html(activityPage(view(c), filter));
+  });
+
+  app.get("/retrying", async (c) => {
+    const listener = c.req.query("listener") || undefined;
+    const retries = await listRetrying(sql, { listener, limit: RETRIES_SHOWN + 1 });
+    return c.html(retryingPage(view(c), retries, listener));
+  });
+
+  app.post("/retrying/now", async (c) => {
+    const listener = await field(c, "listener");
+    if (listener === undefined ? !await field(c, "all") : !isListener(listener)) {
+      return c.notFound();
+    }
+    const count = await retryNow(sql, listener);
+    const message = count === 0
+      ? "Nothing was changed: no retry was waiting for its time."
+      : `Made ${counted(count, "change")} due now.`;
+    return await done(c, "/retrying", message);
+  });
 
   app.get("/history", async (c) => {
     const { q = "", table: linked, key } = c.req.query();
@@ -100,18 +147,12 @@ export function createConsole(monitor: Monitor, token: string): Hono {
     return letter ? c.html(deadLetterPage(view(c), letter)) : c.notFound();
   });
 
-  const mends = [["retry", retryDead, "Queued", " again"], [
-    "discard",
-    discardDead,
-    "Discarded",
-    "",
-  ]] as const;
-  for (const [action, mend, verb, ending] of mends) {
+  for (const { action, apply, verb, ending } of DEAD_LETTER_ACTIONS) {
     app.post(`/dead/${action}`, async (c) => {
       const [id, listener] = [await field(c, "id"), await field(c, "listener")];
       // With neither, the filter would match every dead letter.
       if (id === undefined ? listener === undefined : !isDeadId(id)) return c.notFound();
-      const count = await mend(sql, { ids: id ? [id] : undefined, listener });
+      const count = await apply(sql, { ids: id ? [id] : undefined, listener });
       const message = count === 0
         ? "Nothing was changed: that was retried or discarded already."
         : `${verb} ${counted(count, "dead letter")}${ending}.`;
@@ -119,17 +160,11 @@ export function createConsole(monitor: Monitor, token: string): Hono {
     });
   }
 
-  for (
-    const [action, act, verb] of [["pause", pause, "Paused"], [
-      "resume",
-      resume,
-      "Resumed",
-    ]] as const
-  ) {
+  for (const { action, apply, verb } of LISTENER_ACTIONS) {
     app.post(`/listeners/${action}`, async (c) => {
       const name = await field(c, "listener");
-      if (!monitor.listeners.some(({ listener }) => listener === name)) return c.notFound();
-      await act(sql, name!);
+      if (!isListener(name)) return c.notFound();
+      await apply(sql, name!);
       return await done(c, "/", `${verb} ${name}.`);
     });
   }

@@ -3,9 +3,14 @@
 import { backlogOf, type ListenerStatus, listenerStatus, liveWorkers } from "../outbox/admin.ts";
 import { recordsBetween, type Retention, retentionOf, talliesBetween } from "../outbox/history.ts";
 import type { Sql } from "../postgres/client.ts";
-import { entryOfRecord, Feed, isFailure, repeat } from "../inspect/feed.ts";
+import { entryOfRecord, Feed, repeat } from "../inspect/feed.ts";
 import type { Pipeline } from "../inspect/pipeline.ts";
-import type { ActivityEntry } from "../inspect/broadcast.ts";
+import {
+  type ActivityEntry,
+  type ActivityFilter,
+  isFailure,
+  matchesFilter,
+} from "../inspect/entry.ts";
 
 export interface Sample {
   readonly at: number;
@@ -19,7 +24,9 @@ export interface Sample {
 
 export const SAMPLE_MS = 2000;
 const KEPT_MS = 3600_000;
-const KEPT_ENTRIES = 200;
+/** More are kept than a page shows, so that a filter still finds a quiet model beside a busy one. */
+const KEPT_ENTRIES = 5000;
+const RECALLED_ENTRIES = 200;
 
 export class Monitor {
   /** Undefined without a module. */
@@ -32,7 +39,7 @@ export class Monitor {
   readonly samples: Sample[] = [];
   /** Newest first. Failures are kept apart too, so that a busy minute does not push them out. */
   readonly entries: ActivityEntry[] = [];
-  readonly failures: ActivityEntry[] = [];
+  readonly #failures: ActivityEntry[] = [];
   readonly feed: Feed;
   #failed = 0;
 
@@ -69,12 +76,22 @@ export class Monitor {
     while (this.samples[0].at < at - KEPT_MS) this.samples.shift();
   }
 
+  /** The latest entries that match. */
+  activity(filter: ActivityFilter, limit: number): ActivityEntry[] {
+    const entries = filter.failures ? this.#failures : this.entries;
+    return entries.filter((entry) => matchesFilter(entry, filter)).slice(0, limit);
+  }
+
   get backlog(): number {
     return this.listeners.reduce((sum, it) => sum + backlogOf(it), 0);
   }
 
   get lag(): number {
     return Math.max(0, ...this.listeners.map((it) => it.lagSeconds));
+  }
+
+  get retrying(): number {
+    return this.listeners.reduce((sum, it) => sum + it.retrying, 0);
   }
 
   get dead(): number {
@@ -86,13 +103,13 @@ export class Monitor {
     const from = new Date(to.getTime() - KEPT_MS);
     this.samples.unshift(...await talliesBetween(this.sql, from, to, SAMPLE_MS));
     const live = this.entries.splice(0).reverse();
-    this.failures.length = 0;
-    const records = await recordsBetween(this.sql, new Date(0), to, KEPT_ENTRIES);
+    this.#failures.length = 0;
+    const records = await recordsBetween(this.sql, new Date(0), to, RECALLED_ENTRIES);
     for (const entry of [...records.map(entryOfRecord), ...live]) this.#keep(entry);
   }
 
   #keep(entry: ActivityEntry): void {
-    for (const list of isFailure(entry) ? [this.entries, this.failures] : [this.entries]) {
+    for (const list of isFailure(entry) ? [this.entries, this.#failures] : [this.entries]) {
       if (list.unshift(entry) > KEPT_ENTRIES) list.pop();
     }
   }

@@ -50,7 +50,7 @@ if (live) {
   addEventListener("keydown", (event) => {
     const { key, ctrlKey, metaKey, altKey } = event;
     const search = document.getElementById("search");
-    if (ctrlKey || metaKey || altKey || event.target === search) return;
+    if (ctrlKey || metaKey || altKey || event.target.matches("input, select")) return;
     if (key === "/") return event.preventDefault(), search.focus(), search.select();
     if (key === "j" || key === "k") return move(key === "j" ? 1 : -1);
     for (const target of document.querySelectorAll("[aria-keyshortcuts]")) {

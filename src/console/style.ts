@@ -44,25 +44,25 @@ footer span { margin-right: 16px; }
 .skip { position: absolute; z-index: 1; margin: 8px; padding: 8px 12px; border-radius: 6px; background: var(--card); }
 
 .top {
-  display: flex; flex-wrap: wrap; align-items: center; gap: 0 24px; padding: 0 var(--gutter);
+  display: flex; flex-wrap: wrap; align-items: center; gap: 0 16px; padding: 0 var(--gutter);
   background: var(--card); border-bottom: 1px solid var(--rule);
 }
 .brand { display: flex; align-items: center; gap: 9px; padding: 13px 0; font-size: 16px; font-weight: 700; }
 .brand svg { width: 26px; }
-.top nav { display: flex; align-self: stretch; flex: 1; }
+.top nav { display: flex; align-self: stretch; }
 .top nav a {
-  display: flex; align-items: center; padding: 12px; color: var(--dim); font-weight: 600;
+  display: flex; align-items: center; padding: 12px 10px; color: var(--dim); font-weight: 600;
   text-decoration: none; white-space: nowrap; outline-offset: -4px;
 }
 .top nav a:hover, .top nav [aria-current=page] { color: var(--text); }
 .top nav [aria-current=page] { box-shadow: 0 -2px var(--accent) inset; }
 .top .badge { margin-left: 7px; }
 .search input {
-  width: 170px; padding: 4px 10px; border: 1px solid var(--rule); border-radius: 6px;
+  width: 150px; padding: 4px 10px; border: 1px solid var(--rule); border-radius: 6px;
   background: var(--inset); color: inherit; font: 12.5px/1.5 var(--mono);
 }
 .search input::placeholder { color: var(--dim); }
-.database { max-width: 200px; overflow: hidden; color: var(--dim); text-overflow: ellipsis; white-space: nowrap; }
+.database { flex: 1 1 0; text-align: right; overflow: hidden; color: var(--dim); text-overflow: ellipsis; white-space: nowrap; }
 #live::before, .legend span::before {
   content: ""; display: inline-block; width: 8px; height: 8px; margin-right: 7px;
   border-radius: 50%; background: var(--tone, var(--dim));
@@ -87,6 +87,11 @@ button:hover { border-color: var(--wire); }
 .tabs { display: flex; flex-wrap: wrap; padding: 3px; border: 1px solid var(--rule); border-radius: 8px; background: var(--card); }
 .tabs a { padding: 4px 12px; border-radius: 5px; color: var(--dim); font-weight: 600; text-decoration: none; }
 .tabs [aria-current=true] { color: var(--accent); background: color-mix(in srgb, currentColor 11%, transparent); }
+.filters { display: flex; flex-wrap: wrap; align-items: center; gap: 8px 16px; margin-bottom: 14px; }
+.filters label { margin-right: 4px; color: var(--dim); font-weight: 600; }
+.filters select { max-width: 240px; padding: 3px 6px; border: 1px solid var(--rule); border-radius: 6px; background: var(--card); color: inherit; font: inherit; }
+.quiet { color: inherit; text-decoration: none; }
+.quiet:hover { text-decoration: underline; }
 .card { margin-bottom: 16px; overflow: hidden; border: 1px solid var(--rule); border-radius: 10px; background: var(--card); }
 .card > header {
   display: flex; align-items: center; justify-content: space-between; gap: 16px;
@@ -164,12 +169,12 @@ summary:focus-visible { outline-offset: -3px; }
 summary .dim { margin: 0 8px; }
 pre { margin: 0 16px 14px; padding: 12px; border-radius: 6px; background: var(--inset); white-space: pre-wrap; overflow-wrap: anywhere; }
 
-@media (max-width: 860px) {
+@media (max-width: 1020px) {
   .database, footer { display: none; }
   .top { justify-content: space-between; column-gap: 8px; }
   .search input { width: 130px; }
   .top nav { order: 1; flex-basis: 100%; flex-wrap: wrap; }
-  :is(#letters, #timeline, #activity, #recent) td:last-child:not(.figure), #letters td:not(.tight, .figure) { min-width: 260px; }
+  :is(#letters, #timeline, #activity, #recent, #hooks) td:last-child:not(.figure), :is(#letters, #retries) td:not(.tight, .figure) { min-width: 260px; }
   .top nav a { padding: 10px 8px; }
   .flow { flex-direction: column; align-items: start; }
   .flow h3 { flex: none; }

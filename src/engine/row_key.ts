@@ -1,8 +1,10 @@
 /** A row's key as people write it, worked out from the row's text. */
 
-import type { Layout } from "./layout.ts";
 import type { Plan } from "../model/plan.ts";
+import type { Registry } from "../model/registry.ts";
 import { parseRecord, type Text } from "../values/text.ts";
+import type { Change } from "./change.ts";
+import { findPlan, type Layout, parseLayout } from "./layout.ts";
 
 /** A queued change, or a dead letter. */
 export interface Rows {
@@ -25,17 +27,33 @@ export function formatKey(values: readonly Text[]): Text {
 }
 
 /** The key that the row has after the change, or had before a delete. */
-export function keyOf(plan: Plan, layout: Layout, rows: Omit<Rows, "layout">): Text {
+export function keyOf(
+  plan: Plan,
+  layout: Layout,
+  rows: Omit<Rows, "layout">,
+  edits?: Change["edits"],
+): Text {
   const text = rows.new ?? rows.old;
   if (text === null) return null;
   return formatKey(plan.key.map((key) => {
-    const slot = layout[plan.indexes.get(key)!];
+    const index = plan.indexes.get(key)!;
+    const slot = layout[index];
     if (!slot || slot.kind === "hidden") return null;
+    if (edits?.has(index)) return edits.get(index)!.text;
     return parseRecord(text, slot.position + 1)[slot.position] ?? null;
   }));
 }
 
-/** The same for those who have no model, only the names of its key columns. */
+/** The key of a queued change's row. A named event has none. */
+export function keyOfQueued(
+  registry: Registry,
+  queued: Rows & { model: Text; layout: string },
+): Text {
+  const plan = queued.model === null ? undefined : findPlan(registry, queued.model, queued.layout);
+  return plan ? keyOf(plan, parseLayout(plan, queued.layout), queued) : null;
+}
+
+/** The key of a queued change's row, for callers that have no model but know its key columns. */
 export function keyByNames(names: readonly string[], rows: Rows): Text {
   const text = rows.new ?? rows.old;
   if (rows.layout === null || text === null) return null;

@@ -2,17 +2,19 @@
 
 import type { Registry } from "../model/registry.ts";
 
-/** How a hook or a listener failed, if it did. */
-interface Failure {
-  /** The message, which may quote a row, and the stack frames. */
+/** What a hook's and a listener's activity have in common. JSON drops functions, so logs lack those. */
+interface RowActivity {
+  /** If it failed: the message, which may quote a row, and the stack frames. */
   error?: string;
-  /** The texts of the change, for the log to blank out of `error`. A function, so JSON drops it. */
+  /** The texts of the change, for the log to blank out of `error`. */
   rows?: () => readonly unknown[];
+  /** The row's key, for those who watch. */
+  key?: () => string | null;
 }
 
 /** Something that happened. It never shows a row's values, unless an error's text does. */
 export type Activity =
-  | Failure & {
+  | RowActivity & {
     /** A synchronous hook ended. */
     type: "hook";
     id: string;
@@ -32,7 +34,7 @@ export type Activity =
     rows: number;
     ms: number;
   }
-  | Failure & {
+  | RowActivity & {
     /** An attempt of an after-commit listener ended. */
     type: "delivery";
     id: string;

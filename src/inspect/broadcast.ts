@@ -8,26 +8,17 @@
 import { Buffer } from "node:buffer";
 import type { Activity, Runtime } from "../engine/runtime.ts";
 import { openClient } from "../postgres/client.ts";
+import { type ActivityEntry, entryOf } from "./entry.ts";
 import { shorten } from "./format.ts";
 
 export const CHANNEL_PREFIX = "rowhook_watch_";
 export const WATCHER_POLL_MS = 2000;
 const FLUSH_MS = 200;
-/** Of one flush. Failures have a share of their own, so that a flood does not hide them. */
+/** The most successes in one flush. As many failures go besides, so that a flood does not hide them. */
 const MOST_SENT = 50;
 /** NOTIFY takes under 8,000 bytes. */
 const MOST_BYTES = 7900;
-
-/** What a watcher is shown. `at` is an ISO time, and `key` the row's where the history has it. */
-export type ActivityEntry =
-  & { at: string; key?: string | null }
-  & (
-    | Exclude<Activity, { type: "call" }>
-    /** More happened than a runtime sends. */
-    | { type: "omitted"; count: number; failures: number }
-    /** Changes were captured, and no runtime says more. */
-    | { type: "captured"; count: number }
-  );
+const LONGEST_KEY = 500;
 
 export interface Broadcast {
   stop(): Promise<void>;
@@ -48,8 +39,9 @@ export function startBroadcast(runtime: Runtime, url: string): Broadcast {
     if (activity.type === "call") return;
     const { error } = activity;
     if ((error === undefined ? ++successes : ++failures) > MOST_SENT) return;
-    const at = new Date().toISOString();
-    batch.push({ at, ...activity, error: error && shorten(error, 1000) } as ActivityEntry);
+    const entry = entryOf({ ...activity, error: error && shorten(error, 1000) } as typeof activity);
+    // A shortened key would name another row, and a long one would not fit a notification.
+    batch.push((entry.key?.length ?? 0) > LONGEST_KEY ? { ...entry, key: null } : entry);
   }
 
   async function flush(greet: boolean): Promise<void> {
@@ -65,9 +57,9 @@ export function startBroadcast(runtime: Runtime, url: string): Broadcast {
       from unnest(${channels}::text[]) as channel, unnest(${payloads}::text[]) as payload`;
   }
 
-  async function look(): Promise<void> {
+  async function findWatchers(): Promise<void> {
     lookedAt = performance.now();
-    // One that has stopped reading, as after Ctrl-Z, would fill Postgres's queue of notifications.
+    // A watcher that has stopped reading, as after Ctrl-Z, would fill Postgres's queue of notifications.
     const found = await sql`
       select substring(query from ${`${CHANNEL_PREFIX}[0-9a-f]{32}`}::text) as channel
       from pg_stat_activity
@@ -80,7 +72,7 @@ export function startBroadcast(runtime: Runtime, url: string): Broadcast {
   async function tick(): Promise<void> {
     try {
       const due = performance.now() - lookedAt >= WATCHER_POLL_MS || channels.length === 0;
-      if (due) await look();
+      if (due) await findWatchers();
       runtime.report = channels.length > 0 ? watched : report;
       await flush(due);
     } catch {

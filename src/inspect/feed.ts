@@ -6,8 +6,11 @@ import {
   talliesBetween,
   type Tally,
 } from "../outbox/history.ts";
+import { keyByNames, type Rows } from "../engine/row_key.ts";
 import { describeError, type Sql } from "../postgres/client.ts";
-import { type ActivityEntry, CHANNEL_PREFIX, WATCHER_POLL_MS } from "./broadcast.ts";
+import type { Text } from "../values/text.ts";
+import { CHANNEL_PREFIX, WATCHER_POLL_MS } from "./broadcast.ts";
+import { type ActivityEntry, isFailure } from "./entry.ts";
 
 /** A failure is dated before it commits, so each poll looks back this far. */
 const OVERLAP_MS = 10_000;
@@ -15,6 +18,13 @@ const MOST_POLLED = 1000;
 /** A record is dated before it commits too, so the history is read this far behind. */
 const SETTLE_MS = 500;
 const MOST_RECORDS = 100;
+
+interface FailedAttempt {
+  readonly at: Date;
+  readonly id: string;
+  readonly change: string;
+  readonly attempt: number;
+}
 
 export class Feed {
   /** How far the history has been read. */
@@ -52,7 +62,7 @@ export class Feed {
     const [{ now, last }] = await sql`select now(),
       coalesce(pg_sequence_last_value('rowhook.changes_id_seq'), 0)::float8 as last`;
     const from = new Date((this.#since ?? now).getTime() - OVERLAP_MS);
-    const failures = await sql`
+    const failures = await sql<FailedAttempt[]>`
       select at, token as id, change::text, model, event, listener, attempt, error,
         case when dead and attempt = attempts then 'dead' else 'retry' end as outcome
       from (
@@ -68,12 +78,18 @@ export class Feed {
     if (started && last > this.#lastChange && !this.hasBroadcast) {
       this.#show({ at: now.toISOString(), type: "captured", count: last - this.#lastChange });
     }
-    [this.#since, this.#lastChange, this.#polled] = [now, last, new Set()];
-    for (const { at, ...failure } of failures.toReversed()) {
-      const key = keyOf(failure as never);
-      this.#polled.add(key);
-      if (!started || earlier.has(key)) continue;
-      this.#take({ at: at.toISOString(), type: "delivery", ...failure } as ActivityEntry, "poll");
+    [this.#since, this.#lastChange] = [now, last];
+    this.#polled = new Set(failures.map(attemptOf));
+    const fresh = failures.filter((failure) => started && !earlier.has(attemptOf(failure)));
+    const keys = await keysOfFailed(sql, fresh.map(({ change }) => change));
+    for (const { at, ...failure } of fresh.toReversed()) {
+      const entry = {
+        at: at.toISOString(),
+        type: "delivery",
+        ...failure,
+        key: keys.get(failure.change),
+      };
+      this.#take(entry as ActivityEntry, "poll");
     }
     for (const [key, { at }] of this.#shown) {
       if (performance.now() - at > 60_000) this.#shown.delete(key);
@@ -99,8 +115,8 @@ export class Feed {
   }
 
   #take(entry: ActivityEntry, source: string): void {
-    if (entry.type === "delivery" && entry.outcome !== "done") {
-      const key = keyOf(entry);
+    if (entry.type === "delivery" && isFailure(entry)) {
+      const key = attemptOf(entry);
       if ((this.#shown.get(key)?.source ?? source) !== source) return;
       this.#shown.set(key, { source, at: performance.now() });
     }
@@ -114,13 +130,25 @@ export function entryOfRecord({ at, outcome, ...record }: HistoryRecord): Activi
   return { ...record, at: at.toISOString(), type: "delivery", id: "", outcome: shown, error };
 }
 
-function keyOf({ change, id, attempt }: { change: string; id: string; attempt: number }): string {
-  return `${change} ${id} ${attempt}`;
+/** The row key of each of these changes. A very large row is not read for that. */
+async function keysOfFailed(sql: Sql, changes: string[]): Promise<Map<string, Text>> {
+  if (changes.length === 0) return new Map();
+  const rows = await sql<(Rows & { change: string; names: string[] | null })[]>`
+    select distinct on (change) change::text, layout, null as old, coalesce(new, old) as new,
+      (select keys -> model from rowhook.queue) as names
+    from (
+      select change, model, layout, old, new from rowhook.deliveries
+      union all
+      select change, model, layout, old, new from rowhook.dead_letters
+    ) as failed
+    where change = any (${changes}::bigint[]) and octet_length(coalesce(new, old)) < 100000`;
+  return new Map(rows.map((row) => [row.change, keyByNames(row.names ?? [], row)]));
 }
 
-export function isFailure(entry: ActivityEntry): boolean {
-  if (entry.type === "delivery") return entry.outcome !== "done";
-  return "error" in entry && entry.error !== undefined;
+function attemptOf(
+  { change, id, attempt }: { change: string; id: string; attempt: number },
+): string {
+  return `${change} ${id} ${attempt}`;
 }
 
 /** Runs `look` now and again. `trouble` hears when it starts to fail, and when it works again. */

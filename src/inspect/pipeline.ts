@@ -67,6 +67,12 @@ export function pipelinesOf({ models, events }: Registry): Pipeline[] {
   return [...[...models.values()].map(modelPipeline), ...named];
 }
 
+export function hookNames(pipelines: readonly Pipeline[]): string[] {
+  return pipelines.flatMap(({ flows }) => flows).flatMap(({ steps }) => steps).map(({ hook }) =>
+    hook
+  );
+}
+
 function modelPipeline(plan: Plan): Pipeline {
   const flows = WRITES
     .filter(([on]) => plan.softDeletes || !["soft delete", "restore"].includes(on))

@@ -1,7 +1,7 @@
 /** An entry in words, for a line of `dev` or `tail` and a row of the console. */
 
 import { counted, number, sourceOf } from "./format.ts";
-import type { ActivityEntry } from "./broadcast.ts";
+import type { ActivityEntry } from "./entry.ts";
 
 export type Tone = "good" | "warn" | "bad" | "dim";
 
@@ -27,6 +27,7 @@ export const TONES: Record<string, Tone> = {
   waiting: "dim",
   running: "dim",
   discarded: "dim",
+  skipped: "dim",
   paused: "warn",
   parked: "warn",
   error: "bad",

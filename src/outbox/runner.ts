@@ -1,6 +1,7 @@
 /** Runs the deliveries that a worker holds, and collects their results. */
 
 import { setImmediate } from "node:timers";
+import { keyOfQueued } from "../engine/row_key.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { PermanentError } from "../errors.ts";
 import { underOwnNames } from "../engine/layout.ts";
@@ -243,6 +244,7 @@ export class Runner {
       outcome: !failure ? "done" : failure.outcome === "dead" ? "dead" : "retry",
       ms: delivery.ms,
       error: failure?.error,
+      key: () => keyOfQueued(this.#options.runtime.registry, delivery),
       rows: failure && (() => [delivery.old, delivery.new]),
     });
   }

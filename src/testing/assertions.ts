@@ -1,11 +1,12 @@
 /** The assertions that need no fake: what listens, what was queued, and what was vetoed. */
 
+import { isNamed } from "../inspect/entry.ts";
 import type { AnyModel, Model } from "../model/model.ts";
 import type { AnyEvent } from "../model/named_event.ts";
 import type { Registry } from "../model/registry.ts";
 import type { EventOf, Shape } from "../model/shape.ts";
 import { expectCount, fail, fits, show } from "./expect.ts";
-import { answersTo, checkOptions, findListeners, isAmong, select, takeEvent } from "./names.ts";
+import { checkOptions, findListeners, isAmong, select, takeEvent } from "./names.ts";
 import { type Log, nameOf } from "./records.ts";
 
 export interface QueuedMatch {
@@ -37,7 +38,7 @@ export class Assertions {
   assertListening(...args: unknown[]): void {
     const [event, [name]] = takeEvent(this.#registry, args);
     const names = event.hooks.map((hook) => hook.name);
-    if (names.some((actual) => name === undefined || answersTo(actual, name as string))) return;
+    if (names.some((actual) => name === undefined || isNamed(actual, name as string))) return;
     fail(
       `${name === undefined ? "something" : show(name)} listens to ${nameOf(event)}`,
       names.map((actual) => `${show(actual)} listens`),

@@ -1,5 +1,6 @@
 /** How a test names events and hooks. A name that the application lacks is an error. */
 
+import { isNamed } from "../inspect/entry.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import { type AnyModel, DECLARATION, type Model } from "../model/model.ts";
 import type { AnyEvent } from "../model/named_event.ts";
@@ -79,16 +80,11 @@ export function takeEvent(registry: Registry, args: readonly unknown[]): [Heard,
   return [found, args.slice(length)];
 }
 
-/** Whether `name` is `actual`, or the name of the pipeline or observer that it is a part of. */
-export function answersTo(actual: string, name: string): boolean {
-  return actual === name || actual.startsWith(`${name}/`);
-}
-
 /** The hooks that have a name, or a label as errors show it: `orders.creating:price`. */
 export function findHooks(events: readonly Heard[], name: string, kind = "hook"): DeclaredHook[] {
   const found = events.flatMap((event) =>
     event.hooks.filter((hook) =>
-      answersTo(hook.name, name) || answersTo(`${nameOf(event)}:${hook.name}`, name)
+      isNamed(hook.name, name) || isNamed(`${nameOf(event)}:${hook.name}`, name)
     )
   );
   if (found.length) return found;

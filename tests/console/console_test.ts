@@ -41,6 +41,7 @@ Deno.test("the console", async (t) => {
         "/?token=x",
         "/pipelines",
         "/activity",
+        "/retrying",
         "/history?q=notes+1",
         `/dead/${ids[0]}`,
       ]
@@ -132,6 +133,39 @@ Deno.test("the console", async (t) => {
     const before = failed();
     await app.drain();
     await until(() => failed() === before + 2);
+  });
+
+  await t.step("lists what is retrying and why, and makes it due in order", async () => {
+    Object.assign(app.state, { broken: false, away: true });
+    const [{ id }] = await app.sql`insert into notes (title) values (${MARKUP}) returning id`;
+    await app.sql`update notes set title = 'later' where id = ${id}`;
+    await app.drain();
+    const { text } = await send("/retrying");
+    assert.match(
+      text,
+      new RegExp(`table=notes&amp;key=${id}"[^]*No answer for &lt;img[^]*in 60 min`),
+    );
+    assert.doesNotMatch(text, /<img|for later/);
+    assert.match((await send("/retrying?listener=pinged")).text, /Nothing is retrying/);
+
+    app.state.away = false;
+    for (
+      const [fields, status] of [[{ all: "yes" }, 403], [{ token }, 404], [{
+        token,
+        listener: "maler",
+      }, 404]]
+    ) {
+      assert.equal((await post("/retrying/now", fields)).status, status);
+    }
+    const retry = async (fields) => {
+      const { headers } = await post("/retrying/now", { token, ...fields });
+      await app.drain();
+      return (await send(headers.get("location"))).text;
+    };
+    assert.match(await retry({ listener: "pinged" }), /Nothing was changed/);
+    assert.deepEqual(app.state.heard, []);
+    assert.match(await retry({ all: "yes" }), /Made 1 change due now[^]*Nothing is retrying/);
+    assert.deepEqual(app.state.heard, [MARKUP, "later"]);
   });
 
   await t.step("says when the database cannot be read, and recovers", async () => {

@@ -7,10 +7,14 @@ import { NOTES, notes, startStack } from "../support/stack.ts";
 
 export const MARKUP = `<img src=x onerror="document.title='owned'"></td><script>alert(1)</script>`;
 
-/** While `state.broken`, the listeners `mailer` and `pinged` give up on every change. */
+/**
+ * While `state.broken`, the listeners `mailer` and `pinged` give up on every change. While
+ * `state.away`, `mailer` fails and waits an hour.
+ */
 export async function startApp() {
-  const state = { broken: true, heard: [] };
+  const state = { broken: true, away: false, heard: [] };
   const hear = (text) => {
+    if (state.away) throw new Error(`No answer for ${text}`);
     if (state.broken) throw new PermanentError(`Cannot send ${text}`);
     state.heard.push(text);
   };
@@ -20,7 +24,11 @@ export async function startApp() {
       if (row.title === "veto") veto("No");
       if (row.title === "throw") throw new Error("A bug");
     })
-    .on("saved", { name: "mailer", changed: ["title"] }, ({ row }) => hear(row.title));
+    .on(
+      "saved",
+      { name: "mailer", changed: ["title"], backoff: () => 3600_000 },
+      ({ row }) => hear(row.title),
+    );
   const stack = await startStack(NOTES, { models: [Note], events: [Ping] });
   return Object.assign(stack, {
     state,

@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
+import { pgTable, primaryKey, text } from "drizzle-orm/pg-core";
+import { model } from "rowhook";
+import { entryOf } from "../../src/inspect/entry.ts";
 import { Feed } from "../../src/inspect/feed.ts";
 import { Monitor } from "../../src/console/monitor.ts";
 import { startBroadcast } from "../../src/inspect/broadcast.ts";
 import { startCli } from "../support/process.ts";
-import { failure, until } from "../support/stack.ts";
+import { failure, startStack, until } from "../support/stack.ts";
 import { startApp } from "../console/support.ts";
 
 async function watch(sql) {
@@ -30,8 +33,8 @@ Deno.test("with no broadcast, the outbox shows new changes and failures, each on
   await feed.poll();
   assert.equal(feed.hasBroadcast, false);
   assert.deepEqual(
-    seen.map((it) => [it.type, it.count ?? it.outcome, it.error?.split("\n")[0]]),
-    [["captured", 1, undefined], ["delivery", "dead", "Cannot send a"]],
+    seen.map((it) => [it.type, it.count ?? it.outcome, it.error?.split("\n")[0], it.key]),
+    [["captured", 1, undefined, undefined], ["delivery", "dead", "Cannot send a", "2"]],
   );
 });
 
@@ -53,8 +56,8 @@ Deno.test("a runtime broadcasts while its owner watches, and only then", async (
     await until(() => of("delivery").length > 0);
     await feed.poll();
     assert.deepEqual(
-      seen.filter((it) => it.outcome).map(({ type, outcome }) => `${type} ${outcome}`),
-      ["hook veto", "hook done", "delivery dead"],
+      seen.filter((it) => it.outcome).map(({ type, outcome, key }) => `${type} ${outcome} ${key}`),
+      ["hook veto 1", "hook done 2", "delivery dead 2"],
     );
     assert.equal(of("delivery")[0].rows, undefined);
   });
@@ -87,16 +90,21 @@ Deno.test("tail says what it can see, filters, and keeps a row from steering the
   await using app = await startApp();
   const env = { DATABASE_URL: app.url };
   await using text = startCli(["tail"], { env });
-  await using json = startCli(["tail", "--failures", "--json"], { env });
+  await using json = startCli(["tail", "--failures", "--model=notes", "--hook=mailer", "--json"], {
+    env,
+  });
   await Promise.all([text, json].map((tail) => tail.printed(/watching the outbox alone/)));
   await using _broadcast = broadcastOf(app);
   await Promise.all([text, json].map((tail) => tail.printed(/watching hooks and deliveries/)));
 
+  await failure(app.sql`insert into notes (title) values ('throw')`);
+  await app.sql`select rowhook.emit('Ping', '{"to": "ada"}')`;
+  await app.drain();
   await app.sql`insert into notes (title) values (${"\x1b[2J"})`;
   await app.drain();
-  await text.printed(/hook +notes.creating guard: done/);
+  await text.printed(/hook +notes.creating guard: done, .* ms, row 2\n/);
   await text.printed(
-    /listener +notes.saved mailer: dead.*, id [\w-]{36}\n +Cannot send \\u001b\[2J/,
+    /listener +notes.saved mailer: dead.*, row 2, id [\w-]{36}\n +Cannot send \\u001b\[2J/,
   );
   await json.printed(/"dead".*\n/);
   const { code, stdout } = await json.stop("SIGINT");
@@ -119,4 +127,25 @@ Deno.test("with no broadcast, deliveries come from the history, also those befor
   assert.equal(of("delivery").length + of("omitted").reduce((sum, it) => sum + it.count, 0), 151);
   const { key, listener, outcome } = monitor.entries.at(-1);
   assert.deepEqual([key, listener, outcome], ["1", "mailer", "done"]);
+});
+
+Deno.test("an entry has the key that a hook assigned, and never a hidden one", async () => {
+  const pairs = pgTable(
+    "pairs",
+    { a: text(), b: text() },
+    (t) => [primaryKey({ columns: [t.a, t.b] })],
+  );
+  const secrets = pgTable("secrets", { id: text().primaryKey() });
+  await using s = await startStack(
+    "create table pairs (a text, b text, primary key (a, b)); create table secrets (id text primary key)",
+    [
+      model(pairs).on("creating", ({ row }) => void (row.b = "x,y")).on("created", () => {}),
+      model(secrets, { hidden: ["id"] }).on("creating", () => {}).on("created", () => {}),
+    ],
+  );
+  const keys = [];
+  s.runtime.report = (it) => it.type !== "call" && keys.push(`${it.model} ${entryOf(it).key}`);
+  await s.sql.unsafe("insert into pairs (a) values ('1'); insert into secrets values ('hunter2')");
+  await s.drain();
+  assert.deepEqual(keys.sort(), ['pairs 1,"x,y"', 'pairs 1,"x,y"', "secrets null", "secrets null"]);
 });

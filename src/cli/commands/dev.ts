@@ -21,6 +21,8 @@ interface DevFlags extends ServerFlags {
   migrations?: string;
   force?: boolean;
   console: boolean;
+  model?: string;
+  hook?: string;
 }
 
 export function addDev(program: Command): void {
@@ -29,6 +31,8 @@ export function addDev(program: Command): void {
     .option("--data <folder>", "where the embedded Postgres keeps its data", ".rowhook/data")
     .option("--migrations <folder>", "apply these .sql files first (default: found, if embedded)")
     .option("--force", "take the calls over from a deployed runtime")
+    .option("--model <name>", "print only this model's or named event's activity")
+    .option("--hook <name>", "print only this hook's or listener's activity")
     .option("--no-console", "do not start the web console")
     .action(dev);
 }
@@ -63,6 +67,7 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
     port: portSetting("PORT"),
     migrations,
     standIns,
+    filter: { model: flags.model, hook: flags.hook },
   };
   await using stack = new AsyncDisposableStack();
   let web: ConsoleServer | undefined;
@@ -83,7 +88,10 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
         if (first && flags.console) web = await openConsole(url, stack);
         await thread?.stop();
         thread = next;
-        const answer = await next.ask({ do: "start" });
+        const answer = await next.ask({
+          do: "start",
+          consoleOrigin: web && new URL(web.url).origin,
+        });
         if (!embedded && isNews) complain("warning", withoutDev(url, tables!, false));
         if (web) web.monitor.pipelines = answer.pipelines;
         print(

@@ -1,33 +1,31 @@
 import process from "node:process";
 import type { Command } from "commander";
-import { Feed, isFailure, repeat } from "../../inspect/feed.ts";
+import { Feed, repeat } from "../../inspect/feed.ts";
 import { clock } from "../../inspect/format.ts";
-import { type ActivityEntry, WATCHER_POLL_MS } from "../../inspect/broadcast.ts";
+import { WATCHER_POLL_MS } from "../../inspect/broadcast.ts";
+import { type ActivityFilter, matchesFilter } from "../../inspect/entry.ts";
 import type { Sql } from "../../postgres/client.ts";
 import { interrupted, withInstalled } from "../environment.ts";
 import { requireListener } from "../listeners.ts";
 import { activityLine, complain, output, paint } from "../output.ts";
 
-interface TailFlags {
-  listener?: string;
-  failures?: boolean;
-}
-
 export function addTail(program: Command): void {
   program.command("tail")
     .description("show hooks and deliveries as they happen, until Ctrl-C")
+    .option("--model <name>", "only this model or named event")
+    .option("--hook <name>", "only this hook or listener")
     .option("--listener <name>", "only this listener's deliveries")
     .option("--failures", "only what fails")
-    .action((flags: TailFlags) => withInstalled((sql) => tail(sql, flags)));
+    .action((flags: ActivityFilter) => withInstalled((sql) => tail(sql, flags)));
 }
 
-async function tail(sql: Sql, flags: TailFlags): Promise<void> {
+async function tail(sql: Sql, flags: ActivityFilter): Promise<void> {
   if (flags.listener !== undefined) await requireListener(sql, flags.listener);
   // Unlike console.log, the stream tells when its reader has gone, as `head` does.
   const unread = new Promise((resolve) => process.stdout.on("error", resolve));
   const stopped = interrupted();
   const feed = new Feed(sql, (entry) => {
-    if (!isWanted(entry, flags)) return;
+    if (!matchesFilter(entry, flags)) return;
     const line = `${paint("dim", clock(entry.at))} ${activityLine(entry)}`;
     process.stdout.write(`${output.json ? JSON.stringify(entry) : line}\n`);
   });
@@ -52,10 +50,4 @@ async function tail(sql: Sql, flags: TailFlags): Promise<void> {
       error && complain("warning", `cannot read the outbox, and will keep trying: ${error}`),
   );
   await Promise.race([stopped, unread]);
-}
-
-function isWanted(entry: ActivityEntry, { listener, failures }: TailFlags): boolean {
-  if (entry.type === "omitted") return !failures || entry.failures > 0;
-  if (failures && !isFailure(entry)) return false;
-  return listener === undefined || entry.type === "delivery" && entry.listener === listener;
 }

@@ -1,12 +1,14 @@
 /** The thread that runs the user's module under `dev`. Only a new thread loads edited files anew. */
 
 import { splitSecrets } from "../../call/signature.ts";
-import { type Pipeline, pipelinesOf } from "../../inspect/pipeline.ts";
+import { type ActivityFilter, entryOf, isNamed, matchesFilter } from "../../inspect/entry.ts";
+import { hookNames, type Pipeline, pipelinesOf } from "../../inspect/pipeline.ts";
 import { summarize } from "../../inspect/summary.ts";
 import { type Hooks, RUNTIME } from "../../edge/hooks.ts";
 import type { Activity } from "../../engine/runtime.ts";
 import { applyFolder } from "../../migrations/apply.ts";
 import { openFolder } from "../../migrations/folder.ts";
+import type { Registry } from "../../model/registry.ts";
 import { describeError, reach, type Sql } from "../../postgres/client.ts";
 import { storeEndpoint } from "../../postgres/endpoint.ts";
 import { install } from "../../schema/install.ts";
@@ -27,10 +29,15 @@ export interface ThreadOptions extends ServerOptions {
   /** Whether the migrations expect Supabase, and the database is the embedded one. */
   readonly standIns: boolean;
   readonly json: boolean;
+  /** Which activity to print. */
+  readonly filter: ActivityFilter;
 }
 
 /** In this order. `prepare` needs no port, so the last thread serves on until it has succeeded. */
-export type Order = { do: "prepare"; options: ThreadOptions } | { do: "start" } | { do: "stop" };
+export type Order = { do: "prepare"; options: ThreadOptions } | {
+  do: "start";
+  consoleOrigin?: string;
+} | { do: "stop" };
 
 export interface Answer {
   readonly url?: string;
@@ -44,6 +51,7 @@ export interface Answer {
 
 let options: ThreadOptions;
 let hooks: Hooks;
+let consoleOrigin: string | undefined;
 let server: Listening | undefined;
 const digest = new Digest();
 
@@ -56,6 +64,7 @@ async function obey(order: Order): Promise<void> {
     hooks = await loadHooks(options.module);
     surviveUncaught(hooks[RUNTIME]);
     hooks[RUNTIME].log = log;
+    checkFilter(hooks[RUNTIME].registry);
     watchResults(hooks[RUNTIME].registry, (text) => complain("warning", text));
     const { migrations, standIns } = options;
     if (standIns) await connected(standInForSupabase);
@@ -70,6 +79,7 @@ async function obey(order: Order): Promise<void> {
       }
     });
   }
+  ({ consoleOrigin } = order);
   server = await startServer(hooks, options);
   const endpoint = { ...options, address: server.address, secrets: splitSecrets(options.secret) };
   await connected(async (sql) => {
@@ -83,6 +93,17 @@ async function obey(order: Order): Promise<void> {
   server.deliver();
 }
 
+/** A misspelled name would look like a model or a hook that never runs. */
+function checkFilter(registry: Registry): void {
+  const { model, hook } = options.filter;
+  const pipelines = pipelinesOf(registry).filter(({ name }) => name === (model ?? name));
+  if (model !== undefined && pipelines.length === 0) {
+    complain("warning", `--model hides all activity, since there is no model "${model}"`);
+  } else if (hook !== undefined && !hookNames(pipelines).some((name) => isNamed(name, hook))) {
+    complain("warning", `--hook hides all activity, since there is no hook "${hook}"`);
+  }
+}
+
 async function connected(run: (sql: Sql) => Promise<void>): Promise<void> {
   const sql = await reach(options.url);
   await run(sql).finally(() => sql.end({ timeout: 2 }));
@@ -90,12 +111,17 @@ async function connected(run: (sql: Sql) => Promise<void>): Promise<void> {
 
 function log(activity: Activity): void {
   if (activity.type === "call") return;
-  const entry = { at: new Date().toISOString(), ...activity };
+  const entry = entryOf(activity);
+  if (entry.type !== "problem" && !matchesFilter(entry, options.filter)) return;
   if (output.json) return print(entry);
   const { kind, source, name, outcome, tone, error } = summarize(entry);
   const label = paint("dim", kind.padEnd(9)) +
     (source ? ` ${source} ${name}: ${paint(tone, outcome!)}` : "");
-  digest.add(label, () => activityLine(entry), error !== undefined || outcome === "veto");
+  digest.add(
+    label,
+    () => activityLine(entry, consoleOrigin),
+    error !== undefined || outcome === "veto",
+  );
 }
 
 /** On a connection of its own, since the search path holds from the next one. */

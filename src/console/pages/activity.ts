@@ -1,16 +1,24 @@
 import { html } from "hono/html";
-import { clock, firstLine } from "../../inspect/format.ts";
-import type { ActivityEntry } from "../../inspect/broadcast.ts";
-import { summarize } from "../../inspect/summary.ts";
-import { rowLink } from "./history.ts";
-import { badge, empty, type Html, page, tab, table, type View } from "./layout.ts";
+import { type ActivityFilter, namesOf } from "../../inspect/entry.ts";
+import { hookNames } from "../../inspect/pipeline.ts";
+import { activityPath, activityTable } from "./activity_table.ts";
+import { empty, type Html, page, tab, type View } from "./layout.ts";
 
-export function activityPage(view: View, onlyFailures: boolean): Html {
-  const { entries, failures, feed } = view.monitor;
-  const source = feed.hasBroadcast
+const PAGE_SIZE = 200;
+
+export function activityPage(view: View, filter: ActivityFilter): Html {
+  const { monitor } = view;
+  const source = monitor.feed.hasBroadcast
     ? "Hooks and listeners as they run, from rowhook dev or serve."
     : "No long-running runtime is sending activity. This is what the database shows: captured changes and deliveries.";
-  const shown = activityTable(onlyFailures ? failures : entries);
+  const entries = monitor.activity(filter, PAGE_SIZE);
+  const narrowed = filter.model !== undefined || filter.hook !== undefined;
+  const shown = entries.length === 0 && narrowed
+    ? empty(
+      "Nothing matches yet",
+      "A step that runs in the trigger reaches no runtime, and does not show here.",
+    )
+    : activityTable(entries, filter);
   const content = html`
     <header class="title">
       <div>
@@ -18,33 +26,47 @@ export function activityPage(view: View, onlyFailures: boolean): Html {
         <p id="source" data-live>${source}</p>
       </div>
       <nav class="tabs" aria-label="Filter">
-        ${tab("All", "/activity", !onlyFailures)}
-        ${tab("Failures", "/activity?only=failures", onlyFailures)}
+        ${tab("All", activityPath({ ...filter, failures: false }), !filter.failures)}
+        ${tab("Failures", activityPath({ ...filter, failures: true }), !!filter.failures)}
       </nav>
     </header>
+    <form class="filters" action="/activity">
+      ${filter.failures && html`<input type="hidden" name="only" value="failures">`}
+      ${selects(view, filter)}
+      <button>Filter</button>
+      ${narrowed && html`<a href="${activityPath({ failures: filter.failures })}">Clear</a>`}
+    </form>
     <section id="activity" class="card" data-live>${shown}</section>
   `;
   return page(view, "Activity", content);
 }
 
-export function activityTable(entries: readonly ActivityEntry[]): Html {
-  if (entries.length === 0) {
-    return empty("Nothing yet", "Activity shows here as it happens.");
-  }
-  const rows = entries.map((entry) => {
-    const { kind, source, name, outcome, notes, error, id } = summarize(entry);
-    const whole = id ? `id ${id}\n${error}` : error;
-    const failure = error && html`<span class="bad" title="${whole}">${firstLine(error)}</span>`;
-    return html`
-      <tr>
-        <td class="dim tight"><time datetime="${entry.at}">${clock(entry.at)}</time></td>
-        <td class="dim tight">${kind}</td>
-        <td class="tight"><code>${source}</code> ${"model" in entry && rowLink(entry)}</td>
-        <td class="name tight">${name}</td>
-        <td class="tight">${outcome && badge(outcome)}</td>
-        <td>${failure} <span class="dim">${notes.join(", ")}</span></td>
-      </tr>
-    `;
-  });
-  return table(["Time", "Kind", "Event", "Name", "Outcome", "Details"], rows);
+/** Without a module, the console knows only the names that it has seen. */
+function selects({ monitor }: View, filter: ActivityFilter): Html[] {
+  const { pipelines = [], entries, listeners } = monitor;
+  const seen = entries.flatMap((entry) => namesOf(entry) ?? []);
+  return [
+    select("Model", filter.model, [
+      ...pipelines.map(({ name }) => name),
+      ...seen.map(({ model }) => model),
+    ]),
+    select("Hook", filter.hook, [
+      ...hookNames(pipelines),
+      ...listeners.map(({ listener }) => listener),
+      ...seen.map(({ hook }) => hook),
+    ]),
+  ];
+}
+
+function select(label: string, chosen: string | undefined, names: string[]): Html {
+  const id = label.toLowerCase();
+  const options = [...new Set(names.concat(chosen ?? []))].sort().map((name) =>
+    html`<option value="${name}" ${name === chosen && "selected"}>${name}</option>`
+  );
+  return html`
+    <span>
+      <label for="${id}">${label}</label>
+      <select id="${id}" name="${id}"><option value="">All</option>${options}</select>
+    </span>
+  `;
 }

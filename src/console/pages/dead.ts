@@ -3,15 +3,21 @@ import type { DeadLetter } from "../../outbox/admin.ts";
 import type { Text } from "../../values/text.ts";
 import { type Field, fieldsOf } from "../../inspect/diff.ts";
 import { ago, counted, firstLine, shorten, sourceOf } from "../../inspect/format.ts";
-import { rowLink } from "./history.ts";
-import { type Action, button, empty, type Html, page, tab, table, type View } from "./layout.ts";
+import {
+  type Action,
+  button,
+  empty,
+  type Html,
+  page,
+  pathWith,
+  rowLink,
+  tab,
+  table,
+  type View,
+} from "./layout.ts";
 
 export const PAGE_SIZE = 50;
 const LONGEST_VALUE = 10_000;
-
-export function deadPath(query: { listener?: string; before?: string }): string {
-  return `/dead?${new URLSearchParams(Object.entries(query).filter(([, value]) => value))}`;
-}
 
 const HEADINGS = [
   "Id",
@@ -28,14 +34,16 @@ const HEADINGS = [
 export function deadListPage(view: View, letters: DeadLetter[], listener?: string): Html {
   const rows = letters.slice(0, PAGE_SIZE).map((letter) => letterRow(view, letter));
   const tabs = view.monitor.listeners.filter(({ dead }) => dead > 0)
-    .map(({ listener: name }) => tab(name, deadPath({ listener: name }), name === listener));
+    .map(({ listener: name }) =>
+      tab(name, pathWith("/dead", { listener: name }), name === listener)
+    );
   const filter = tabs.length > 0 &&
     html`<nav class="tabs" aria-label="Listener">${tab("All", "/dead", !listener)}${tabs}</nav>`;
   const all = listener && rows.length > 0 &&
     html`<header><h2>${listener}</h2>${actions(view, ["listener", listener])}</header>`;
   const none = empty("No dead letters", "A change lands here when its last attempt has failed.");
   const older = letters.length > PAGE_SIZE &&
-    deadPath({ listener, before: letters[PAGE_SIZE - 1].id });
+    pathWith("/dead", { listener, before: letters[PAGE_SIZE - 1].id });
   const content = html`
     <header class="title">
       <div>

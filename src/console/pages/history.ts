@@ -3,18 +3,11 @@ import type { Timeline, TimelineEntry } from "../../outbox/history.ts";
 import type { RowName } from "../../outbox/row_search.ts";
 import { shorten } from "../../inspect/format.ts";
 import { describeRetention, detailsOf, stamp } from "../../inspect/timeline.ts";
+import { activityTable } from "./activity_table.ts";
 import { badge, empty, type Html, page, table, type View } from "./layout.ts";
 
+const HOOKS_SHOWN = 50;
 const HEADINGS = ["Written", "Event", "Listener", "State", ">Attempts", "Details"];
-
-/** A row's key, as a link to its timeline. */
-export function rowLink(
-  { model, key }: { model: string | null; key?: string | null },
-): Html | false {
-  const query = new URLSearchParams({ table: model ?? "", key: key ?? "" });
-  return typeof key === "string" &&
-    html`<a href="/history?${query}"><code>${shorten(key, 40)}</code></a>`;
-}
 
 /** `found` is a row with its timeline, or why there is none. */
 export function historyPage(view: View, found?: [RowName, Timeline] | string): Html {
@@ -28,6 +21,18 @@ export function historyPage(view: View, found?: [RowName, Timeline] | string): H
       "No listener has heard of it within the history, and none is about to.",
     )
     : table(HEADINGS, timeline.entries.map(entryRow));
+  // The history has only listeners, and a veto or a failed write leaves nothing in it.
+  const hooks = row
+    ? view.monitor.activity({ model: row.model, key: row.key }, HOOKS_SHOWN).filter(({ type }) =>
+      type === "hook"
+    )
+    : [];
+  const watched = html`
+    <section class="card">
+      <header><h2>Hooks</h2><span class="dim">seen since the console started, the latest first</span></header>
+      ${activityTable(hooks)}
+    </section>
+  `;
   const content = html`
     <header class="title">
       <div>
@@ -40,6 +45,7 @@ export function historyPage(view: View, found?: [RowName, Timeline] | string): H
         html`<header class="dim">Older entries are left out. "rowhook history" has them.</header>`}
       ${shown}
     </section>
+    <div id="hooks" data-live>${hooks.length > 0 && watched}</div>
   `;
   return page(view, "History", content);
 }

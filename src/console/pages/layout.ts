@@ -1,7 +1,8 @@
 /** The frame of every page, and the pieces that pages share. `html` escapes all that is put in. */
 
 import { html, raw } from "hono/html";
-import { number } from "../../inspect/format.ts";
+import { historyPath } from "../../inspect/entry.ts";
+import { number, shorten } from "../../inspect/format.ts";
 import type { Monitor } from "../monitor.ts";
 import { TONES } from "../../inspect/summary.ts";
 
@@ -27,6 +28,7 @@ const SECTIONS = {
   "Activity": "/activity",
   "Dead letters": "/dead",
   "History": "/history",
+  "Retrying": "/retrying",
 };
 
 function document(title: string, body: Html): Html {
@@ -47,14 +49,21 @@ function document(title: string, body: Html): Html {
 }
 
 export function page(view: View, section: keyof typeof SECTIONS, content: Html): Html {
-  const { dead, trouble, sql: { options } } = view.monitor;
+  const { dead, retrying, trouble, sql: { options } } = view.monitor;
   const database = `${options.host[0]}:${options.port[0]}/${options.database}`;
-  const count = dead > 0 && html`<span class="badge bad">${number(dead)}</span>`;
+  const count = (id: string, tone: string, value: number): Html =>
+    html`<span id="${id}" data-live>${
+      value > 0 && html`<span class="badge ${tone}">${number(value)}</span>`
+    }</span>`;
+  const counts: Record<string, Html> = {
+    "/dead": count("dead-count", "bad", dead),
+    "/retrying": count("retrying-count", "warn", retrying),
+  };
   const links = Object.entries(SECTIONS).map(([name, path], index) => {
     const current = name === section ? "page" : "false";
     return html`
       <a href="${path}" aria-keyshortcuts="${index + 1}" aria-current="${current}">
-        ${name} ${path === "/dead" && html`<span id="dead-count" data-live>${count}</span>`}
+        ${name} ${counts[path]}
       </a>
     `;
   });
@@ -68,7 +77,7 @@ export function page(view: View, section: keyof typeof SECTIONS, content: Html):
         <input id="search" type="search" name="q" value="${view.query}" placeholder="orders 42"
           aria-label="Find a row by its table and key" autocomplete="off" spellcheck="false" required>
       </form>
-      <code class="database">${database}</code>
+      <code class="database" title="${database}">${database}</code>
       <button id="live" type="button" aria-pressed="true" aria-keyshortcuts="p">Live</button>
     </header>
     <main id="main" tabindex="-1">
@@ -80,7 +89,7 @@ export function page(view: View, section: keyof typeof SECTIONS, content: Html):
       ${content}
     </main>
     <footer>
-      <span><kbd>1</kbd>–<kbd>5</kbd> sections</span>
+      <span><kbd>1</kbd>–<kbd>6</kbd> sections</span>
       <span><kbd>/</kbd> find a row</span>
       <span><kbd>j</kbd><kbd>k</kbd> next and previous</span>
       <span><kbd>p</kbd> stop updates</span>
@@ -98,6 +107,20 @@ export function notice(title: string, text: string): Html {
       <h1>${title}</h1><p>${text}</p><p><a href="/">Go to the overview</a></p></main>
     `,
   );
+}
+
+/** A path with those members of `query` that have a value. */
+export function pathWith(path: string, query: Record<string, string | undefined>): string {
+  const given = Object.entries(query).filter((pair): pair is [string, string] => !!pair[1]);
+  return given.length ? `${path}?${new URLSearchParams(given)}` : path;
+}
+
+/** A row's key, as a link to its history. */
+export function rowLink(
+  { model, key }: { model: string | null; key?: string | null },
+): Html | false {
+  return model !== null && typeof key === "string" &&
+    html`<a href="${historyPath(model, key)}"><code>${shorten(key, 40)}</code></a>`;
 }
 
 export function badge(state: string): Html {
@@ -132,7 +155,7 @@ export function table(headings: string[], rows: Html[]): Html {
 export interface Action {
   readonly path: string;
   readonly label: string;
-  /** The dead letter's `id`, or the `listener`, that it is about. */
+  /** What it is about: a dead letter's `id`, a `listener`, or `all`. */
   readonly field: [name: string, value: string];
   /** A question to ask first, for what cannot be undone. */
   readonly confirm?: string;

@@ -1,10 +1,9 @@
 import { html } from "hono/html";
 import type { ListenerStatus } from "../../outbox/admin.ts";
 import { clock, counted, duration, number } from "../../inspect/format.ts";
-import { activityTable } from "./activity.ts";
+import { activityTable } from "./activity_table.ts";
 import { chart } from "./chart.ts";
-import { deadPath } from "./dead.ts";
-import { badge, button, empty, type Html, page, table, type View } from "./layout.ts";
+import { badge, button, empty, type Html, page, pathWith, table, type View } from "./layout.ts";
 
 const HEADINGS = [
   "Listener",
@@ -70,16 +69,21 @@ function listenerRow(view: View, status: ListenerStatus): Html {
   const { listener, state, pending, running, retrying, dead, lagSeconds } = status;
   const figure = (value: number, text: string | Html = number(value)): Html =>
     html`<td class="figure ${value === 0 && "dim"}">${text}</td>`;
-  const [id, href] = [`dead-${encodeURIComponent(listener)}`, deadPath({ listener })];
-  const link = html`<a id="${id}" class="bad" href="${href}">${number(dead)}</a>`;
+  const link = (section: string, tone: string, count: number): string | Html => {
+    const [id, href] = [
+      `${section}-${encodeURIComponent(listener)}`,
+      pathWith(`/${section}`, { listener }),
+    ];
+    return count ? html`<a id="${id}" class="${tone}" href="${href}">${number(count)}</a>` : "0";
+  };
   const label = state === "paused" ? "Resume" : "Pause";
   const path = `/listeners/${label.toLowerCase()}`;
   return html`
     <tr data-item>
       <th scope="row">${listener}</th>
       <td>${badge(state)}</td>
-      ${figure(pending)} ${figure(running)} ${figure(retrying)}
-      ${figure(dead, dead ? link : "0")} ${figure(lagSeconds, duration(lagSeconds))}
+      ${figure(pending)} ${figure(running)} ${figure(retrying, link("retrying", "warn", retrying))}
+      ${figure(dead, link("dead", "bad", dead))} ${figure(lagSeconds, duration(lagSeconds))}
       <td class="figure">${button(view, { path, label, field: ["listener", listener] })}</td>
     </tr>
   `;

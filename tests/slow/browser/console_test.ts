@@ -82,10 +82,41 @@ Deno.test(
       await app.drain();
       await page.getByRole("img", { name: /^Failures .* at most [12]$/ }).waitFor();
       await page.getByRole("link", { name: "Dead letters 2" }).waitFor();
-      await page.getByRole("row", { name: /notes.creating guard veto/ }).waitFor();
+      await page.getByRole("row", { name: /notes.creating 1 guard veto/ }).waitFor();
       await shows(`Cannot send ${MARKUP}`);
     });
 
+    await t.step(
+      "activity is filtered by model and hook, and links to each row's history",
+      async () => {
+        await app.sql`select rowhook.emit('Ping', '{"to": "ada"}')`;
+        app.state.broken = false;
+        await app.drain();
+        Object.assign(app.state, { broken: true, heard: [] });
+        await press("3");
+        await page.getByRole("row", { name: /Ping pinged done/ }).waitFor();
+        const names = () => page.locator("#activity td.name").allTextContents();
+        await page.getByLabel("Model").selectOption("notes");
+        await page.getByRole("button", { name: "Filter" }).click();
+        await page.waitForURL("**/activity?model=notes&hook=");
+        assert.deepEqual(new Set(await names()), new Set(["guard", "mailer"]));
+        await page.getByRole("link", { name: "guard" }).first().click();
+        await page.waitForURL("**/activity?model=notes&hook=guard");
+        assert.deepEqual(await names(), ["guard", "guard"]);
+        await page.getByRole("link", { name: "Failures" }).click();
+        await shows("Nothing matches yet");
+        await page.goBack();
+        await page.getByRole("link", { name: "2", exact: true }).click();
+        await page.getByRole("heading", { name: "notes 2" }).waitFor();
+        await page.getByRole("row", { name: /saved mailer dead 1/ }).first().waitFor();
+        await page.getByRole("row", { name: /notes.creating 2 guard done/ }).waitFor();
+      },
+    );
+
+    app.state.away = true;
+    await app.sql`insert into notes (id, title) values (100, 'patient')`;
+    await app.drain();
+    app.state.away = false;
     const ids = await app.deadIds();
     await t.step("each page is legible in light and dark, and fits a phone", async () => {
       const folder = Deno.env.get("ROWHOOK_SCREENSHOTS");
@@ -95,6 +126,7 @@ Deno.test(
           "/pipelines",
           "/activity",
           "/history?q=notes+2",
+          "/retrying",
           "/dead",
           `/dead/${ids[1]}`,
         ]
@@ -163,15 +195,30 @@ Deno.test(
       await page.getByRole("row", { name: /saved mailer dead 1 since retried or discarded/ })
         .first().waitFor();
       await page.getByRole("row", { name: /saved mailer done 1/ }).waitFor();
-      await app.sql`update notes set title = 'again'`;
+      await app.sql`update notes set title = 'again' where id = 2`;
       await page.getByRole("row", { name: /saved mailer waiting 0/ }).waitFor();
       await app.drain();
       await page.getByRole("row", { name: /saved mailer done 1/ }).nth(1).waitFor();
     });
 
+    await t.step("it shows what is retrying, and retries it now", async () => {
+      await press("1");
+      await page.locator("#retrying-mailer").click();
+      await page.getByRole("row", {
+        name: /mailer notes.saved 100 No answer for patient 1 in \d+ min/,
+      })
+        .waitFor();
+      await page.getByRole("button", { name: "Retry now mailer" }).click();
+      await shows("Made 1 change due now.");
+      await app.drain();
+      await shows("Nothing is retrying");
+      assert.equal(app.state.heard.at(-1), "patient");
+    });
+
     await t.step("it pauses a listener, and an update keeps the focus", async () => {
       await press("1");
       await page.waitForURL(`${web.origin}/`);
+      await page.locator("#retrying-mailer").waitFor({ state: "detached" });
       await press("j", "Enter");
       await shows("Paused mailer.");
       await press("j");
