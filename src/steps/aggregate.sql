@@ -85,12 +85,15 @@ declare
   belongs text := rowhook.belongs_sql(total, 's', 'p');
   found_out record;
   recounts boolean;
+  due text;
+  written bigint;
+  skipped boolean;
 begin
   perform set_config('search_path', rowhook.hook_path(), true);
   execute format(
     'select min(concat_ws('', '', %s)) filter (where counted.parents = 0 and "rowhook joins") as orphan,
       bool_or(counted.parents = 0 and "rowhook leaves") as rekeyed, bool_or(counted.parents > 1) as several,
-      bool_or(counted.parents = 1 and "rowhook net" <> %s) as inexact
+      bool_or(counted.parents = 1 and "rowhook net" <> %s) as inexact, sum(counted.parents) as parents
     from %s, lateral (select count(*) from %s p where %s) as counted (parents)',
     rowhook.link_sql(total, 's.%1$I'),
     case when total -> 'rounds' = 'true' and total -> 'floats' = 'false' and total ->> 'counts' is null
@@ -114,10 +117,27 @@ begin
     perform rowhook.check_visible((total ->> 'child')::regclass);
   end if;
 
+  due := format('%s and %s and not rowhook.is_doomed(%L, p.ctid, p.tableoid)',
+    belongs, case when found_out.rekeyed and recounts then 'true' else '"rowhook net" <> 0' end, parent::oid);
   -- A statement of its own, whose snapshot has what the locks' last holders committed.
-  execute format('update %s p set %I = %s from %s where %s and %s and not rowhook.is_doomed(%L, p.ctid, p.tableoid)',
+  written := rowhook.write_column(parent, total ->> 'into', format('update %s p set %I = %s from %s where %s',
     parent, total ->> 'into',
     case when recounts then rowhook.recount_sql(total) else format('coalesce(p.%I, 0) + "rowhook net"', total ->> 'into') end,
-    nets, belongs, case when found_out.rekeyed and recounts then 'true' else '"rowhook net" <> 0' end, parent::oid
-  ) using shares;
+    nets, due), shares);
+
+  if written < found_out.parents then
+    execute format('select %s from %s p, %s where %s',
+      case when recounts then format('bool_or(coalesce(p.%I, 0) <> %s)', total ->> 'into', rowhook.recount_sql(total))
+        else 'count(*) > $2' end,
+      parent, nets, due
+    ) into skipped using shares, written;
+    perform rowhook.refuse_skipped_total(total) where skipped;
+  end if;
+end $$;
+
+create function rowhook.refuse_skipped_total(total jsonb) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  raise 'Cannot keep %.% right: a hook or trigger skipped its update', total ->> 'parent', total ->> 'into'
+    using errcode = '38R01', hint = 'Let an update of that column through, or veto it.';
 end $$;

@@ -2,12 +2,15 @@
 
 import type { PgColumn } from "drizzle-orm/pg-core";
 import { type Hook, type ObserverFactory, step, type TransactionContext } from "../mod.ts";
-import { checkFilter, type Filter, FilterError } from "../model/filter.ts";
-import { dataTypeOf, sqlTypeOf, tableOf } from "../values/drizzle.ts";
+import { setCopyValue } from "../model/added_hooks.ts";
+import type { Filter } from "../model/filter.ts";
+import { decode } from "../values/column.ts";
+import { dataTypeOf, sqlTypeOf } from "../values/drizzle.ts";
 import { inRuntime } from "./aggregate_runtime.ts";
 import { inTrigger } from "./aggregate_trigger.ts";
 import { type ColumnOf, Definition, type Key, type KeyOf, type Row } from "./support/definition.ts";
-import { columnAt, listOf, primaryKeyOf } from "./support/sql.ts";
+import { linkToParent } from "./support/link.ts";
+import { makeReadOnly } from "./support/read_only.ts";
 import { builtIn } from "./support/trigger.ts";
 import { type Event, type Total, totalsOf } from "./total.ts";
 
@@ -25,6 +28,8 @@ export interface AggregateOptions<TRow> {
    * Soft-deleted ones never do.
    */
   where?: Filter<TRow> | ((row: Readonly<TRow>) => boolean);
+  /** Discards what a writer sends for the total, in an insert or an update of the parent. */
+  readOnly?: boolean;
 }
 
 /**
@@ -38,21 +43,11 @@ export interface AggregateOptions<TRow> {
 export function aggregate<TRow>(options: AggregateOptions<NoInfer<TRow>>): ObserverFactory<TRow>;
 export function aggregate(options: AggregateOptions<Record<string, number>>): ObserverFactory<Row> {
   const check: Definition = new Definition("aggregate");
-  check.options(options, ["into", "by", "references", "sum", "where"]);
+  check.options(options, ["into", "by", "references", "sum", "where", "readOnly"]);
+  check.flag("readOnly", options.readOnly);
   const { sum, where } = options;
-  const by = listOf(options.by);
   const into = check.foreign("into", options.into);
-  const parents = tableOf(into);
-  const named = options.references !== undefined;
-  const references = named
-    ? listOf(options.references).map((it) => check.foreign("references", it))
-    : primaryKeyOf(parents).map((key) => columnAt(parents, key));
-  if (references.length !== by.length || references.some((it) => tableOf(it) !== parents)) {
-    check.refuse(
-      `"by" must name a column for each of the primary key of the table of "into", ` +
-        `or for each of "references" in it`,
-    );
-  }
+  const linkFrom = linkToParent(check, options);
   const checkNumeric = (column: PgColumn): void => {
     const type = sqlTypeOf(column);
     const numeric = ["number", "bigint", "custom"].includes(dataTypeOf(column));
@@ -64,26 +59,22 @@ export function aggregate(options: AggregateOptions<Record<string, number>>): Ob
   return (model) => {
     if (sum !== undefined) checkNumeric(check.column(model, sum));
     const filters: Filter[] = model.softDeletes ? [{ [model.softDeletes]: null }] : [];
-    try {
-      if (where && typeof where !== "function") {
-        checkFilter(where, (key) => check.column(model, key));
-      }
-    } catch (error) {
-      if (error instanceof FilterError) check.refuse(error.message);
-      throw error;
+    if (where && typeof where !== "function") {
+      check.filter(model, where);
+      filters.push(where);
     }
-    if (where && typeof where !== "function") filters.push(where);
     const total: Total = {
+      ...linkFrom(model),
       model,
-      by: by.map((key) => check.column(model, key)),
-      references,
-      named,
       into,
       sum,
       filter: filters.length ? { AND: filters } : undefined,
       test: typeof where === "function" ? where as Total["test"] : undefined,
     };
     totalsOf(model).push(total);
+    const zero = decode(into, "text", "0");
+    setCopyValue(into, zero);
+    if (options.readOnly) makeReadOnly(check, model, into, zero);
 
     const hook = (event: Event): Hook<TransactionContext<Row>> =>
       step(

@@ -35,7 +35,7 @@ export function inRuntime(context: TransactionContext<Row>, total: Total, event:
   };
   const was = event === "created" ? undefined : version("original");
   const now = event === "deleted" ? undefined : version("row");
-  if (now && new RegExp(NOT_FINITE).test(now.amount)) {
+  if (now && NOT_FINITE.test(now.amount)) {
     context.veto(`${total.sum} must be a finite number, not ${now.amount}`, { field: total.sum });
   }
   const names = total.by.map((column) => nameIn(plan, column));
@@ -51,7 +51,7 @@ export function inRuntime(context: TransactionContext<Row>, total: Total, event:
       version12: isVersion12(context),
     });
   };
-  if (was && !new RegExp(NOT_FINITE).test(was.amount)) {
+  if (was && !NOT_FINITE.test(was.amount)) {
     const amount = was.amount.startsWith("-") ? was.amount.slice(1) : `-${was.amount}`;
     const leaves = moved && names.every((name) => after[name] !== null);
     gather({ key: was.key, amount, act: leaves ? "leaves" : undefined });

@@ -21,7 +21,7 @@ export function inTrigger(trigger: BuiltInTrigger, total: Total, event: Event): 
       ? sql`1`
       : sql`coalesce(${(name === "OLD" ? trigger.original ?? row : row)[sum]}::text::numeric, 0)`;
     return {
-      key: keyInTrigger(trigger, link, name, "child"),
+      key: keyInTrigger(trigger, link, name === "OLD" ? "original" : "row", "child"),
       amount: filter
         ? sql`case when ${sql.raw(filterSql(plan, filter, name))} then ${value} end`
         : value,
@@ -34,12 +34,12 @@ export function inTrigger(trigger: BuiltInTrigger, total: Total, event: Event): 
     return trigger.gather((items) => sql`perform ${addToTotals(plan, items)};`, item);
   };
   const finite = sum === undefined || called ? undefined : sql`
-    if _now::text ~ ${text(NOT_FINITE)} then
+    if _now::text ~ ${text(NOT_FINITE.source)} then
       ${
     trigger.veto(sql`${text(`${sum} must be a finite number, not `)} || _now::text`, { field: sum })
   }
     end if;
-    _was := case when _was::text !~ ${text(NOT_FINITE)} then _was end;`;
+    _was := case when _was::text !~ ${text(NOT_FINITE.source)} then _was end;`;
   const takeOld = sql`_old_key := ${was.key};\n_was := ${was.amount};`;
   const takeNew = sql`_new_key := ${now.key};\n_now := ${now.amount};`;
 

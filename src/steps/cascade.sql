@@ -1,5 +1,11 @@
 -- Deletes, soft-deletes and restores children with their parent.
 
+-- A link that has only the children `c` which meet the condition.
+create function rowhook.link_where(link jsonb, condition text) returns jsonb
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select link || jsonb_build_object('where', condition)
+$$;
+
 -- Whether the row is about to be deleted, as soon as its children are.
 create function rowhook.is_doomed(home regclass, place tid, part oid) returns boolean
 language plpgsql stable set search_path = pg_catalog, pg_temp set enable_seqscan = off as $$
@@ -28,11 +34,10 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     concat_ws(' and ',
       format('delete from %s c using %s p where p.ctid = %s and p.tableoid = %s', link ->> 'child', link ->> 'parent', place, part),
       rowhook.belongs_sql(link, 'c', 'p'),
+      link ->> 'where',
       -- In a tree, a row may be its own ancestor.
       case when link -> 'child' = link -> 'parent' then format('not rowhook.is_doomed(%s, c.ctid, c.tableoid)', parent) end,
-      case when link -> 'unique' = 'false' then
-        format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and c.ctid is not null and p.ctid is not null)',
-          link, link ->> 'parent', rowhook.belongs_sql(link, 'c', 'o')) end),
+      nullif(rowhook.one_parent_sql(link, 'c'), 'true')),
     format('select rowhook.mark_for_deletion(%s, %s, %s, false)', parent, place, part)
   ] end
   from format('%L::regclass', link ->> 'parent') as parent
@@ -67,38 +72,56 @@ begin
   perform rowhook.apply_settings(earlier);
 end $$;
 
+-- The SQL of the mark of deletion that the child `c` has from its other parents, null if all are live.
+-- Each of the link's `others` is a link with its parent's `marker`.
+create function rowhook.other_marks_sql(link jsonb, marker text) returns text
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select string_agg(format('(select %s from %s o where %s and %s limit 1%s)',
+    rowhook.as_stored((link ->> 'child')::regclass, marker, format('o.%I::text', other ->> 'marker')),
+    other ->> 'parent', rowhook.belongs_sql(other, 'c', 'o'), coalesce(other ->> 'where', 'true'),
+    -- An old snapshot cannot see that this parent has changed, but locking it then fails.
+    case when current_setting('transaction_isolation') <> 'read committed' then ' for share' end
+  ), ', ')
+  from jsonb_array_elements(link -> 'others') as other
+$$;
+
 -- Gives children the mark of deletion that their parent has `now`, if they have the one that it had
 -- before. So those that were deleted on their own stay as they are. Each item has a parent's `key`.
+-- A child with another parent that is still deleted takes that one's mark, and comes back with it.
 create function rowhook.follow_parents(link jsonb, marker text, items jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
   earlier text[] := rowhook.apply_settings(rowhook.write_settings());
-  type text := (
-    select format_type(atttypid, atttypmod) from pg_attribute
-    where attrelid = (link ->> 'child')::regclass and attname = marker
-  );
+  child regclass := link ->> 'child';
+  parents text := format('unnest($1) as given (item), %s', rowhook.key_sql(link, 'references'));
+  belongs text := concat_ws(' and ', rowhook.link_sql(link, 'c.%1$I = k.%1$I', ' and '), link ->> 'where');
+  old_mark text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
+  -- Version 12 gave children the time to the millisecond.
+  short_mark text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
+  new_mark text := format('coalesce(%s)', concat_ws(', ',
+    rowhook.as_stored(child, marker, $sql$given.item ->> 'now'$sql$), rowhook.other_marks_sql(link, marker)));
   batch jsonb[];
 begin
   perform rowhook.check_cascade(link, 'update'), set_config('search_path', rowhook.hook_path(), true),
     rowhook.check_keys(link, 'references', items[1]);
+  if link ? 'others' then
+    perform rowhook.check_visible((other ->> 'parent')::regclass) from jsonb_array_elements(link -> 'others') as other;
+    -- Writers of a child's different parents wait for each other here, so the later sees both.
+    execute format('select from %s c, %s where %s order by c.tableoid, c.ctid for no key update of c', child, parents, belongs)
+    using items;
+  end if;
   -- One UPDATE changes a child once, so a parent's second change waits for a second one.
   for batch in
     select array_agg(item) from (
-      select item, row_number() over (partition by item -> 'key' order by position) as turn
+      select item, row_number() over (partition by item -> 'key' order by position) as round
       from unnest(items) with ordinality as listed (item, position)
-    ) as turns group by turn order by turn
+    ) as numbered group by round order by round
   loop
-    -- Version 12 gave children the time to the millisecond.
     execute format($query$
-      update %1$s c set %2$I = (given.item ->> 'now')::%3$s from unnest($1) as given (item), %4$s
-      where %5$s and (c.%2$I is not distinct from (given.item ->> 'was')::%3$s
-        or c.%2$I = regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')::%3$s)
-        and c.%2$I is distinct from (given.item ->> 'now')::%3$s and %6$s$query$,
-      link ->> 'child', marker, type, rowhook.key_sql(link, 'references'), rowhook.link_sql(link, 'c.%1$I = k.%1$I', ' and '),
-      case when link -> 'unique' = 'true' then 'true' else
-        format('rowhook.check_one_parent($2, (select count(*) > 1 from %s o where %s) and given.item is not null)',
-          link ->> 'parent', rowhook.belongs_sql(link, 'c', 'o')) end
-    ) using batch, link;
+      update %1$s c set %2$I = %3$s from %4$s
+      where %5$s and (c.%2$I is not distinct from %6$s or c.%2$I = %7$s) and c.%2$I is distinct from %3$s and %8$s$query$,
+      child, marker, new_mark, parents, belongs, old_mark, short_mark, rowhook.one_parent_sql(link, 'c', 'given')
+    ) using batch;
   end loop;
   perform rowhook.apply_settings(earlier);
 end $$;

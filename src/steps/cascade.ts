@@ -3,14 +3,17 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import { changeOf } from "../engine/origin.ts";
-import { type Context, type ObserverFactory, step } from "../mod.ts";
+import { type Context, type ModelInfo, type ObserverFactory, step } from "../mod.ts";
+import { Declaration } from "../model/declaration.ts";
+import type { Filter } from "../model/filter.ts";
 import type { BuiltInTrigger } from "../model/in_trigger.ts";
 import type { InTrigger } from "../model/trigger_context.ts";
+import type { Plan } from "../model/plan.ts";
 import { tableOf } from "../values/drizzle.ts";
-import { NO_RESULT } from "../values/quote.ts";
 import { Definition, type Key, type Row } from "./support/definition.ts";
 import { keyInRuntime, keyInTrigger, type Link, linkSql } from "./support/link.ts";
-import { listOf, primaryKeyOf } from "./support/sql.ts";
+import { run } from "./support/runtime.ts";
+import { columnAt, listOf, primaryKeyOf, tableName } from "./support/sql.ts";
 import {
   asWriter,
   builtIn,
@@ -34,7 +37,17 @@ export interface CascadeOptions<TRow> {
   references?: Key<TRow> | readonly Key<TRow>[];
   /** The children's soft-delete column. Without it, they stay until the parent is really deleted. */
   softDeletes?: PgColumn;
+  /** Which rows of the children's table belong to this model, as in `{ kind: "post" }`. */
+  where?: Filter;
 }
+
+/** A cascade of soft deletes. `mark` is the children's soft-delete column. */
+interface SoftLink extends Link {
+  readonly mark: PgColumn;
+}
+
+/** Each parent model's. A restore has to know the other parents of its children. */
+const softLinks = new WeakMap<ModelInfo, SoftLink[]>();
 
 /**
  * Does to the children what is done to the parent, in its transaction. Their hooks fire.
@@ -48,10 +61,11 @@ export interface CascadeOptions<TRow> {
 export function cascade<TRow>(options: CascadeOptions<NoInfer<TRow>>): ObserverFactory<TRow>;
 export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
   const check: Definition = new Definition("cascade");
-  check.options(options, ["children", "references", "softDeletes"]);
+  check.options(options, ["children", "references", "softDeletes", "where"]);
   const by = [options.children].flat().map((it) => check.foreign("children", it));
   const table = tableOf(by[0] ?? check.refuse(`"children" must name a column`));
-  const { softDeletes } = options;
+  const { softDeletes, where } = options;
+  if (where !== undefined) check.filter(new Declaration(table, {}).info, where);
   if (by.some((it) => tableOf(it) !== table)) {
     check.refuse(`"children" must be columns of one table`);
   }
@@ -68,7 +82,12 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
           `or for each of "references"`,
       );
     }
-    const link: Link = { by, references: keys.map((key) => check.column(model, key)), named };
+    const link: Link = {
+      by,
+      references: keys.map((key) => check.column(model, key)),
+      named,
+      where,
+    };
     const marker = model.softDeletes;
     if (softDeletes && !marker) check.refuse(`the model of ${model.name} has no "softDeletes"`);
 
@@ -81,13 +100,15 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
     const common = { name: "cascade", inTransaction: true, deleting };
     if (!softDeletes || !marker) return common;
 
+    const soft: SoftLink = { ...link, mark: softDeletes };
+    softLinks.set(model, [...softLinks.get(model) ?? [], soft]);
     const follow = (when?: (trigger: BuiltInTrigger) => SQL): InTrigger<Row> =>
-      builtIn((trigger) => followInTrigger(trigger, link, softDeletes, when?.(trigger)));
+      builtIn((trigger) => followInTrigger(trigger, soft, when?.(trigger)));
     return {
       ...common,
       trashed: step(
         { inTrigger: follow() },
-        (context: Context<Row>) => followInRuntime(context, link, softDeletes),
+        (context: Context<Row>) => followInRuntime(context, soft),
       ),
       updated: step(
         {
@@ -95,7 +116,7 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
           inTrigger: follow(({ original }) => sql`${original![marker]} is not null`),
         },
         async (context: Context<Row>) => {
-          if (context.original![marker] !== null) await followInRuntime(context, link, softDeletes);
+          if (context.original![marker] !== null) await followInRuntime(context, soft);
         },
       ),
     };
@@ -134,38 +155,51 @@ async function deleteInRuntime(context: Context<Row>, link: Link): Promise<void>
   const same = identifying.map(({ key }) =>
     sql`${quotedName(plan, key)} = ${change.textOf(key, "row")}`
   );
-  await db.execute(
-    sql`${sql.raw(NO_RESULT)}select rowhook.delete_children(${linkSql(plan, link)}, ctid, tableoid)
+  await run(
+    db,
+    sql`select rowhook.delete_children(${linkSql(plan, link)}, ctid, tableoid)
       from ${relation(plan.table)} where ${joined(same, " and ")}
         and not rowhook.may_move(${plan.name}, ${regclass(plan.table)})`,
   );
 }
 
-function followInTrigger(trigger: BuiltInTrigger, given: Link, mark: PgColumn, when?: SQL): SQL {
+/** The call that has the children follow their parents' marks of deletion. */
+function followSql(plan: Plan, link: SoftLink, items: SQL): SQL {
+  const columnOf = ({ mark }: SoftLink): string => `${tableName(tableOf(mark))}.${mark.name}`;
+  const others = plan.models.flatMap((parent) =>
+    (softLinks.get(parent) ?? []).filter((it) => it !== link && columnOf(it) === columnOf(link))
+      .map((other) => {
+        const marker = nameIn(plan, columnAt(parent.table, parent.softDeletes!));
+        return sql`${linkSql(plan, other)} || jsonb_build_object('marker', ${text(marker)})`;
+      })
+  );
+  const withOthers = others.length > 0
+    ? sql` || jsonb_build_object('others', array[\n${joined(others, ",\n")}])`
+    : undefined;
+  const mark = text(nameIn(plan, link.mark));
+  return sql`rowhook.follow_parents(${linkSql(plan, link)}${withOthers}, ${mark}, ${items})`;
+}
+
+function followInTrigger(trigger: BuiltInTrigger, link: SoftLink, when?: SQL): SQL {
   const { plan, row, original } = trigger;
   if (trigger.behind) return trigger.call();
-  const link = linkSql(plan, given);
   const [was, now] = [original!, row].map((version) => textOf(version[plan.softDeletes!]));
+  const key = keyInTrigger(trigger, linkSql(plan, link), "row", "parent");
   const kept = trigger.gather(
-    (items) => sql`perform rowhook.follow_parents(${link}, ${text(nameIn(plan, mark))}, ${items});`,
-    sql`jsonb_build_object('key', ${
-      keyInTrigger(trigger, link, "NEW", "parent")
-    },\n'was', ${was}, 'now', ${now})`,
+    (items) => sql`perform ${followSql(plan, link, items)};`,
+    sql`jsonb_build_object('key', ${key},\n'was', ${was},\n'now', ${now})`,
   );
-  const gather = sql`${trigger.needs(relation(tableOf(mark)))}\n${kept}`;
+  const gather = sql`${trigger.needs(relation(tableOf(link.mark)))}\n${kept}`;
   return when ? sql`if ${when} then\n${gather}\nend if;` : gather;
 }
 
-async function followInRuntime(context: Context<Row>, link: Link, mark: PgColumn): Promise<void> {
-  if (version12.isVersion12(context)) return await version12.followParent(context, link, mark);
+async function followInRuntime(context: Context<Row>, link: SoftLink): Promise<void> {
+  if (version12.isVersion12(context)) return await version12.followParent(context, link, link.mark);
   const change = changeOf(context);
   const { plan } = change;
   const [was, now] = (["original", "row"] as const).map((it) =>
     change.textOf(plan.softDeletes!, it)
   );
   const item = JSON.stringify({ key: keyInRuntime(change, "row"), was, now });
-  await context.db.execute(
-    sql`${sql.raw(NO_RESULT)}select rowhook.follow_parents(${linkSql(plan, link)},
-      ${nameIn(plan, mark)}, array[${item}::jsonb])`,
-  );
+  await run(context.db, sql`select ${followSql(plan, link, sql`array[${item}::jsonb]`)}`);
 }

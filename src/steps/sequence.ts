@@ -5,6 +5,7 @@ import { type BeforeContext, type Hook, step } from "../mod.ts";
 import type { BuiltInTrigger } from "../model/in_trigger.ts";
 import { sqlTypeOf } from "../values/drizzle.ts";
 import { Definition, type Key, type KeyOf, type Row, SAVING } from "./support/definition.ts";
+import { makeReadOnly } from "./support/read_only.ts";
 import { columnAt, listOf, nameOf, scopeOf, tableName } from "./support/sql.ts";
 import {
   builtIn,
@@ -34,13 +35,15 @@ export interface SequenceOptions<TRow> {
   date?: KeyOf<TRow, Date | string> | ((row: Readonly<TRow>) => Date | null);
   /** The IANA time zone of that date. Defaults to UTC. */
   timeZone?: string;
+  /** Discards what a writer sends for the column, in an insert or an update. */
+  readOnly?: boolean;
 }
 
 const COUNTER = /\{(0+)\}/;
 const DATE_PART = /\{(YYYY|YY|MM|DD)\}/g;
 
 /**
- * Numbers the rows that have no number. Writers of one series take turns until they commit.
+ * Numbers the rows whose number is null or blank. Writers of one series wait for each other.
  *
  * @example
  * ```ts
@@ -52,8 +55,18 @@ export function sequence(
   options: SequenceOptions<Record<string, string>>,
 ): Hook<BeforeContext<Row>> {
   const check: Definition = new Definition("sequence");
-  check.options(options, ["to", "format", "prefix", "scope", "start", "date", "timeZone"]);
-  const { to, format = "{0}", start = 1, timeZone = "UTC" } = options;
+  check.options(options, [
+    "to",
+    "format",
+    "prefix",
+    "scope",
+    "start",
+    "date",
+    "timeZone",
+    "readOnly",
+  ]);
+  const { to, date, readOnly, format = "{0}", start = 1, timeZone = "UTC" } = options;
+  check.flag("readOnly", readOnly);
   const scope = listOf(options.scope);
   const [head, zeros, tail, ...more] = format.split(COUNTER);
   if (!zeros || more.length > 0 || /[{}]/.test((head + tail).replace(DATE_PART, ""))) {
@@ -93,7 +106,7 @@ export function sequence(
       sql`rowhook.next_number_sql(${target}, ${within.sql}, ${counter})`,
       (statements) => statements,
     );
-    return sql`if ${row[to]} is null then
+    return sql`if rtrim(concat(${row[to]})) = '' then
       declare
         _day timestamp := ${day};
         _prefix text := ${datedSql(head)};
@@ -114,12 +127,10 @@ export function sequence(
     setup(model, event) {
       check.event(event, SAVING);
       const plain = format === "{0}" && !options.prefix;
-      check.writable(model, to, plain ? ["string", "number", "bigint"] : ["string"]);
+      const column = check.writable(model, to, plain ? ["string", "number", "bigint"] : ["string"]);
       for (const key of scope) check.column(model, key);
-      if (typeof options.date !== "string") return;
-      const type = sqlTypeOf(check.column(model, options.date));
-      if (/^(timestamp|date)[^[]*$/.test(type)) return;
-      check.refuse(`"${options.date}" is of type ${type}, and must be a timestamp or a date`);
+      if (typeof date === "string") check.temporal(date, check.column(model, date));
+      if (readOnly) makeReadOnly(check, model, column, null);
     },
     inTrigger: options.prefix || typeof options.date === "function"
       ? undefined
@@ -127,7 +138,7 @@ export function sequence(
   }, (context: BeforeContext<Row>) => {
     const { db, model, once } = context;
     const row = context.row as Record<string, string>;
-    if (row[to] !== null) return;
+    if (!/^ *$/.test(String(row[to] ?? ""))) return;
     // Remembered, since the hook runs again with the number and midnight may have passed.
     const [before, after] = once(`sequence ${to}`, () => {
       const { date, isDay } = dateOf(context, options.date);

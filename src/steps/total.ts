@@ -36,7 +36,7 @@ export interface Share {
 export type Event = "created" | "updated" | "deleted";
 
 /** One such amount would spoil a total for good, even after its row is deleted. */
-export const NOT_FINITE = "^(NaN|-?Infinity)$";
+export const NOT_FINITE = /^(NaN|-?Infinity)$/;
 
 const totals = new WeakMap<ModelInfo, Total[]>();
 

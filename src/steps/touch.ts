@@ -28,9 +28,7 @@ export function touch(key: string): Hook<BeforeContext<Row>> {
     name: "touch",
     setup(model, event) {
       check.event(event, SAVING);
-      const type = sqlTypeOf(check.writable(model, key));
-      if (/^(timestamp|date)[^[]*$/.test(type)) return;
-      check.refuse(`"${key}" is of type ${type}, and must be a timestamp or a date`);
+      check.temporal(key, check.writable(model, key));
     },
     inTrigger: builtIn(({ plan, changed, set }) =>
       sql`if not ${changed(key)} then

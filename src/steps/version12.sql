@@ -33,6 +33,7 @@ create function rowhook.add_shares(
 language plpgsql set search_path = public, extensions, pg_temp as $$
 declare
   orphan record;
+  topic text := rowhook.step_write_topic(parents, total_column, pg_trigger_depth());
 begin
   for orphan in execute pg_catalog.format(
     'select min(s.parent::text) as parent, s.act from unnest($1, $2) as s (parent, act)
@@ -57,12 +58,14 @@ begin
     ) as locked$query$, parents, key_column)
   into keys, amounts using keys, lefts, amounts, signs, child, child_column, parents;
 
+  perform rowhook.set_note(topic, 'writing');
   -- With the older snapshot of the statement above, this would reach a row through its old version,
   -- and could queue there behind a writer that waits for us.
   execute pg_catalog.format(
     'update %s p set %3$I = coalesce(p.%3$I, 0) + s.amount
     from unnest($1, $2) as s (parent, amount) where p.%2$I = s.parent', parents, key_column, total_column
   ) using keys, amounts;
+  perform rowhook.set_note(topic, null);
 end $$;
 
 -- Postgres moves a row between partitions by deleting it, which `cascade` must not follow. This

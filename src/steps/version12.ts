@@ -19,9 +19,10 @@ export function isVersion12(context: object): boolean {
   return changeOf(context).origin.schema === 12;
 }
 
-function columnsOf({ by, references }: Link): [child: PgColumn, parent: PgColumn] {
-  if (by.length === 1) return [by[0], references[0]];
-  throw new UsageError(`a key of several columns needs the new schema: run "rowhook install"`);
+function columnsOf({ by, references, where }: Link): [child: PgColumn, parent: PgColumn] {
+  if (by.length === 1 && !where) return [by[0], references[0]];
+  const option = where ? `"where"` : "a key of several columns";
+  throw new UsageError(`${option} needs the new schema: run "rowhook install"`);
 }
 
 /** `left` is the parent that the child had before, if another. */

@@ -3,6 +3,7 @@ import * as pg from "drizzle-orm/pg-core";
 import { model } from "rowhook";
 import { aggregate, cascade } from "rowhook/steps";
 import { failure, startStack } from "../support/stack.ts";
+import { begin, blocked, inWay, WAYS } from "./support.ts";
 
 const table = (name) =>
   pg.pgTable(name, {
@@ -147,4 +148,86 @@ Deno.test("a parent that moves between partitions does not lose its children", a
     on delete cascade on update cascade`;
   await move(1);
   assert.deepEqual(await parents(), [11]);
+});
+
+const notes = pg.pgTable("notes", {
+  id: pg.integer().primaryKey(),
+  kind: pg.text(),
+  owner: pg.integer(),
+  author: pg.integer(),
+  gone: pg.timestamp({ withTimezone: true }),
+});
+const [clips, authors] = ["clips", "authors"].map(table);
+
+for (const way of WAYS) {
+  Deno.test(`children belong by "where", and come back with the last of their parents (${way})`, async () => {
+    const parent = (table, children, where) =>
+      inWay(way, model(table, soft)).observe(cascade({ children, softDeletes: notes.gone, where }));
+    await using t = await startStack(
+      `${
+        ["posts", "clips", "authors"].map((it) => `${create(it)} insert into ${it} values (1);`)
+          .join("")
+      }
+      create table notes (id int primary key, kind text, owner int, author int, gone timestamptz(0));
+      insert into notes values (1, 'post', 1, 1), (2, '100% clip''s', 1, null), (3, 'post', 1, null)`,
+      [
+        parent(posts, notes.owner, { kind: "post" }),
+        parent(clips, notes.owner, { kind: "100% clip's" }),
+        parent(authors, notes.author),
+      ],
+    );
+    const mark = (name, day) =>
+      `update ${name} set gone = ${day ? `'2031-01-0${day} 1:2:3.6'` : null};`;
+    const live = () => t.column("select id from notes where gone is null order by id");
+    for (
+      const [statement, ids] of [
+        [mark("posts", 1) + mark("authors", 2), [2]],
+        [mark("posts"), [2, 3]],
+        [mark("authors"), [1, 2, 3]],
+        [mark("posts", 3) + mark("authors", 3) + mark("clips", 4) + mark("authors"), []],
+        [mark("posts"), [1, 3]],
+        [mark("clips") + mark("posts", 5) + mark("authors", 6), [2]],
+      ]
+    ) {
+      await t.sql.unsafe(statement);
+      assert.deepEqual(await live(), ids, statement);
+    }
+
+    const first = await begin(t);
+    await first.unsafe(mark("posts"));
+    const second = t.sql.unsafe(mark("authors")).execute();
+    await blocked(t);
+    await first`commit`;
+    await second;
+    assert.deepEqual(await live(), [1, 2, 3]);
+
+    await t.sql`delete from posts`;
+    assert.deepEqual(await t.column("select id from notes"), [2]);
+  });
+}
+
+Deno.test("a foreign key that is not enforced deletes nothing, and a temporal one is refused", async (test) => {
+  await using t = await startStack(create("posts") + create("comments"), []);
+  const [version] = await t.column("select current_setting('server_version_num')::int");
+  const install = async (Model) => (await t.deploy([Model]), await t.install());
+  const Post = () => model(posts).observe(cascade({ children: comments.parentId }));
+  const on18 = (name, fn) => test.step({ name, fn, ignore: version < 180000 });
+
+  await on18("not enforced", async () => {
+    await t.sql.unsafe(`insert into posts values (1); insert into comments values (1, 1);
+      alter table comments add foreign key (parent_id) references posts on delete cascade not enforced`);
+    await install(Post());
+    await t.sql`delete from posts`;
+    assert.deepEqual(await t.column("select id from comments"), []);
+  });
+  await on18("temporal", async () => {
+    await t.sql.unsafe(`create extension btree_gist; drop table comments, posts;
+      create table posts (id int, parent_id int, total int, gone timestamptz, valid daterange,
+        primary key (id, valid without overlaps));
+      create table comments (like posts, foreign key (parent_id, period valid) references posts)`);
+    const Comment = model(comments).observe(aggregate({ by: "parentId", into: posts.total }));
+    for (const Model of [Post(), Comment]) {
+      await assert.rejects(install(Model), /temporal foreign key/);
+    }
+  });
 });

@@ -3,6 +3,7 @@
 import { getTableColumns, is } from "drizzle-orm";
 import { PgColumn } from "drizzle-orm/pg-core";
 import type { ModelInfo } from "../../mod.ts";
+import { checkFilter, FilterError } from "../../model/filter.ts";
 import { dataTypeOf, sqlTypeOf } from "../../values/drizzle.ts";
 
 export type Row = Record<string, unknown>;
@@ -63,6 +64,27 @@ export class Definition {
       );
     }
     return column;
+  }
+
+  temporal(name: string, column: PgColumn): void {
+    const type = sqlTypeOf(column);
+    if (/^(timestamp|date)[^[]*$/.test(type)) return;
+    this.refuse(`"${name}" is of type ${type}, and must be a timestamp or a date`);
+  }
+
+  flag(option: string, value: unknown): void {
+    if (value === undefined || typeof value === "boolean") return;
+    this.refuse(`"${option}" must be true or false, not ${String(value)}`);
+  }
+
+  /** A filter on the model's columns. */
+  filter(model: ModelInfo, filter: unknown): void {
+    try {
+      checkFilter(filter, (key) => this.column(model, key));
+    } catch (error) {
+      if (error instanceof FilterError) this.refuse(error.message);
+      throw error;
+    }
   }
 
   /** An option that is a column of another table. */

@@ -3,10 +3,16 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import type { Change, Version } from "../../engine/change.ts";
+import type { ModelInfo } from "../../mod.ts";
+import { Declaration } from "../../model/declaration.ts";
+import type { Filter } from "../../model/filter.ts";
 import type { BuiltInTrigger } from "../../model/in_trigger.ts";
-import type { Plan } from "../../model/plan.ts";
+import { type Plan, planOf } from "../../model/plan.ts";
+import { filterSql } from "../../triggers/expressions.ts";
 import { sqlTypeOf, tableOf } from "../../values/drizzle.ts";
 import type { Text } from "../../values/text.ts";
+import type { Definition } from "./definition.ts";
+import { columnAt, listOf, primaryKeyOf } from "./sql.ts";
 import { nameIn, regclass, text, texts } from "./trigger.ts";
 
 export interface Link {
@@ -16,25 +22,56 @@ export interface Link {
   readonly references: readonly PgColumn[];
   /** Whether the user named those. Otherwise they are the primary key, unless a foreign key differs. */
   readonly named: boolean;
+  /** Which rows of the children's table are children at all. */
+  readonly where?: Filter;
 }
 
-export function linkSql(plan: Plan, { by, references, named }: Link): SQL {
+/** Checks the options of a step on the children's model, and gives its link for that model. */
+export function linkToParent(
+  check: Definition,
+  options: {
+    into: PgColumn;
+    by: string | readonly string[];
+    references?: PgColumn | readonly PgColumn[];
+  },
+): (model: ModelInfo) => Link {
+  const by = listOf(options.by);
+  const parents = tableOf(options.into);
+  const named = options.references !== undefined;
+  const references = named
+    ? listOf(options.references).map((it) => check.foreign("references", it))
+    : primaryKeyOf(parents).map((key) => columnAt(parents, key));
+  const fits = by.length > 0 && references.length === by.length;
+  if (!fits || references.some((it) => tableOf(it) !== parents)) {
+    check.refuse(
+      `"by" must name a column for each of the primary key of the table of "into", ` +
+        `or for each of "references" in it`,
+    );
+  }
+  return (model) => ({ by: by.map((key) => check.column(model, key)), references, named });
+}
+
+export function linkSql(plan: Plan, { by, references, named, where }: Link): SQL {
   const names = (columns: readonly PgColumn[]): SQL => texts(columns.map((it) => nameIn(plan, it)));
   const [given, primary] = named
     ? [names(references), texts(null)]
     : [texts(null), names(references)];
-  return sql`rowhook.parent_link(${regclass(tableOf(by[0]))}, ${names(by)}, ${
+  const link = sql`rowhook.parent_link(${regclass(tableOf(by[0]))}, ${names(by)}, ${
     regclass(tableOf(references[0]))
   }, ${given}, ${primary})`;
+  if (!where) return link;
+  const children = planOf(new Declaration(tableOf(by[0]), {}), plan.dialect);
+  return sql`rowhook.link_where(${link}, ${text(filterSql(children, where, "c"))})`;
 }
 
 /** The key that a trigger gathers for a row: a JSON object of its side's columns. */
 export function keyInTrigger(
   trigger: BuiltInTrigger,
   link: SQL,
-  row: "OLD" | "NEW",
+  version: Version,
   side: Side,
 ): SQL {
+  const row = version === "original" ? "OLD" : "NEW";
   const column = side === "child" ? "%1$" : "%2$";
   const template = `${column}L, ${row}.${column}I`;
   return sql`jsonb_build_object(${

@@ -1,8 +1,8 @@
 -- How children refer to their parent, which `aggregate` and `cascade` take from the catalog.
 
 -- The link between two tables, as JSON: `child` and `parent`, their `by` and `references` columns,
--- the `types` of the first, and what a foreign key does `onDelete`. `unique` says that a key names
--- one parent at most.
+-- the `types` of the first, and what an enforced foreign key does `onDelete`. `unique` says that a
+-- key names one parent at most.
 --
 -- The foreign key that has the given columns decides, also where it has more. Lacking one, they
 -- refer to `referenced`, or else to `primary_key`. It is immutable as `fit` is.
@@ -14,8 +14,12 @@ declare
   key record;
   types text[];
 begin
-  select child_columns, parent_columns, confdeltype::text as on_delete into key
-  from pg_constraint, lateral (
+  select child_columns, parent_columns, conname as name,
+    case when flags -> 'conenforced' is distinct from 'false' then confdeltype::text end as on_delete,
+    flags -> 'conperiod' = 'true' is true as is_temporal
+  into key
+  -- As JSON, because these two flags came with Postgres 18.
+  from pg_constraint, to_jsonb(pg_constraint) as flags, lateral (
     select array_agg(c.attname::text order by position), array_agg(p.attname::text order by position)
     from unnest(conkey, confkey) with ordinality as pair (child_number, parent_number, position)
     join pg_attribute c on c.attrelid = conrelid and c.attnum = child_number
@@ -25,8 +29,12 @@ begin
     referenced is null
     or referenced = array(select parent_columns[array_position(child_columns, name)] from unnest(referring) as name)
   )
-  order by cardinality(conkey), conname limit 1;
-  if found then
+  order by is_temporal, cardinality(conkey), on_delete nulls last, conname limit 1;
+  if key.is_temporal then
+    raise 'Cannot tell which row of % a row of % belongs to: the temporal foreign key % lets it span several',
+      parent, child, quote_ident(key.name)
+      using errcode = '55R01', hint = 'Link the step to a table that has one row for each parent, or write it as a hook.';
+  elsif found then
     referring := key.child_columns;
     referenced := key.parent_columns;
   end if;
@@ -92,6 +100,22 @@ begin
   return true;
 end $$;
 
+-- The condition that raises if the row called `child` has several parents. It names the rows of the
+-- join that it is part of, so that Postgres tests it only for those that match.
+create function rowhook.one_parent_sql(link jsonb, child text, joined text default 'p') returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select case when link -> 'unique' = 'true' then 'true' else
+    format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and row(%s.*)::text is not null)',
+      link, link ->> 'parent', rowhook.belongs_sql(link, child, 'o'), joined) end
+$$;
+
+-- `value` as the column would store it, which may be rounded.
+create function rowhook.as_stored(target regclass, name text, value text) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('(%s)::%s', value, format_type(atttypid, atttypmod))
+  from pg_attribute where attrelid = target and attname = name
+$$;
+
 -- Fails if keys were gathered for an earlier link, which had other columns.
 create function rowhook.check_keys(link jsonb, side text, item jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -103,11 +127,3 @@ begin
         hint = 'Declare those columns in the Drizzle table, then run "rowhook install" or apply "rowhook generate --all".';
   end if;
 end $$;
-
--- The settings under which a step writes to another table, so that its defaults and triggers work
--- as they do for any other write.
-create function rowhook.write_settings() returns text[]
-language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select array_agg(array[name, case name when 'TimeZone' then rowhook.usual('TimeZone') else value end])
-  from rowhook.pins() where protects <> 'secrets'
-$$;

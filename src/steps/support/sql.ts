@@ -22,6 +22,12 @@ export function tableName(table: PgTable): string {
   return tables.get(table)!;
 }
 
+/** The name that a model of the table has. */
+export function modelName(table: PgTable): string {
+  const { schema = "public", name } = getTableConfig(table);
+  return schema === "public" ? name : `${schema}.${name}`;
+}
+
 /** The keys of a table's primary key columns, in the order of that key. */
 export function primaryKeyOf(table: PgTable): string[] {
   const columns = Object.entries(getTableColumns(table));

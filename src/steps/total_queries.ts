@@ -1,0 +1,169 @@
+/** The queries that compare a total with its children, for `recount` and `doctor`. */
+
+import { Change } from "../engine/change.ts";
+import { parseLayout } from "../engine/layout.ts";
+import type { Plan } from "../model/plan.ts";
+import type { Registry } from "../model/registry.ts";
+import type { Queryable } from "../postgres/client.ts";
+import { RowExpressions } from "../triggers/expressions.ts";
+import { layoutArguments } from "../triggers/names.ts";
+import { tableOf } from "../values/drizzle.ts";
+import { identifier, literal } from "../values/quote.ts";
+import { modelName } from "./support/sql.ts";
+import { nameIn } from "./support/trigger.ts";
+import { amountOf, NOT_FINITE, type Total, totalsOf, totalSql } from "./total.ts";
+
+/** A total of the application. `plan` is the children's model. */
+export interface KeptTotal {
+  readonly plan: Plan;
+  readonly total: Total;
+  /** The parents' table. */
+  readonly parent: string;
+  /** As in `accounts.balance`. */
+  readonly name: string;
+  /** Whether another `aggregate` adds to the same column. */
+  readonly isShared: boolean;
+}
+
+export interface WrongTotal {
+  /** The parent's key. */
+  readonly key: string[];
+  readonly stored: string | null;
+  readonly right: string;
+}
+
+export function keptTotals(registry: Registry): KeptTotal[] {
+  const all = [...registry.models.values()].flatMap((plan) =>
+    totalsOf(plan.info).map((total) => {
+      const parent = modelName(tableOf(total.into));
+      return { plan, total, parent, name: `${parent}.${nameIn(plan, total.into)}` };
+    })
+  );
+  return all.map((it) => ({ ...it, isShared: all.some((o) => o !== it && o.name === it.name) }));
+}
+
+/** What the catalog says about a total, as SQL in which `p` is a parent and `c` a child. */
+interface Catalog {
+  readonly parent: string;
+  readonly child: string;
+  readonly type: string;
+  readonly key: string[];
+  readonly sum: string;
+  readonly belongs: string;
+}
+
+/** One total's queries within one transaction. Parents go by the texts of their keys. */
+export class TotalQueries {
+  readonly #tx: Queryable;
+  readonly #kept: KeptTotal;
+  readonly #catalog: Catalog;
+  readonly #key: string[];
+  readonly #keyTexts: string;
+  readonly #column: string;
+
+  private constructor(tx: Queryable, kept: KeptTotal, catalog: Catalog) {
+    [this.#tx, this.#kept, this.#catalog] = [tx, kept, catalog];
+    this.#key = catalog.key.map((name) => `p.${identifier(name)}`);
+    this.#keyTexts = `array[${this.#key.map((it) => `concat(${it})`)}]`;
+    this.#column = identifier(nameIn(kept.plan, kept.total.into));
+  }
+
+  /** Also gives the transaction the settings and the search path of a step. */
+  static async open(tx: Queryable, kept: KeptTotal): Promise<TotalQueries> {
+    const [catalog] = await tx.unsafe<Catalog[]>(
+      `select total ->> 'parent' as parent, total ->> 'child' as child, total ->> 'type' as type,
+         total -> 'references' as key, rowhook.recount_sql(total) as sum,
+         rowhook.belongs_sql(total, 'c', 'p') as belongs,
+         rowhook.check_visible((total ->> 'parent')::regclass, 'select', 'update'),
+         rowhook.check_visible((total ->> 'child')::regclass),
+         rowhook.apply_settings(rowhook.pinned('text', 'sql')),
+         set_config('search_path', rowhook.hook_path(), true)
+       from ${describe(kept)} as total`,
+    );
+    return new TotalQueries(tx, kept, catalog);
+  }
+
+  /** The next parents in the order of their keys. */
+  async parents(
+    after: string[] | undefined,
+    count: number,
+    { lock = false, descending = false } = {},
+  ): Promise<string[][]> {
+    const rows = await this.#tx.unsafe(
+      `select ${this.#keyTexts} as key from ${this.#catalog.parent} p
+       where (${this.#key}) is not null
+         ${after ? `and (${this.#key}) ${descending ? "<" : ">"} ${tuple(after)}` : ""}
+       order by ${this.#key.map((it) => descending ? `${it} desc` : it)}
+       limit ${count} ${lock ? "for no key update" : ""}`,
+    );
+    return rows.map((row) => row.key);
+  }
+
+  /** Those of these parents whose total differs from that of their children. */
+  async findWrong(parents: string[][], signal?: AbortSignal): Promise<WrongTotal[]> {
+    const sum = this.#kept.total.test ? await this.#sumHere(parents, signal) : this.#catalog.sum;
+    const wrong = await this.#tx.unsafe<WrongTotal[]>(
+      `select ${this.#keyTexts} as key, p.${this.#column}::text as stored, counted.total::text as right
+       from ${this.#catalog.parent} p, lateral (select ${sum} offset 0) as counted (total)
+       where ${this.#among(parents)} and coalesce(p.${this.#column}, 0) <> counted.total
+       order by ${this.#key}`,
+    );
+    return [...wrong];
+  }
+
+  /** Stores the right totals as the step's own write, which `readOnly` lets through. */
+  async mend(wrong: readonly WrongTotal[]): Promise<void> {
+    const { parent, type } = this.#catalog;
+    const cases = wrong.map(({ key, right }) =>
+      `when (${this.#key}) = ${tuple(key)} then ${literal(right)}`
+    );
+    const update = `update ${parent} p set ${this.#column} = (case ${cases.join(" ")} end)::${type}
+      where ${this.#among(wrong.map(({ key }) => key))}`;
+    await this.#tx.unsafe(
+      `select rowhook.refuse_skipped_total(total) from ${describe(this.#kept)} as total
+       where rowhook.write_column((total ->> 'parent')::regclass, total ->> 'into', $1, null) < $2`,
+      [update, wrong.length],
+    );
+  }
+
+  #among(parents: string[][]): string {
+    return `(${this.#key}) in (${parents.map(tuple)})`;
+  }
+
+  /** The SQL of a parent's sum where a function says which children count, so they are read here. */
+  async #sumHere(parents: string[][], signal?: AbortSignal): Promise<string> {
+    const { plan, total } = this.#kept;
+    const { parent, child, belongs, type } = this.#catalog;
+    const [{ layout }] = await this.#tx.unsafe(
+      `select rowhook.layout(${layoutArguments(plan)}) as layout`,
+    );
+    const children = this.#tx.unsafe(
+      `select ${this.#keyTexts}::text as key, ${
+        new RowExpressions(plan, "insert", "c", "c").newText
+      } as row from ${parent} p join ${child} c on ${belongs} where ${this.#among(parents)}`,
+    );
+    const amounts: Record<string, string[]> = {};
+    for await (const rows of children.cursor(1000)) {
+      signal?.throwIfAborted();
+      for (const { key, row } of rows) {
+        const raw = { old: null, new: row };
+        const amount = amountOf(
+          total,
+          new Change(plan, parseLayout(plan, layout), raw, "queued"),
+          "row",
+        );
+        if (amount !== undefined && !NOT_FINITE.test(amount)) (amounts[key] ??= []).push(amount);
+      }
+    }
+    return `(select coalesce(sum(amount::numeric), 0) from jsonb_array_elements_text(
+      ${literal(JSON.stringify(amounts))}::jsonb -> ${this.#keyTexts}::text) as amount)::${type}`;
+  }
+}
+
+function describe({ plan, total }: KeptTotal): string {
+  return plan.dialect.sqlToQuery(totalSql(plan, total)).sql;
+}
+
+function tuple(values: readonly string[]): string {
+  return `(${values.map(literal)})`;
+}
