@@ -2,7 +2,7 @@
 
 import type { Activity, Runtime } from "../engine/runtime.ts";
 import { reportUncaughtTo } from "../engine/uncaught.ts";
-import { checkKnown } from "../model/options.ts";
+import { Checker } from "../model/checker.ts";
 import { createRegistry, type Definitions } from "../model/registry.ts";
 import { createLog } from "../telemetry/log.ts";
 import { Meter } from "../telemetry/meter.ts";
@@ -35,7 +35,7 @@ export interface Hooks {
  * ```
  */
 export function defineHooks(definitions: Definitions): Hooks {
-  checkKnown("hooks", definitions, ["models", "events", "casing", "timeZone", "tracing"]);
+  new Checker("hooks").options(definitions, ["models", "events", "casing", "timeZone", "tracing"]);
   const registry = createRegistry(definitions);
   const meter = new Meter(registry.models.keys(), registry.listeners.keys());
   const log = (bindings?: unknown) => runtime.log ??= createLog(bindings);

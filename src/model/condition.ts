@@ -1,66 +1,60 @@
 /** Checks a hook's conditions against its event and its table. */
 
-import type { PgColumn } from "drizzle-orm/pg-core";
 import { isComparable } from "../values/comparison.ts";
+import type { Checker } from "./checker.ts";
+import type { ModelInfo } from "./context.ts";
 import type { EventRule } from "./events.ts";
-import { checkFilter, FilterError } from "./filter.ts";
+import { checkFilter, type Filter, FilterError } from "./filter.ts";
 import type { FullCondition } from "./options.ts";
-
-/** Each of these throws if the model has no such column. */
-interface Columns {
-  column(key: string): PgColumn;
-  visible(this: void, key: string): PgColumn;
-  refuse(reason: string): never;
-}
 
 /** Gives the conditions among a hook's options. */
 export function checkCondition(
-  { changed, orWhere, from, to, where }: FullCondition,
+  check: Checker,
+  model: ModelInfo,
   rule: EventRule,
-  model: Columns,
+  { changed, orWhere, from, to, where }: FullCondition,
 ): FullCondition {
+  const stores = rule.insert || rule.update;
   if (changed !== undefined && (!Array.isArray(changed) || changed.length === 0)) {
-    model.refuse(`"changed" must list at least one column`);
+    check.refuse(`"changed" must list at least one column`);
   }
-  if ((changed || from || to) && !rule.insert && !rule.update) {
-    model.refuse(`no column changes in this event, so it takes no "changed", "from" or "to"`);
+  if ((changed || from || to) && !stores) {
+    check.refuse(`no column changes in this event, so it takes no "changed", "from" or "to"`);
   }
-  if (from && !rule.update) model.refuse(`a new row has no earlier value for "from" to match`);
-  for (const values of [from, to]) {
-    if (values === undefined) continue;
-    if (typeof values !== "object" || Object.keys(values ?? {}).length === 0) {
-      model.refuse(`"from" and "to" take columns and values, as in { status: "draft" }`);
-    }
-    for (const [key, wanted] of Object.entries(values)) {
-      const column = model.visible(key);
-      const list: unknown[] = [wanted].flat();
-      const wrong = list.findIndex((value) => !isComparable(column, value));
-      if (list.length === 0 || wrong >= 0) {
-        model.refuse(
-          `"${key}" cannot be compared with ${
-            String(list[wrong] ?? wanted)
-          }; use "changed" and "when"`,
-        );
-      }
-    }
-  }
-  const filtered: string[] = [];
-  try {
-    if (where !== undefined) filtered.push(...checkFilter(where, model.visible));
-  } catch (error) {
-    if (!(error instanceof FilterError)) throw error;
-    model.refuse(error.message);
-  }
+  if (from && !rule.update) check.refuse(`a new row has no earlier value for "from" to match`);
+  for (const values of [from, to]) if (values !== undefined) checkValues(check, model, values);
+  const filtered = where === undefined ? [] : checkWhere(check, model, where);
   // A row that is being deleted has its generated columns.
-  const tested = [
-    ...changed ?? [],
-    ...Object.keys({ ...from, ...to }),
-    ...rule.insert || rule.update ? filtered : [],
-  ];
-  for (const key of tested) {
-    if (model.column(key).generated && rule.phase === "before") {
-      model.refuse(`"${key}" is generated after before-hooks; watch the columns it is made of`);
+  for (
+    const key of [...changed ?? [], ...Object.keys({ ...from, ...to }), ...stores ? filtered : []]
+  ) {
+    if (check.anyColumn(model, key).generated && rule.phase === "before") {
+      check.refuse(`"${key}" is generated after before-hooks; watch the columns it is made of`);
     }
   }
   return { changed, orWhere, from, to, where };
+}
+
+function checkValues(check: Checker, model: ModelInfo, values: object): void {
+  if (typeof values !== "object" || Object.keys(values ?? {}).length === 0) {
+    check.refuse(`"from" and "to" take columns and values, as in { status: "draft" }`);
+  }
+  for (const [key, wanted] of Object.entries(values)) {
+    const column = check.column(model, key);
+    const list: unknown[] = [wanted].flat();
+    const wrong = list.findIndex((value) => !isComparable(column, value));
+    if (list.length > 0 && wrong < 0) continue;
+    const value = String(list[wrong] ?? wanted);
+    check.refuse(`"${key}" cannot be compared with ${value}; use "changed" and "when"`);
+  }
+}
+
+/** Gives the keys of the columns that the filter tests. */
+function checkWhere(check: Checker, model: ModelInfo, where: Filter): string[] {
+  try {
+    return checkFilter(where, (key) => check.column(model, key));
+  } catch (error) {
+    if (!(error instanceof FilterError)) throw error;
+    check.refuse(error.message);
+  }
 }

@@ -1,18 +1,15 @@
-/** What a model has been told so far. Each addition is checked as it arrives. */
+/** The hooks and events that a model has so far. Each addition is checked as it arrives. */
 
 import { getTableColumns, is } from "drizzle-orm";
 import { getTableConfig, type PgColumn, PgTable } from "drizzle-orm/pg-core";
 import { dataTypeOf, enumOf } from "../values/drizzle.ts";
+import { Checker } from "./checker.ts";
 import { checkCondition } from "./condition.ts";
 import type { AnyRow, Context, ModelInfo, Schema } from "./context.ts";
 import { BY_HAND, type EventRule, standardEvents, WRITE_EVENTS } from "./events.ts";
 import type { InTrigger } from "./trigger_context.ts";
 import {
-  checkEventName,
-  checkKnown,
-  checkName,
   DELIVERY_OPTIONS,
-  deliveryOptions,
   type FullCondition,
   HOOK_OPTIONS,
   type HookOptions,
@@ -20,7 +17,7 @@ import {
   RETRY_OPTIONS,
 } from "./options.ts";
 import { defaultPrefix, pascal, type StatusOptions } from "./status.ts";
-import { applies, byListener, type Hook, type Part, partsOf } from "./step.ts";
+import { groupIntoListeners, type Hook, type Part, partsOf } from "./step.ts";
 import { transitionGuard } from "./transitions.ts";
 
 /** `model()`'s options, without their types. */
@@ -35,7 +32,7 @@ export interface DeclarationOptions {
 
 export type RegistrationOptions = HookOptions & ListenerOptions & { inTransaction?: boolean };
 
-/** `.before`, `.on`, `.after` and Rowhook's own last word, as a sort key. */
+/** Sorts the hooks of an event: `.before`, `.on`, `.after`, and then Rowhook's own guards. */
 export type Bracket = -1 | 0 | 1 | 2;
 
 export interface DeclaredHook {
@@ -56,6 +53,15 @@ export interface DeclaredHook {
   readonly vetoOnly?: boolean;
   readonly fills?: Readonly<AnyRow>;
   readonly inTrigger?: InTrigger<AnyRow>;
+}
+
+/** One call of `.on`, `.before` or `.after`, or one method of an observer. */
+interface Registration {
+  readonly check: Checker;
+  readonly event: string;
+  readonly rule: EventRule;
+  readonly bracket: Bracket;
+  readonly options: RegistrationOptions;
 }
 
 export class Declaration {
@@ -90,8 +96,8 @@ export class Declaration {
       softDeletes: soft?.column,
       hidden: options.hidden ?? [],
     };
-    const what = `the model of ${this.info.name}`;
-    checkKnown(what, options, [
+    const check: Checker = new Checker(`the model of ${this.info.name}`);
+    check.options(options, [
       "schema",
       "relations",
       "softDeletes",
@@ -100,18 +106,17 @@ export class Declaration {
       "onUnreachable",
     ]);
     if (![undefined, "fail", "allow"].includes(options.onUnreachable)) {
-      refuse(what, `"onUnreachable" is "fail" or "allow", not "${options.onUnreachable}"`);
+      check.refuse(`"onUnreachable" is "fail" or "allow", not "${options.onUnreachable}"`);
     }
     this.exempt = soft ? [soft.column, ...soft.exempt ?? []] : [];
-    for (const key of [...this.exempt, ...this.info.hidden]) this.#column(what, key);
-    if (soft && !isMarker(this.#visible(what, soft.column))) {
-      refuse(
-        what,
+    for (const key of [...this.exempt, ...this.info.hidden]) check.anyColumn(this.info, key);
+    if (soft && !canMarkDeletion(check.column(this.info, soft.column))) {
+      check.refuse(
         `the soft-delete column "${soft.column}" must allow null, and be null in live rows`,
       );
     }
     this.events = standardEvents(soft !== undefined);
-    for (const event of options.events ?? []) this.#addEvent(what, event, BY_HAND);
+    for (const event of options.events ?? []) this.#addEvent(check, event, BY_HAND);
   }
 
   /** Adds hooks to an event. `owner` is the observer that they belong to. */
@@ -122,103 +127,108 @@ export class Declaration {
     hooks: readonly Hook<never>[],
     owner: object = {},
   ): void {
-    const what = `a hook for ${this.info.name}.${event}`;
-    const rule = this.#rule(what, event);
-    checkKnown(what, options, [...HOOK_OPTIONS, ...DELIVERY_OPTIONS]);
-    if (options.name !== undefined) checkName(what, options.name);
+    const check: Checker = new Checker(`a hook for ${this.info.name}.${event}`);
+    const rule = this.#rule(check, event);
+    check.options(options, [...HOOK_OPTIONS, ...DELIVERY_OPTIONS]);
+    if (options.name !== undefined) check.name(options.name);
     if (options.when !== undefined && typeof options.when !== "function") {
-      refuse(what, `"when" must be a function`);
+      check.refuse(`"when" must be a function`);
     }
     if (rule.phase === "before" && options.inTransaction !== undefined) {
-      refuse(what, `"inTransaction" is for after-events; ${event} is always synchronous`);
+      check.refuse(`"inTransaction" is for after-events; ${event} is always synchronous`);
     }
     const parts = partsOf(hooks);
     for (const part of parts) part.options.setup?.(this.info, event);
-    const isQueued = (part: Part): boolean =>
-      rule.phase === "after" && !(options.inTransaction ?? part.options.inTransaction);
-    const early = parts.find((part) => part.options.inTransaction === false && !isQueued(part));
+    const queued = parts.filter((part) =>
+      rule.phase === "after" && !(options.inTransaction ?? part.options.inTransaction)
+    );
+    const synchronous = parts.filter((part) => !queued.includes(part));
+    const early = synchronous.find((part) => part.options.inTransaction === false);
     if (early) {
-      refuse(
-        what,
+      check.refuse(
         `${early.options.name ?? "a step"} runs after commit, so use an event such as saved, ` +
           `without "inTransaction"`,
       );
     }
-    const queued = parts.filter(isQueued);
     const misplaced = DELIVERY_OPTIONS.find((key) => options[key] !== undefined);
     if (misplaced && queued.length === 0) {
-      refuse(what, `"${misplaced}" is for after-commit listeners, and this hook is synchronous`);
+      check.refuse(`"${misplaced}" is for after-commit listeners, and this hook is synchronous`);
     }
+    const registration = { check, event, rule, bracket, options };
+    for (const part of synchronous) this.#addHook(registration, part);
+    this.#addListeners(registration, queued, owner);
+  }
 
-    const status = this.statuses.get(event);
-    const common = { event, bracket, when: options.when };
-    const check = (condition: FullCondition): FullCondition =>
-      checkCondition(condition, rule, {
-        column: (key) => this.#column(what, key),
-        visible: (key) => this.#visible(what, key),
-        refuse: (reason) => refuse(what, reason),
-      });
-    const conditions = (...more: FullCondition[]): FullCondition[] =>
-      [options, ...more, status ? { to: { [status.column]: status.value } as never } : {}]
-        .map(check).filter(({ changed, from, to, where }) => changed || from || to || where);
+  #addHook(registration: Registration, part: Part): void {
+    const { check, event, bracket, options } = registration;
+    const { vetoOnly, fills, inTrigger } = part.options;
+    for (const key of Object.keys(fills ?? {})) check.column(this.info, key);
+    const number = this.hooks.filter((hook) => hook.event === event && !hook.queued).length + 1;
+    const given = [options.name, part.options.name].filter(Boolean).join("/");
+    this.hooks.push({
+      name: given || part.run.name || `#${number}`,
+      event,
+      bracket,
+      run: part.run,
+      conditions: this.#conditions(registration, part.options),
+      when: options.when,
+      vetoOnly,
+      fills,
+      inTrigger,
+    });
+  }
 
-    for (const part of parts.filter((part) => !isQueued(part))) {
-      const number = this.hooks.filter((hook) => hook.event === event && !hook.queued).length + 1;
-      const names = [options.name, part.options.name].filter(Boolean).join("/");
-      const { vetoOnly, fills, inTrigger } = part.options;
-      for (const key of Object.keys(fills ?? {})) this.#visible(what, key);
-      const name = names || part.run.name || `#${number}`;
-      const own = { name, run: part.run, conditions: conditions(part.options) };
-      this.hooks.push({ ...common, ...own, vetoOnly, fills, inTrigger });
-    }
-    if (queued.length === 0) return;
-    for (const part of queued) check(part.options);
-    const bracketed = ["before-", "", "after-"][bracket + 1];
-    const shared = options.name ?? `${this.info.name}.${bracketed}${event}`;
-    for (const [name, own] of byListener(shared, queued)) {
-      const delivery = [...own.map((part) => part.options), options]
-        .map((each) => deliveryOptions(what, each));
-      const merged: ListenerOptions = Object.assign({}, ...delivery);
-      if (merged.batch && own.length > 1 && own.some((part) => part.options.changed)) {
-        refuse(
-          what,
+  #addListeners(registration: Registration, parts: readonly Part[], owner: object): void {
+    const { check, event, rule, bracket, options } = registration;
+    for (const part of parts) checkCondition(check, this.info, rule, part.options);
+    const prefix = ["before-", "", "after-"][bracket + 1];
+    const name = options.name ?? `${this.info.name}.${prefix}${event}`;
+    for (const listener of groupIntoListeners(check, name, options, parts)) {
+      const only = listener.parts.length === 1 ? listener.parts[0] : undefined;
+      if (listener.options.batch && !only && listener.parts.some((part) => part.options.changed)) {
+        check.refuse(
           `the steps of a batch listener get the same batch; put "changed" on the listener`,
         );
       }
       this.hooks.push({
-        ...common,
-        name,
-        conditions: conditions(own.length === 1 ? own[0].options : {}),
-        queued: { owner, options: merged, source: own.length === 1 ? own[0].run : undefined },
-        run: async (context) => {
-          // A lone part's condition was tested when the change was queued.
-          for (const part of own) {
-            if (own.length === 1 || applies(part, context)) await part.run(context);
-          }
-        },
+        name: listener.name,
+        event,
+        bracket,
+        run: listener.run,
+        conditions: this.#conditions(registration, only?.options ?? {}),
+        when: options.when,
+        queued: { owner, options: listener.options, source: only?.run },
       });
     }
   }
 
+  /** The conditions of the registration, of one of its steps, and of a status event. */
+  #conditions({ check, event, rule, options }: Registration, own: FullCondition): FullCondition[] {
+    const status = this.statuses.get(event);
+    return [options, own, status ? { to: { [status.column]: status.value } as never } : {}]
+      .map((condition) => checkCondition(check, this.info, rule, condition))
+      .filter(({ changed, from, to, where }) => changed || from || to || where);
+  }
+
   /** Adds an event for each value of a status column, and a guard for its transitions. */
   addStatus(key: string, options: StatusOptions<string, string>): void {
-    const what = `the status events of ${this.info.name}`;
-    this.#checkOpen(what);
-    checkKnown(what, options, ["values", "prefix", "transitions"]);
-    const column = this.#visible(what, key);
+    const check: Checker = new Checker(`the status events of ${this.info.name}`);
+    this.#checkOpen(check);
+    check.options(options, ["values", "prefix", "transitions"]);
+    const column = check.column(this.info, key);
     const values = options.values ?? enumOf(column);
     if (dataTypeOf(column) !== "string" || !values?.length) {
-      refuse(what, `"${key}" must be an enum, or a text column whose "values" you list`);
+      check.refuse(`"${key}" must be an enum, or a text column whose "values" you list`);
     }
     const transitions = options.transitions && new Map(Object.entries(options.transitions));
     const allowed = enumOf(column) ?? values;
     for (const value of [...values, ...[...transitions ?? []].flat(2)]) {
-      if (!allowed.includes(value!)) refuse(what, `"${value}" is none of ${allowed.join(", ")}`);
+      if (!allowed.includes(value!)) check.refuse(`"${value}" is none of ${allowed.join(", ")}`);
     }
     const prefix = options.prefix ?? defaultPrefix(getTableConfig(this.info.table).name);
     for (const value of values) {
       const event = prefix + pascal(value);
-      this.#addEvent(what, event, { phase: "after", insert: true, update: "edits" });
+      this.#addEvent(check, event, { phase: "after", insert: true, update: "edits" });
       this.statuses.set(event, { column: key, value });
     }
     if (!transitions) return;
@@ -229,46 +239,32 @@ export class Declaration {
     ]);
   }
 
-  #addEvent(what: string, event: string, rule: EventRule): void {
-    checkEventName(what, event);
+  #addEvent(check: Checker, event: string, rule: EventRule): void {
+    check.eventName(event);
     const options: readonly string[] = [
       ...HOOK_OPTIONS.filter((it) => it !== "where"),
       ...RETRY_OPTIONS,
     ];
     if (this.events.has(event) || event in WRITE_EVENTS || options.includes(event)) {
-      refuse(what, `the event name "${event}" is taken; choose another`);
+      check.refuse(`the event name "${event}" is taken; choose another`);
     }
     this.events.set(event, rule);
   }
 
-  #checkOpen(what: string): void {
-    if (this.sealed) refuse(what, "defineHooks() has taken the model; add this before that call");
+  #checkOpen(check: Checker): void {
+    if (this.sealed) check.refuse("defineHooks() has taken the model; add this before that call");
   }
 
-  #rule(what: string, event: string): EventRule {
-    this.#checkOpen(what);
+  #rule(check: Checker, event: string): EventRule {
+    this.#checkOpen(check);
     const rule = this.events.get(event);
     if (rule) return rule;
-    if (Object.hasOwn(WRITE_EVENTS, event)) refuse(what, `the event needs "softDeletes"`);
-    refuse(what, `unknown event "${event}"; use ${[...this.events.keys()].join(", ")}`);
-  }
-
-  #column(what: string, key: string): PgColumn {
-    return this.columns.get(key) ??
-      refuse(what, `unknown column "${key}"; use ${[...this.columns.keys()].join(", ")}`);
-  }
-
-  #visible(what: string, key: string): PgColumn {
-    if (this.info.hidden.includes(key)) refuse(what, `the value of "${key}" is hidden`);
-    return this.#column(what, key);
+    if (Object.hasOwn(WRITE_EVENTS, event)) check.refuse(`the event needs "softDeletes"`);
+    check.refuse(`unknown event "${event}"; use ${[...this.events.keys()].join(", ")}`);
   }
 }
 
 /** Any value but null means deleted, so `false` or a default of 0 would too. */
-function isMarker({ notNull, dataType, default: usual }: PgColumn): boolean {
+function canMarkDeletion({ notNull, dataType, default: usual }: PgColumn): boolean {
   return !notNull && dataType !== "boolean" && !["number", "string"].includes(typeof usual);
-}
-
-function refuse(what: string, reason: string): never {
-  throw new TypeError(`Cannot define ${what}: ${reason}`);
 }

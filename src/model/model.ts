@@ -2,6 +2,7 @@
 
 import type { InferSelectModel } from "drizzle-orm";
 import type { PgTable } from "drizzle-orm/pg-core";
+import { Checker } from "./checker.ts";
 import type { BaseContext, Emittable, NoSchema, Schema } from "./context.ts";
 import { type Bracket, Declaration, type RegistrationOptions } from "./declaration.ts";
 import { addObserver } from "./observer.ts";
@@ -125,8 +126,8 @@ export function model<
 }> {
   const declaration = new Declaration(table, options ?? {});
   const register = (bracket: Bracket) => (event: string, ...args: unknown[]): AnyModel => {
-    const what = `a hook for ${declaration.info.name}.${event}`;
-    declaration.add(event, bracket, ...splitArguments<RegistrationOptions>(what, args));
+    const check = new Checker(`a hook for ${declaration.info.name}.${event}`);
+    declaration.add(event, bracket, ...splitArguments<RegistrationOptions>(check, args));
     return self;
   };
   const self = {

@@ -2,6 +2,7 @@
 
 import { UsageError } from "../errors.ts";
 import { serialize } from "../values/portable.ts";
+import { Checker } from "./checker.ts";
 import type {
   BatchContext,
   EmitArguments,
@@ -14,15 +15,11 @@ import type { DeclaredHook } from "./declaration.ts";
 import { DECLARATION } from "./model.ts";
 import {
   type BatchOption,
-  checkEventName,
-  checkKnown,
-  checkName,
   DELIVERY_OPTIONS,
   type DeliveryOptions,
-  deliveryOptions,
   splitArguments,
 } from "./options.ts";
-import { byListener, type Hook, partsOf } from "./step.ts";
+import { groupIntoListeners, type Hook, partsOf } from "./step.ts";
 
 export interface EventDeclaration {
   readonly name: string;
@@ -63,40 +60,34 @@ export function event<TPayload = null, TSchema extends Schema = NoSchema>(
   name: string,
   options: { schema?: TSchema; relations?: TSchema } = {},
 ): NamedEvent<TPayload, TSchema> {
-  checkEventName("an event", name);
-  checkKnown(`the event ${name}`, options, ["schema", "relations"]);
+  new Checker("an event").eventName(name);
+  new Checker(`the event ${name}`).options(options, ["schema", "relations"]);
   const schema = options.relations ?? options.schema;
   const declaration: EventDeclaration = { name, schema, hooks: [], sealed: false };
   return {
     name,
     [DECLARATION]: declaration,
     on(...args: unknown[]) {
-      const what = `a listener for ${name}`;
+      const check = new Checker(`a listener for ${name}`);
       if (declaration.sealed) {
-        throw new TypeError(
-          `Cannot define ${what}: defineHooks() has taken the event; add this before that call`,
-        );
+        check.refuse("defineHooks() has taken the event; add this before that call");
       }
-      const [options, hooks] = splitArguments<ListenerOptions>(what, args);
-      checkKnown(what, options, ["name", ...DELIVERY_OPTIONS]);
-      checkName(what, options.name ?? name);
-      for (const [listener, parts] of byListener(options.name ?? name, partsOf(hooks))) {
-        const delivery = [...parts.map((part) => part.options), options]
-          .map((each) => deliveryOptions(what, each));
-        if (delivery.some(({ debounce }) => debounce)) {
-          throw new TypeError(
-            `Cannot define ${what}: "debounce" merges a row's changes, and a named event has no row`,
-          );
+      const [options, hooks] = splitArguments<ListenerOptions>(check, args);
+      check.options(options, ["name", ...DELIVERY_OPTIONS]);
+      check.name(options.name ?? name);
+      for (
+        const listener of groupIntoListeners(check, options.name ?? name, options, partsOf(hooks))
+      ) {
+        if (listener.options.debounce) {
+          check.refuse(`"debounce" merges a row's changes, and a named event has no row`);
         }
         declaration.hooks.push({
-          name: listener,
+          name: listener.name,
           event: name,
           bracket: 0,
           conditions: [],
-          queued: { owner: {}, options: Object.assign({}, ...delivery) },
-          run: async (context) => {
-            for (const part of parts) await part.run(context);
-          },
+          queued: { owner: {}, options: listener.options },
+          run: listener.run,
         });
       }
       return this;

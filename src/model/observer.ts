@@ -19,14 +19,14 @@ export function addObserver(declaration: Declaration, source: unknown): void {
     throw new TypeError(`${what}: the observer has no method that is named after an event`);
   }
   // A class may have methods of its own, but in a literal an unknown one is a misspelling.
-  const stray = isPlainObject(observer) &&
+  const unknown = isPlainObject(observer) &&
     Object.keys(observer).find((key) =>
       typeof observer[key] === "function" && key !== "backoff" &&
       !declaration.events.has(key) && !(key in WRITE_EVENTS)
     );
-  if (stray) {
+  if (unknown) {
     const known = [...declaration.events.keys()].join(", ");
-    throw new TypeError(`${what}: unknown event "${stray}"; use ${known}`);
+    throw new TypeError(`${what}: unknown event "${unknown}"; use ${known}`);
   }
   const pacing = PACING_OPTIONS.filter((key) =>
     key === "rateLimit" ? isPlainObject(observer[key]) : typeof observer[key] === "number"

@@ -1,5 +1,6 @@
 /** The options of a hook, and their checks. */
 
+import { Checker } from "./checker.ts";
 import type { AnyRow, Context } from "./context.ts";
 import type { Filter } from "./filter.ts";
 
@@ -75,55 +76,23 @@ export const HOOK_OPTIONS = [
   "inTransaction",
 ] as const;
 
-/** Throws if `options` has a member that is not `known`. */
-export function checkKnown(what: string, options: object, known: readonly string[]): void {
-  for (const [key, value] of Object.entries(options)) {
-    if (value === undefined || known.includes(key)) continue;
-    throw new TypeError(`Cannot define ${what}: unknown option "${key}"; use ${known.join(", ")}`);
-  }
-}
-
-/** Throws unless `name` can be stored and printed. */
-export function checkName(what: string, name: unknown): void {
-  if (typeof name === "string" && /^[^\p{Cc}\p{Cs}]{1,200}$/u.test(name) && name.trim()) return;
-  throw new TypeError(
-    `Cannot define ${what}: the name ${JSON.stringify(name)} must be 1 to 200 printable characters`,
-  );
-}
-
-/** Throws unless `name` can name an event. The outbox ends an event's name with a space. */
-export function checkEventName(what: string, name: unknown): void {
-  checkName(what, name);
-  if (/\s/.test(name as string)) {
-    throw new TypeError(`Cannot define ${what}: the event name "${name}" must be one word`);
-  }
-}
-
 /** Picks the delivery options out of `options`, checking each. */
-export function deliveryOptions(what: string, options: ListenerOptions): ListenerOptions {
-  const whole = (key: string, value: number, most = 2 ** 31 - 1): number => {
-    if (Number.isInteger(value) && value >= 1 && value <= most) return value;
-    throw new RangeError(
-      `Cannot define ${what}: "${key}" must be a whole number from 1 to ${most}, not ${value}`,
-    );
-  };
+export function deliveryOptions(check: Checker, options: ListenerOptions): ListenerOptions {
   const picked: ListenerOptions = {};
   for (const key of ["attempts", "timeout", "concurrency", "debounce"] as const) {
-    if (options[key] !== undefined) picked[key] = whole(key, options[key]);
+    if (options[key] !== undefined) picked[key] = check.whole(key, options[key]);
   }
-  if (options.batch !== undefined) picked.batch = whole("batch", options.batch, MAX_BATCH);
+  if (options.batch !== undefined) picked.batch = check.whole("batch", options.batch, 1, MAX_BATCH);
   if (options.rateLimit !== undefined) {
     picked.rateLimit = {
-      count: whole("rateLimit.count", options.rateLimit?.count),
-      per: whole("rateLimit.per", options.rateLimit.per),
+      count: check.whole("rateLimit.count", options.rateLimit?.count),
+      per: check.whole("rateLimit.per", options.rateLimit.per),
     };
-    checkKnown(`the rateLimit of ${what}`, options.rateLimit, ["count", "per"]);
+    new Checker(`the rateLimit of ${check.subject}`).options(options.rateLimit, ["count", "per"]);
   }
   if (options.backoff !== undefined) {
     if (typeof options.backoff !== "function") {
-      throw new TypeError(
-        `Cannot define ${what}: "backoff" must be a function from the attempt to milliseconds`,
-      );
+      check.refuse(`"backoff" must be a function from the attempt to milliseconds`);
     }
     picked.backoff = options.backoff;
   }
@@ -132,13 +101,13 @@ export function deliveryOptions(what: string, options: ListenerOptions): Listene
 
 /** Splits the `[options], ...hooks` arguments of `.on()`. */
 export function splitArguments<TOptions extends object>(
-  what: string,
+  check: Checker,
   args: readonly unknown[],
 ): [Partial<TOptions>, ((context: never) => unknown)[]] {
   const hasOptions = typeof args[0] === "object" && args[0] !== null;
   const hooks = args.slice(hasOptions ? 1 : 0);
   if (hooks.length === 0 || hooks.some((hook) => typeof hook !== "function")) {
-    throw new TypeError(`Cannot define ${what}: pass one or more functions, after any options`);
+    check.refuse("pass one or more functions, after any options");
   }
   return [hasOptions ? args[0] as TOptions : {}, hooks as ((context: never) => unknown)[]];
 }

@@ -1,12 +1,12 @@
 /** Reusable hooks, and their composition. */
 
+import { Checker } from "./checker.ts";
 import type { AnyRow, ModelInfo } from "./context.ts";
 import type { InTrigger } from "./trigger_context.ts";
 import {
-  checkKnown,
-  checkName,
   type Condition,
   DELIVERY_OPTIONS,
+  deliveryOptions,
   type FullCondition,
   type ListenerOptions,
 } from "./options.ts";
@@ -68,11 +68,12 @@ const STEP_OPTIONS = [
  * ```
  */
 export function step<TContext>(options: StepOptions, hook: Hook<TContext>): Hook<TContext> {
-  checkKnown("a step", options, [...STEP_OPTIONS, ...DELIVERY_OPTIONS]);
-  if (options.name !== undefined) checkName("a step", options.name);
-  if (options.listener !== undefined) checkName("a step's listener", options.listener);
+  const check = new Checker("a step");
+  check.options(options, [...STEP_OPTIONS, ...DELIVERY_OPTIONS]);
+  if (options.name !== undefined) check.name(options.name);
+  if (options.listener !== undefined) new Checker("a step's listener").name(options.listener);
   if (options.inTrigger !== undefined && typeof options.inTrigger !== "function") {
-    throw new TypeError(`Cannot define a step: "inTrigger" must be a function that gives sql`);
+    check.refuse(`"inTrigger" must be a function that gives sql`);
   }
   return builtInStep(options, hook);
 }
@@ -118,14 +119,40 @@ export function partsOf(hooks: readonly Hook<never>[]): Part[] {
   });
 }
 
-/** Sorts after-commit parts into listeners, by their names. */
-export function byListener(name: string, parts: readonly Part[]): Map<string, Part[]> {
+/** The steps that are queued, run and retried as one. */
+export interface Listener {
+  readonly name: string;
+  readonly parts: readonly Part[];
+  readonly options: ListenerOptions;
+  readonly run: Hook<never>;
+}
+
+/** Sorts after-commit parts into listeners. The registration's `options` win over a step's own. */
+export function groupIntoListeners(
+  check: Checker,
+  name: string,
+  options: ListenerOptions,
+  parts: readonly Part[],
+): Listener[] {
   const groups = new Map<string, Part[]>();
   for (const part of parts) {
     const key = part.options.listener ? `${name}/${part.options.listener}` : name;
     groups.set(key, [...groups.get(key) ?? [], part]);
   }
-  return groups;
+  return [...groups].map(([name, parts]) => ({
+    name,
+    parts,
+    options: Object.assign(
+      {},
+      ...[...parts.map((part) => part.options), options].map((it) => deliveryOptions(check, it)),
+    ),
+    run: async (context) => {
+      // A lone part's condition was tested when the change was queued.
+      for (const part of parts) {
+        if (parts.length === 1 || applies(part, context)) await part.run(context);
+      }
+    },
+  }));
 }
 
 // Models take the parts apart again. This function serves a hook that calls a pipeline itself.

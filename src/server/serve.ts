@@ -3,7 +3,7 @@
 import { splitSecrets } from "../call/signature.ts";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
 import { watchTriggers } from "../edge/trigger_watch.ts";
-import { checkKnown } from "../model/options.ts";
+import { Checker } from "../model/checker.ts";
 import { reach, type Sql } from "../postgres/client.ts";
 import { storedEndpoint, type Transport } from "../postgres/endpoint.ts";
 import { schemaVersion, versionProblem } from "../postgres/version.ts";
@@ -93,7 +93,7 @@ export async function serve(hooks: Hooks, options: ServeOptions = {}): Promise<S
 }
 
 function checkOptions(options: ServeOptions): void {
-  checkKnown("a server", options, [...OTHERS.split(" "), ...NUMBERS]);
+  new Checker("a server").options(options, [...OTHERS.split(" "), ...NUMBERS]);
   for (const key of NUMBERS) {
     const value = options[key] ?? 1;
     if (Number.isInteger(value) && value >= 1 && value < 2 ** 31) continue;
