@@ -33,7 +33,9 @@ function jsxConfig() {
   if (!existsSync("tsconfig.json") || existsSync("deno.json") || existsSync("deno.jsonc")) {
     return [];
   }
-  if (!/"jsx"\s*:\s*"preserve"/.test(readFileSync("tsconfig.json", "utf8"))) return [];
+  const text = readFileSync("tsconfig.json", "latin1");
+  // In UTF-16, each ASCII character comes with a zero byte.
+  if (!/"jsx"\s*:\s*"preserve"/.test(text.replaceAll("\0", ""))) return [];
   return ["--config", fileURLToPath(new URL("jsx.json", import.meta.url))];
 }
 

@@ -15,5 +15,11 @@ export function setting(name: string, bindings?: unknown): string | undefined {
 export const DATABASE_SETTINGS = ["HYPERDRIVE", "DATABASE_URL", "SUPABASE_DB_URL", "POSTGRES_URL"];
 
 export function databaseUrl(bindings?: unknown): string | undefined {
-  return DATABASE_SETTINGS.map((name) => setting(name, bindings)).find(Boolean);
+  const urls = DATABASE_SETTINGS.flatMap((name) => setting(name, bindings) ?? []);
+  return urls.find((url) => !isPrismaProxy(url)) ?? urls[0];
+}
+
+/** Whether this is a URL of Prisma's Accelerate, which only Prisma's client can use. */
+export function isPrismaProxy(url: string): boolean {
+  return /^prisma(\+postgres)?:/.test(url);
 }

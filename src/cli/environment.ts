@@ -8,32 +8,61 @@ import { type Hooks, RUNTIME } from "../edge/hooks.ts";
 import { readText } from "../migrations/apply.ts";
 import { describeDatabase, reach, type Sql } from "../postgres/client.ts";
 import { checkVersion } from "../postgres/version.ts";
-import { DATABASE_SETTINGS, databaseUrl, setting } from "../settings.ts";
+import { DATABASE_SETTINGS, databaseUrl, isPrismaProxy, setting } from "../settings.ts";
 import { columnName, createDialect } from "../values/drizzle.ts";
 import { complain, remark } from "./output.ts";
 import { devUrl } from "./project.ts";
 import { drizzleConfig } from "./project/drizzle_config.ts";
+import { prismaProject, prismaUrls } from "./project/prisma_config.ts";
 import { importUserFile, loadFailure } from "./project/resolve.ts";
 
 /** The first that has a setting wins, as in Next.js and Vite. */
-export const ENV_FILES = [".env.local", ".env"];
+const ENV_FILES = [".env.local", ".env"];
 
-/** The file that each setting came from. */
+/** Where each setting came from, in words. */
 const origins = new Map<string, string>();
 
 /** Adds files' settings to the environment. Those that are set already win. */
-export async function loadEnvFiles(paths: readonly string[]): Promise<void> {
+async function loadEnvFiles(paths: readonly string[]): Promise<void> {
   for (const path of paths) {
     const values = parseEnv((await readText(path)).replace(/\r\n?/g, "\n"));
     for (const [name, value] of Object.entries(values)) {
       if (process.env[name] !== undefined) continue;
       process.env[name] = value;
-      origins.set(name, path);
+      origins.set(name, `${name} in ${path}`);
     }
   }
   for (const name of origins.keys()) {
     process.env[name] = process.env[name]!
       .replace(/\$\{(\w+)\}/g, (whole, other) => other !== name && process.env[other] || whole);
+  }
+}
+
+/** Loads the settings that a command starts from: those of `envFile`, or else of the usual files. */
+export async function loadSettings(envFile?: string): Promise<void> {
+  await loadEnvFiles(envFile ? [envFile] : ENV_FILES.filter((path) => existsSync(path)));
+  if (hasDirectUrl()) return;
+  const prisma = await prismaProject();
+  if (!prisma) return;
+  if (!envFile) await loadEnvFiles(prisma.envFiles.filter((path) => existsSync(path)));
+  const direct = prismaUrls(prisma).find(({ url }) => !isPrismaProxy(url));
+  if (hasDirectUrl() || !direct) return;
+  // Not DATABASE_URL, which Prisma's client may need as it is.
+  process.env.POSTGRES_URL = direct.url;
+  origins.set("POSTGRES_URL", `${direct.variable ?? "the URL"} of Prisma's datasource`);
+}
+
+function hasDirectUrl(): boolean {
+  const url = databaseUrl();
+  return url !== undefined && !isPrismaProxy(url);
+}
+
+/** Points the application's own modules at this database, by any name that they may know it by. */
+export async function shareDatabaseUrl(url: string): Promise<void> {
+  if (!isPrismaProxy(setting("DATABASE_URL") ?? "")) process.env.DATABASE_URL = url;
+  process.env.POSTGRES_URL ||= url;
+  for (const { variable } of (await prismaProject())?.urls ?? []) {
+    if (variable) process.env[variable] ||= url;
   }
 }
 
@@ -71,8 +100,7 @@ const told = new Set<string>();
 export function tellDatabase(url: string): void {
   if (told.has(url)) return;
   const name = DATABASE_SETTINGS.find((name) => setting(name) === url);
-  const file = origins.get(name!);
-  const why = url === devUrl() ? "embedded in dev" : file ? `${name} in ${file}` : name;
+  const why = url === devUrl() ? "embedded in dev" : origins.get(name!) ?? name;
   remark(`database: ${describeDatabase(url)}${why ? ` (${why})` : ""}`);
   told.add(url);
 }

@@ -4,7 +4,6 @@
  * @module
  */
 
-import { existsSync } from "node:fs";
 import process from "node:process";
 import { Command, CommanderError } from "commander";
 import { describeError } from "../postgres/client.ts";
@@ -26,7 +25,7 @@ import { addRecount } from "./commands/recount.ts";
 import { addServe } from "./commands/serve.ts";
 import { addPause, addStatus } from "./commands/status.ts";
 import { addTail } from "./commands/tail.ts";
-import { ENV_FILES, loadEnvFiles } from "./environment.ts";
+import { loadSettings } from "./environment.ts";
 import { complain, output, paint, print } from "./output.ts";
 
 const COMMANDS = {
@@ -57,10 +56,7 @@ export async function main(args: readonly string[]): Promise<number> {
       styleTitle: (text) => paint("bold", text),
     })
     .exitOverride()
-    .hook("preAction", async () => {
-      const { envFile } = program.opts();
-      await loadEnvFiles(envFile ? [envFile] : ENV_FILES.filter((path) => existsSync(path)));
-    });
+    .hook("preAction", (): Promise<void> => loadSettings(program.opts().envFile));
   for (const [group, commands] of Object.entries(COMMANDS)) {
     program.commandsGroup(group);
     for (const add of commands) add(program);

@@ -1,11 +1,9 @@
 /** Where things are in a user's project, when no argument says. */
 
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, extname, join, sep } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { type MigrationFolder, openFolder } from "../migrations/folder.ts";
-import { DRIZZLE_1 } from "../values/drizzle.ts";
 import { drizzleConfig } from "./project/drizzle_config.ts";
 import { supabaseConfigPath } from "./project/supabase_config.ts";
 
@@ -46,21 +44,6 @@ export function isSupabaseProject(): boolean {
 
 export function isNodeProject(): boolean {
   return existsSync("package.json") && !existsSync("deno.json") && !existsSync("deno.jsonc");
-}
-
-/** The project's folder of migrations. One that its tools will make may not exist yet. */
-export async function findMigrations(): Promise<string | undefined> {
-  const out = (await drizzleConfig())?.out;
-  const supabase = isSupabaseProject() ? "supabase/migrations" : undefined;
-  const folders = ["supabase/migrations", out, "drizzle", supabase ? undefined : "migrations"]
-    .filter((folder): folder is string => folder !== undefined && existsSync(folder));
-  return folders.find((folder) => readdirSync(folder).length > 0) ?? supabase ?? out ?? folders[0];
-}
-
-/** Opens a folder of migrations. An empty one of drizzle-kit's is begun as that would do it. */
-export async function openMigrations(path: string): Promise<MigrationFolder> {
-  const drizzle = join(path, ".") === join((await drizzleConfig())?.out ?? "\0", ".");
-  return await openFolder(path, !drizzle ? "files" : DRIZZLE_1 ? "folders" : "journal");
 }
 
 /** How this user runs the command. */

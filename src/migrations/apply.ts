@@ -3,21 +3,29 @@
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
-import { join } from "node:path";
+import { join, resolve, sep } from "node:path";
 import { messageOf } from "../errors.ts";
-import { codeOf, describeError, type Queryable, type Sql } from "../postgres/client.ts";
+import { codeOf, describeError, type Queryable, type Sql, urlOf } from "../postgres/client.ts";
+import { schemaParameter } from "../postgres/url.ts";
 import { installedVersion } from "../postgres/version.ts";
+import { identifier } from "../values/quote.ts";
 
 /** As for CREATE INDEX CONCURRENTLY. */
 const NEEDS_NO_TRANSACTION = "25001";
 
 /** The text of a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. */
 export async function readText(path: string): Promise<string> {
-  const bytes = await readFile(path);
-  const mark = bytes.subarray(0, 2).toString("hex");
-  const encoding = mark === "fffe" ? "utf-16le" : mark === "feff" ? "utf-16be" : "utf-8";
+  return decodeText(path, await readFile(path));
+}
+
+export function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
+  return bytes[0] === 0xfe && bytes[1] === 0xff ? "utf-16be" : "utf-8";
+}
+
+export function decodeText(path: string, bytes: Uint8Array): string {
   try {
-    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    const text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
     if (!text.includes("\0")) return text;
   } catch {
     // Reported below.
@@ -25,18 +33,39 @@ export async function readText(path: string): Promise<string> {
   throw new Error(`Cannot read ${path}: its encoding is not known; save it as UTF-8`);
 }
 
-/** A folder's `.sql` files in order, and those that drizzle-kit 1.0 keeps in a folder each. */
-export async function listMigrations(folder: string): Promise<string[]> {
+/** Whether Prisma keeps this folder of migrations. */
+export function isPrismaFolder(folder: string): boolean {
+  return existsSync(join(folder, "migration_lock.toml")) ||
+    resolve(folder).endsWith(join(sep, "prisma", "migrations"));
+}
+
+/** A folder's `.sql` files in order, and those that Prisma and drizzle-kit 1.0 keep in a folder each. */
+export async function listMigrations(
+  folder: string,
+  isPrisma: boolean = isPrismaFolder(folder),
+): Promise<string[]> {
   const names = await readdir(folder).catch((cause) => {
     throw new Error(`Cannot read the migrations folder ${folder}: ${messageOf(cause)}`, { cause });
   });
-  return names.map((name) => name.endsWith(".sql") ? name : `${name}/migration.sql`)
-    .filter((name) => existsSync(join(folder, name)))
-    .sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+  // Prisma orders by character, so that 10 comes before 2, and it ignores loose files.
+  const files = isPrisma
+    ? names.sort().map((name) => `${name}/migration.sql`)
+    : names.map((name) => name.endsWith(".sql") ? name : `${name}/migration.sql`)
+      .sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+  return files.filter((name) => existsSync(join(folder, name)));
+}
+
+/** Has unqualified names mean the schema that a Prisma URL names, as Prisma does when it migrates. */
+export function enterSchemaSql(url: string | undefined): string {
+  const schema = schemaParameter(url ?? "");
+  if (!schema) return "";
+  return `create schema if not exists ${identifier(schema)}; set search_path = ${
+    identifier(schema)
+  };`;
 }
 
 /**
- * Runs the migrations of a Supabase or drizzle-kit folder that have not run yet, by name and
+ * Runs the migrations of a Supabase, drizzle-kit or Prisma folder that have not run yet, by name and
  * quietly. Gives the names of those that were edited since they ran.
  */
 export async function applyFolder(
@@ -79,14 +108,21 @@ async function apply(sql: Sql, name: string, text: string, hash: string): Promis
     await sql.begin(async (tx) => {
       // The hooks are today's, and do not fit the tables and triggers of an earlier day.
       if (await installedVersion(tx)) await tx`select rowhook.quiet()`;
-      await tx.unsafe(text);
+      await tx.unsafe(enterSchemaSql(urlOf(sql)) + text);
       // A dump, for one, empties the session's search path.
       await tx.unsafe("reset all; reset role");
       await record(tx);
     });
   } catch (error) {
     if (codeOf(error) !== NEEDS_NO_TRANSACTION) throw error;
-    await sql.unsafe(text);
-    await record(sql);
+    const session = await sql.reserve();
+    try {
+      await session.unsafe(enterSchemaSql(urlOf(sql)));
+      await session.unsafe(text);
+      await session.unsafe("reset all");
+      await record(session);
+    } finally {
+      session.release();
+    }
   }
 }

@@ -1,14 +1,14 @@
-/** A folder of migrations as the Supabase CLI or drizzle-kit keeps it, to read and to add to. */
+/** A folder of migrations as the Supabase CLI, drizzle-kit or Prisma keeps it, to read and to add to. */
 
 import { existsSync } from "node:fs";
 import { mkdir, readdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { listMigrations, readText } from "./apply.ts";
+import { isPrismaFolder, listMigrations, readText } from "./apply.ts";
 
 export interface MigrationFolder {
   /** In the order in which they are applied. */
   readonly migrations: { name: string; text: string }[];
-  /** Adds a migration behind the others, and gives its path. */
+  /** Adds a migration after the others, and gives its path. */
   add(name: string, sql: string): Promise<string>;
 }
 
@@ -17,52 +17,123 @@ interface Journal {
   readonly entries: { idx: number; when: number; tag: string }[];
 }
 
-/** Numbered files, those with drizzle-kit's journal, or drizzle-kit 1.0's folder for each. */
-export type Layout = "files" | "journal" | "folders";
+/** Numbered files, those with drizzle-kit's journal, a folder for each as in its 1.0, or Prisma's. */
+export type Layout = "files" | "journal" | "folders" | "prisma";
 
-/** `empty` is the layout to begin with if the folder has no migration yet. */
-export async function openFolder(path: string, empty: Layout = "files"): Promise<MigrationFolder> {
-  const names = existsSync(path) ? await listMigrations(path) : [];
-  const journalPath = join(path, "meta", "_journal.json");
-  const begun = names.length > 0 || existsSync(journalPath);
-  const inFolders = begun ? names.some((name) => name.includes("/")) : empty === "folders";
-  const journal = existsSync(journalPath)
-    ? await readJson<Journal>(journalPath)
-    : !begun && empty === "journal"
-    ? { version: "7", dialect: "postgresql", entries: [] }
-    : undefined;
-  if (journal && !(Array.isArray(journal.entries) && journal.entries.every(isEntry))) {
-    throw new Error(`Cannot read ${journalPath}: it is not a journal of drizzle-kit`);
+/** The snapshot that drizzle-kit 0.x has of a database without tables. */
+const EMPTY_SNAPSHOT = {
+  id: "00000000-0000-0000-0000-000000000000",
+  prevId: "",
+  version: "7",
+  dialect: "postgresql",
+  tables: {},
+  enums: {},
+  schemas: {},
+  sequences: {},
+  roles: {},
+  policies: {},
+  views: {},
+  _meta: { columns: {}, schemas: {}, tables: {} },
+};
+
+/** `expected` is the layout of the project's tool. What the folder holds already counts for more. */
+export async function openFolder(
+  path: string,
+  expected: Layout = "files",
+): Promise<MigrationFolder> {
+  const isPrisma = expected === "prisma" || isPrismaFolder(path);
+  const names = existsSync(path) ? await listMigrations(path, isPrisma) : [];
+  const withTexts = async (applied: string[]): Promise<MigrationFolder["migrations"]> => {
+    const migrations = [];
+    for (const name of applied) migrations.push({ name, text: await readText(join(path, name)) });
+    return migrations;
+  };
+  if (isPrisma) {
+    const add = (name: string, sql: string) => addForPrisma(path, names, name, sql);
+    return { migrations: await withTexts(names), add };
   }
   const numbered = names.filter((name) => /^\d+_/.test(name));
-  const applied = journal?.entries.map(({ tag }) => `${tag}.sql`) ?? numbered;
-  const migrations = [];
-  for (const name of applied) migrations.push({ name, text: await readText(join(path, name)) });
-
+  const newest = numbered.at(-1)?.split("_")[0];
+  const journal = await readJournal(path, names.length === 0 && expected === "journal");
+  if (journal) {
+    return {
+      migrations: await withTexts(journal.entries.map(({ tag }) => `${tag}.sql`)),
+      add: (name, sql) => addToJournal(path, journal, nextPrefix(newest ?? "-1"), name, sql),
+    };
+  }
+  const inFolders = names.length > 0
+    ? names.some((it) => it.includes("/"))
+    : expected === "folders";
+  // drizzle-kit 1.0 needs no snapshot beside a migration that changes no table.
+  const ending = inFolders ? "/migration.sql" : ".sql";
   return {
-    migrations,
-    async add(name, sql): Promise<string> {
-      const prefix = nextPrefix(numbered.at(-1)?.split("_")[0] ?? (journal && "-1"));
-      // drizzle-kit 1.0 needs no snapshot beside a migration that changes no table.
-      const file = join(path, `${prefix}_${name}${inFolders ? "/migration" : ""}.sql`);
-      await mkdir(journal ? join(path, "meta") : dirname(file), { recursive: true });
-      const snapshot = journal && await nextSnapshot(join(path, "meta"));
-      await writeFile(file, sql, { flag: "wx" });
-      if (!journal) return file;
-      if (snapshot) await writeJson(join(path, "meta", `${prefix}_snapshot.json`), snapshot);
-      const { entries, version } = journal;
-      const entry = {
-        idx: (entries.at(-1)?.idx ?? -1) + 1,
-        version,
-        // drizzle-kit passes over a migration that is not later than the last that it applied.
-        when: Math.max(Date.now(), ...entries.map(({ when }) => when + 1)),
-        tag: `${prefix}_${name}`,
-        breakpoints: true,
-      };
-      await writeJson(journalPath, { ...journal, entries: [...entries, entry] });
-      return file;
-    },
+    migrations: await withTexts(numbered),
+    add: (name, sql) => create(join(path, `${nextPrefix(newest)}_${name}${ending}`), sql),
   };
+}
+
+async function create(file: string, text: string): Promise<string> {
+  await mkdir(dirname(file), { recursive: true });
+  await writeFile(file, text, { flag: "wx" });
+  return file;
+}
+
+async function addForPrisma(
+  path: string,
+  names: string[],
+  name: string,
+  sql: string,
+): Promise<string> {
+  const last = names.at(-1)?.split("/")[0];
+  if (last === undefined) {
+    throw new Error(
+      `Cannot add to ${path}: no migration there creates your tables. Run "prisma migrate dev" ` +
+        `first or, if you use "prisma db push", run "rowhook install" after each push`,
+    );
+  }
+  // Always a time, as Prisma's own are, even after a baseline such as 0_init.
+  const folder = `${nextPrefix(/^\d{14}(?!\d)/.exec(last)?.[0])}_${name}`;
+  if (folder < last) {
+    throw new Error(
+      `Cannot add to ${path}: Prisma goes by name, and would apply ${folder} before ${last}. ` +
+        "Rename that migration, also in the table _prisma_migrations",
+    );
+  }
+  return await create(join(path, folder, "migration.sql"), sql);
+}
+
+async function readJournal(path: string, begin: boolean): Promise<Journal | undefined> {
+  const file = join(path, "meta", "_journal.json");
+  const empty = { version: "7", dialect: "postgresql", entries: [] };
+  if (!existsSync(file)) return begin ? empty : undefined;
+  const journal = await readJson<Journal>(file);
+  if (Array.isArray(journal.entries) && journal.entries.every(isEntry)) return journal;
+  throw new Error(`Cannot read ${file}: it is not a journal of drizzle-kit`);
+}
+
+async function addToJournal(
+  path: string,
+  journal: Journal,
+  prefix: string,
+  name: string,
+  sql: string,
+): Promise<string> {
+  const meta = join(path, "meta");
+  await mkdir(meta, { recursive: true });
+  const snapshot = await nextSnapshot(meta);
+  const file = await create(join(path, `${prefix}_${name}.sql`), sql);
+  await writeJson(join(meta, `${prefix}_snapshot.json`), snapshot);
+  const { entries, version } = journal;
+  const entry = {
+    idx: (entries.at(-1)?.idx ?? -1) + 1,
+    version,
+    // drizzle-kit skips a migration that is not later than the last that it applied.
+    when: Math.max(Date.now(), ...entries.map(({ when }) => when + 1)),
+    tag: `${prefix}_${name}`,
+    breakpoints: true,
+  };
+  await writeJson(join(meta, "_journal.json"), { ...journal, entries: [...entries, entry] });
+  return file;
 }
 
 function isEntry(entry: Journal["entries"][number] | null): boolean {
@@ -81,13 +152,14 @@ function nextPrefix(newest = "0".repeat(14)): string {
   return latest(Number.isNaN(time) ? next : stamp(time + 1000), stamp(Date.now()));
 }
 
-/** The tables are as they were, so the snapshot is the last one under a new id. */
-async function nextSnapshot(meta: string): Promise<object | undefined> {
-  const last = (await readdir(meta)).filter((name) => name.endsWith("_snapshot.json")).sort().at(
-    -1,
-  );
-  if (!last) return undefined;
-  const snapshot = await readJson<{ id: string }>(join(meta, last));
+/**
+ * The tables are as they were, so the snapshot is the last one under a new id. Even a first
+ * migration needs one, or `drizzle-kit up` refuses the folder.
+ */
+async function nextSnapshot(meta: string): Promise<object> {
+  const snapshots = (await readdir(meta)).filter((name) => name.endsWith("_snapshot.json")).sort();
+  const last = snapshots.at(-1);
+  const snapshot = last ? await readJson<{ id: string }>(join(meta, last)) : EMPTY_SNAPSHOT;
   return { ...snapshot, id: crypto.randomUUID(), prevId: snapshot.id };
 }
 

@@ -3,7 +3,9 @@
 import { clearImmediate, clearTimeout, setImmediate, setTimeout } from "node:timers";
 import postgres from "postgres";
 import { messageOf } from "../errors.ts";
-import { mayExpose, withTls } from "./tls.ts";
+import { isPrismaProxy } from "../settings.ts";
+import { areLocal, canPrefer, connectPreferringTls, isTlsOptional } from "./tls.ts";
+import { driverUrl } from "./url.ts";
 
 export type Sql = postgres.Sql;
 
@@ -21,18 +23,42 @@ const TIMERS = {
 
 const urls = new WeakMap<Sql, string>();
 
+const UNREADABLE_URL =
+  "Cannot read the database URL: percent-encode characters such as # / ? % in its password";
+
 /** Opens a pool that works through transaction-mode poolers, Supavisor included. */
 export function openClient(url: string, options: postgres.Options<Record<never, never>> = {}): Sql {
+  checkUrl(url);
+  const translated = driverUrl(url, canPrefer() ? "prefer" : undefined);
+  const sql = createPool(translated.url, options);
+  const needsOwnSocket = translated.certificates && !options.ssl && canPrefer() &&
+    typeof sql.options.ssl === "object" && isTlsOptional(translated, sql.options.host);
+  if (needsOwnSocket) Object.assign(sql.options, { socket: connectPreferringTls });
+  urls.set(sql, url);
+  return sql;
+}
+
+/** The URL with which `openClient` opened a pool. */
+export function urlOf(sql: Sql): string | undefined {
+  return urls.get(sql);
+}
+
+function checkUrl(url: string): void {
+  if (isPrismaProxy(url)) {
+    throw new TypeError(
+      "Cannot connect through Prisma's proxy: put the database's direct URL in POSTGRES_URL",
+    );
+  }
   if (!/^postgres(ql)?:\/\//.test(url)) {
     throw new TypeError(`Cannot read the database URL: it must start with "postgres://"`);
   }
-  const unreadable = new TypeError(
-    "Cannot read the database URL: percent-encode characters such as # / ? % in its password",
-  );
   // Such a password ends the host part early, and a piece of it would be taken for the host.
-  if (/^\w+:\/\/[^@/?#]*[/?#].*@/.test(url)) throw unreadable;
+  if (/^\w+:\/\/[^@/?#]*[/?#].*@/.test(url)) throw new TypeError(UNREADABLE_URL);
+}
+
+function createPool(url: string, options: postgres.Options<Record<never, never>>): Sql {
   try {
-    const sql = postgres(withTls(url), {
+    return postgres(url, {
       prepare: false,
       max_pipeline: 1,
       connect_timeout: 10,
@@ -43,13 +69,14 @@ export function openClient(url: string, options: postgres.Options<Record<never, 
       connection: { application_name: "rowhook" },
       ...options,
     });
-    urls.set(sql, url);
-    return sql;
   } catch (error) {
-    const { path, code } = error as { path?: string; code?: string };
+    const { path, code, message } = error as { path?: string; code?: string; message: string };
     if (path) throw new Error(`Cannot read the certificate file ${path} (${code})`);
+    if (/^\w+ \S+ is not supported$/.test(message)) {
+      throw new TypeError(`Cannot read the database URL: ${message}`);
+    }
     // The parser's own error would repeat the password.
-    throw unreadable;
+    throw new TypeError(UNREADABLE_URL);
   }
 }
 
@@ -89,8 +116,8 @@ export async function briefly<T>(
 
 /** Runs `run` where a secret is safe: over TLS, on loopback, or where `sslmode=disable` allows it. */
 export async function confidentially(sql: Sql, run: (sql: Sql) => Promise<void>): Promise<void> {
-  const url = urls.get(sql);
-  if (!url || !mayExpose(url, sql.options.host)) return await run(sql);
+  const [url, { host }] = [urls.get(sql), sql.options];
+  if (!url || areLocal(host) || !isTlsOptional(driverUrl(url), host)) return await run(sql);
   const encrypted = openClient(url, { max: 1, ssl: "require" });
   try {
     await run(encrypted);

@@ -4,9 +4,9 @@ import { createHash, randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { newSecret } from "../call/signature.ts";
-import { listMigrations, readText } from "../migrations/apply.ts";
+import { enterSchemaSql, listMigrations, readText } from "../migrations/apply.ts";
 import { type Registry, registryOf } from "../model/registry.ts";
-import { codeOf, describeError, openClient, type Sql } from "../postgres/client.ts";
+import { codeOf, describeError, openClient, type Sql, urlOf } from "../postgres/client.ts";
 import { storeEndpoint } from "../postgres/endpoint.ts";
 import { install } from "../schema/install.ts";
 import { readSources } from "../schema/sources.ts";
@@ -16,7 +16,7 @@ import { serverUrl } from "./server.ts";
 import { forAnyServer, SEARCH_PATH, supabaseSql } from "../embedded/supabase.ts";
 
 export interface SchemaOptions {
-  /** A Supabase or drizzle-kit folder of `.sql` files, or several that run in turn. */
+  /** A folder of migrations for Supabase, drizzle-kit or Prisma, or several that run in turn. */
   migrations?: string | URL | readonly (string | URL)[];
   /** SQL that creates tables or seeds them. It runs after `migrations`, and fires no hooks. */
   setup?: string;
@@ -45,7 +45,7 @@ export async function createDatabase(
   const probes = probesSql(registry);
   const units = [...[...registry.models.values()].map(modelUnit), eventsUnit(registry)];
   const server = await serverUrl();
-  const contents = [await readSources(), scripts, units, probes];
+  const contents = [await readSources(), scripts, units, probes, enterSchemaSql(server)];
   const digest = createHash("sha256").update(JSON.stringify(contents)).digest("hex");
   // The day in each name lets a later run clear away what this one leaves on a lasting server.
   const day = Math.floor(Date.now() / 86_400_000);
@@ -115,7 +115,7 @@ async function build(
   // First, so that scripts can use functions such as rowhook.allow.
   await install(sql, registryOf([], []));
   for (const { name, text } of scripts) {
-    await sql.unsafe(`set search_path = ${SEARCH_PATH}`);
+    await sql.unsafe(`set search_path = ${SEARCH_PATH}; ${enterSchemaSql(urlOf(sql))}`);
     await sql.unsafe(text).catch((cause) => {
       const reason = [describeError(cause), HINTS[codeOf(cause)!]].filter(Boolean).join(". ");
       throw new Error(`Cannot apply ${name}: ${reason}`, { cause });

@@ -2,9 +2,11 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
+import process from "node:process";
 import tls from "node:tls";
 import { TLS_REQUEST } from "../../src/call/link/wire.ts";
 import { newSecret } from "../../src/call/signature.ts";
+import { openClient } from "../../src/postgres/client.ts";
 import { createAuthority, NO_OPENSSL } from "../support/certificates.ts";
 import { createDatabase } from "../support/database.ts";
 import { runCli } from "../support/process.ts";
@@ -39,6 +41,32 @@ async function front(url, certificate) {
     },
   };
   return result;
+}
+
+/** How a query travels: "encrypted", "plain" or not at all, with the error. */
+async function select(server, host, query, env = {}) {
+  const mark = crypto.randomUUID();
+  let sql;
+  try {
+    sql = withEnvironment(env, () => openClient(server.url(host, query)));
+    await sql.unsafe(`select '${mark}'`);
+    return server.plain.includes(mark) ? "plain" : "encrypted";
+  } catch (error) {
+    return error.message;
+  } finally {
+    await sql?.end({ timeout: 0 });
+  }
+}
+
+/** Test files share the real environment, so this replaces `process.env` as a whole. */
+function withEnvironment(settings, run) {
+  const { env } = process;
+  process.env = settings;
+  try {
+    return run();
+  } finally {
+    process.env = env;
+  }
 }
 
 Deno.test(
@@ -81,6 +109,63 @@ Deno.test(
       assert.match(await store(lacking, ELSEWHERE, "?sslmode=prefer"), /offers no TLS/);
       assert.equal(await store(lacking, ELSEWHERE, "?sslmode=disable"), "plain");
     });
+
+    await t.step(
+      "with a CA file, prefer verifies TLS and does without it, as psql does",
+      async () => {
+        await using stranger = await createAuthority();
+        const root = { PGSSLROOTCERT: authority.root };
+        assert.equal(await select(lacking, ELSEWHERE, "?sslmode=prefer", root), "plain");
+        assert.equal(await select(offering, ELSEWHERE, "?sslmode=prefer", root), "encrypted");
+        assert.match(
+          await select(offering, ELSEWHERE, "?sslmode=prefer", { PGSSLROOTCERT: stranger.root }),
+          /certificate|issuer/i,
+        );
+        assert.match(await store(lacking, ELSEWHERE, "?sslmode=prefer", root), /offers no TLS/);
+        // Without a mode, the file asks for TLS, unless it is the environment's and the server is here.
+        assert.equal(await select(lacking, "127.0.0.1", "", root), "plain");
+        assert.match(await select(lacking, ELSEWHERE, "", root), /does not support SSL/);
+        const named = `?sslrootcert=${encodeURIComponent(authority.root)}`;
+        assert.match(await select(lacking, "127.0.0.1", named), /does not support SSL/);
+      },
+    );
+
+    await t.step(
+      "other clients' parameters are not sent, and never dropped if they secure",
+      async () => {
+        const tuning = "?keepalives=1&keepalives_idle=9&gssencmode=disable&sslsni=1&schema=public" +
+          "&uselibpqcompat=true&connection_limit=1&pgbouncer=true&socket_timeout=5" +
+          "&sslaccept=accept_invalid_certs&target_session_attrs=any&ssl_min_protocol_version=TLSv1.2";
+        assert.equal(await select(offering, "localhost", tuning), "encrypted");
+        assert.equal(await select(offering, "localhost", "?sslmode=no-verify"), "encrypted");
+        const strict = `?sslaccept=strict&sslcert=${encodeURIComponent(authority.root)}`;
+        assert.equal(await select(offering, "localhost", strict), "encrypted");
+        assert.match(await select(offering, "127.0.0.1", strict), /altnames|not valid for/i);
+        assert.match(
+          await select(offering, "localhost", "?sslaccept=strict"),
+          /certificate|issuer/i,
+        );
+        for (const query of ["?sslaccept=strict&sslmode=prefer", "?requiressl=1", "?ssl=true"]) {
+          assert.match(await select(lacking, "localhost", query), /does not support SSL/, query);
+        }
+        const refused = [
+          "gssencmode=require",
+          "sslcrl=a.pem",
+          "sslidentity=a.p12",
+          "sslpassword=hunter2",
+          "ssl_min_protocol_version=TLSv1.3",
+          "sslaccept=strict&sslmode=disable",
+          "sslaccept=yes",
+          "hostaddr=127.0.0.1",
+        ];
+        for (const query of refused) {
+          const error = await select(offering, "localhost", `?${query}`);
+          assert.match(error, new RegExp(`^Cannot .*${query.split("=")[0]}`));
+          assert.doesNotMatch(error, /hunter2/);
+        }
+        assert.match(await select(offering, "localhost", "", { PGGSSENCMODE: "require" }), /PGGSS/);
+      },
+    );
 
     await t.step("sslmode and a CA file are honoured", async () => {
       const root = { PGSSLROOTCERT: authority.root };

@@ -11,9 +11,10 @@ import { Digest } from "../dev/digest.ts";
 import { refuseDeployed, withoutDev } from "../dev/own_database.ts";
 import type { Answer, Order, ThreadOptions } from "../dev/thread.ts";
 import { Watcher } from "../dev/watch.ts";
-import { interrupted, tellDatabase, withDatabase } from "../environment.ts";
+import { interrupted, shareDatabaseUrl, tellDatabase, withDatabase } from "../environment.ts";
 import { complain, output, paint, plain, print, withProgress } from "../output.ts";
-import { announceDev, findMigrations, isSupabaseProject, requireModule } from "../project.ts";
+import { announceDev, isSupabaseProject, requireModule } from "../project.ts";
+import { findMigrations } from "../project/migration_tools.ts";
 import { addServerFlags, type ServerFlags } from "../server_options.ts";
 
 interface DevFlags extends ServerFlags {
@@ -49,9 +50,7 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
   using _announced = embedded && announceDev(url);
   tellDatabase(url);
   if (!embedded && !flags.force) await withDatabase((sql) => refuseDeployed(sql, flags), url);
-  // The application's own modules may connect too, by either name.
-  process.env.DATABASE_URL = url;
-  process.env.POSTGRES_URL ||= url;
+  await shareDatabaseUrl(url);
   const migrations = flags.migrations ?? (embedded && await findFolder());
   await using _mail = setting("SMTP_URL") ? undefined : await catchMail();
 

@@ -2,12 +2,15 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { RUNTIME } from "../../edge/hooks.ts";
+import type { MigrationFolder } from "../../migrations/folder.ts";
+import type { Registry } from "../../model/registry.ts";
 import { removalIn } from "../../schema/declarative.ts";
 import { generateMigration, type GenerateOptions } from "../../schema/generate.ts";
 import { loadHooks } from "../environment.ts";
 import { complain, paint, print } from "../output.ts";
-import { findMigrations, MODULE_HELP, openMigrations, requireModule } from "../project.ts";
+import { MODULE_HELP, requireModule } from "../project.ts";
 import { declaredSchema } from "../project/declared_schema.ts";
+import { doubtAbout, findMigrations, openMigrations } from "../project/migration_tools.ts";
 
 interface GenerateFlags extends GenerateOptions {
   out?: string;
@@ -17,11 +20,11 @@ interface GenerateFlags extends GenerateOptions {
 
 export function addGenerate(program: Command): void {
   program.command("generate")
-    .description("write the next migration, for the Supabase CLI or drizzle-kit")
+    .description("write the next migration, for the Supabase CLI, drizzle-kit or Prisma")
     .argument("[module]", MODULE_HELP)
     .option(
       "--out <folder>",
-      "the migrations (default: supabase/migrations, the out of drizzle.config.*, or migrations)",
+      "the migrations (default: the folder of the project's tool, or migrations)",
     )
     .option("--name <name>", "the file's name, after its number", fileName, "rowhook")
     .option("--check", "write nothing, and fail if a migration is needed")
@@ -35,31 +38,27 @@ async function generate(given: string | undefined, flags: GenerateFlags): Promis
   const { registry } = (await loadHooks(module))[RUNTIME];
   const path = flags.out ?? await usualFolder();
   const folder = await openMigrations(path);
+  const doubt = await doubtAbout(path, folder, flags.out !== undefined);
+  if (doubt) complain("warning", doubt);
   const { migrations } = folder;
-  // Unless Rowhook's own migration follows a removal, all is written again.
-  const last = migrations.findLastIndex(({ text }) => removalIn(text, registry));
-  const lastOwn = migrations.findLastIndex(({ text }) => text.includes("-- rowhook-migration "));
-  const removal = lastOwn >= 0 && lastOwn <= last &&
-    `${migrations[last].name} removes Rowhook, or undoes part of it, by "${
-      removalIn(migrations[last].text, registry)
-    }"`;
+  // After a removal, everything is written again.
+  const removal = lastRemoval(migrations, registry);
   const next = await generateMigration(registry, removal ? [] : migrations, flags);
   const declared = join(path, ".") === join("supabase", "migrations")
     ? await declaredSchema(registry, flags)
     : undefined;
 
   if (flags.check) {
-    const behind = `The migrations in ${path} are behind ${module}: run "rowhook generate"`;
-    if (removal) {
-      throw new Error(`${removal}. Take that out, or run "rowhook generate" to restore it`);
-    }
-    if (next) throw new Error(`${behind} to ${next.changes.join(", ")}`);
-    if (declared?.text) {
-      throw new Error(
-        `${declared.path} is behind ${module}, so a diff would undo Rowhook: run "rowhook generate"`,
-      );
-    }
-    if (declared?.problems.length) throw new Error(declared.problems.join("; "));
+    const remedy = `run "rowhook generate"`;
+    const failure = [
+      removal && `${removal}. Take that out, or ${remedy} to restore it`,
+      next &&
+      `The migrations in ${path} are behind ${module}: ${remedy} to ${next.changes.join(", ")}`,
+      declared?.text &&
+      `${declared.path} is behind ${module}, so a diff would undo Rowhook: ${remedy}`,
+      declared?.problems.join("; "),
+    ].find(Boolean);
+    if (failure) throw new Error(failure);
   }
   if (removal) complain("warning", `${removal}. If that has not run yet, take it out instead`);
   for (const problem of declared?.problems ?? []) complain("warning", problem);
@@ -74,11 +73,25 @@ async function generate(given: string | undefined, flags: GenerateFlags): Promis
   );
 }
 
+/** Describes a migration that undoes Rowhook, unless one of Rowhook's own comes after it. */
+function lastRemoval(
+  migrations: MigrationFolder["migrations"],
+  registry: Registry,
+): string | undefined {
+  const lastOwn = migrations.findLastIndex(({ text }) => text.includes("-- rowhook-migration "));
+  if (lastOwn < 0) return undefined;
+  for (const { name, text } of migrations.slice(lastOwn).reverse()) {
+    const statement = removalIn(text, registry);
+    if (statement) return `${name} removes Rowhook, or undoes part of it, by "${statement}"`;
+  }
+  return undefined;
+}
+
 async function usualFolder(): Promise<string> {
   const found = await findMigrations();
   if (found) return found;
   throw new Error(
-    "There is no supabase/migrations, drizzle or migrations folder here: name one with --out",
+    "There is no supabase/migrations, drizzle, Prisma or migrations folder here: name one with --out",
   );
 }
 

@@ -2,9 +2,12 @@ import { type Command, InvalidArgumentError } from "commander";
 import { databaseUrl } from "../../settings.ts";
 import { print } from "../output.ts";
 import { commandName, shellWord } from "../project.ts";
+import { prismaProject } from "../project/prisma_config.ts";
+import type { CatalogTable } from "../scaffold/catalog.ts";
 import { TABLE } from "../scaffold/example.ts";
 import { modelFile } from "../scaffold/model.ts";
-import { schemaTables } from "../scaffold/observer.ts";
+import { type ExportedTable, schemaTables } from "../scaffold/observer.ts";
+import { startingTable } from "../scaffold/prisma.ts";
 import { livesInNode, scaffold } from "../scaffold/project.ts";
 
 export function addInit(program: Command): void {
@@ -17,8 +20,7 @@ export function addInit(program: Command): void {
 
 async function init(flags: { name: string; function?: boolean }): Promise<void> {
   const node = livesInNode() && !flags.function;
-  const tables = node ? await schemaTables() : [];
-  const table = tables.find(({ name }) => /^users?$/.test(name)) ?? tables[0];
+  const table = await firstTable(node);
   const { lines, migration, ...done } = await scaffold(flags.name, node, table && modelFile(table));
   const command = commandName();
   const start = migration && databaseUrl()
@@ -33,6 +35,14 @@ async function init(flags: { name: string; function?: boolean }): Promise<void> 
       : "Then, in a second terminal, see a write vetoed:\n" +
         `  ${command} explain "insert into ${TABLE} (title) values ('')"`,
   );
+}
+
+/** A table of the project's own, if it declares any. */
+async function firstTable(node: boolean): Promise<ExportedTable | CatalogTable | undefined> {
+  const tables = node ? await schemaTables() : [];
+  if (tables.length > 0) return tables.find(({ name }) => /^users?$/.test(name)) ?? tables[0];
+  const prisma = await prismaProject();
+  return prisma && startingTable(prisma);
 }
 
 function functionName(text: string): string {

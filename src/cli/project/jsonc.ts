@@ -1,8 +1,9 @@
 /** Edits a JSON file of the user's, keeping its comments and its layout. */
 
+import { Buffer } from "node:buffer";
 import { readFile, writeFile } from "node:fs/promises";
 import { applyEdits, modify, parse, type ParseError, printParseErrorCode } from "jsonc-parser";
-import { readText } from "../../migrations/apply.ts";
+import { decodeText, encodingOf } from "../../migrations/apply.ts";
 
 /** A change that is ready to be made. All are prepared first, so that a bad file leaves no half. */
 export interface Edit {
@@ -10,13 +11,6 @@ export interface Edit {
   /** What it adds, in words. */
   readonly adds: string;
   write(): Promise<void>;
-}
-
-/** The text of a file that is to be written again, which must not change its encoding. */
-export async function readEditable(path: string): Promise<{ text: string; mark: string }> {
-  const [text, bytes] = [await readText(path), await readFile(path)];
-  if (!bytes.includes(0)) return { text, mark: bytes[0] === 0xef ? "\uFEFF" : "" };
-  throw new Error(`Cannot add to ${path}: it must be UTF-8, and this is UTF-16; save it again`);
 }
 
 export function parseJsonc<T>(path: string, text: string): T {
@@ -36,7 +30,8 @@ export async function editJsonc(
   adds: string,
   members: readonly [keys: (string | number)[], value: unknown][],
 ): Promise<Edit> {
-  const { text, mark } = await readEditable(path);
+  const bytes = await readFile(path);
+  const text = decodeText(path, bytes);
   parseJsonc(path, text);
   const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? "  ";
   const formattingOptions = { insertSpaces: indent[0] === " ", tabSize: indent.length };
@@ -44,5 +39,13 @@ export async function editJsonc(
     (text, [keys, value]) => applyEdits(text, modify(text, keys, value, { formattingOptions })),
     text,
   );
-  return { path, adds, write: () => writeFile(path, mark + edited) };
+  return { path, adds, write: () => writeFile(path, encodeLike(bytes, edited)) };
+}
+
+/** Encodes `text` as `original` is encoded, with the same byte-order mark. */
+function encodeLike(original: Uint8Array, text: string): Uint8Array {
+  const encoding = encodingOf(original);
+  if (encoding === "utf-8") return Buffer.from(original[0] === 0xef ? `\uFEFF${text}` : text);
+  const bytes = Buffer.from(`\uFEFF${text}`, "utf16le");
+  return encoding === "utf-16be" ? bytes.swap16() : bytes;
 }

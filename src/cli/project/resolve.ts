@@ -9,12 +9,20 @@ import { join, relative, resolve, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { createPathsMatcher, getTsconfig, type TsConfigResult } from "get-tsconfig";
 import { messageOf } from "../../errors.ts";
+import { decodeText, encodingOf } from "../../migrations/apply.ts";
+import { exportMembers, wrapCommonJs, wrapperSource } from "./commonjs.ts";
 
 const STUB = "file:///rowhook-stubs/";
-/** The first throws unless a bundler replaces it. A config needs only this of the second. */
+/** Prisma's own `env` throws for a variable that is not set. This one then gives its name. */
+const PRISMA_CONFIG = `import process from "node:process";
+  export const defineConfig = (config) => config;
+  export const env = (name) => process.env[name] || "env:" + name;`;
+/** Stand-ins for a package that throws unless a bundler replaces it, and for what configs import. */
 const STUBS = new Map([
   ["server-only", ""],
   ["drizzle-kit", "export const defineConfig = (config) => config;"],
+  ["prisma/config", PRISMA_CONFIG],
+  ["@prisma/config", PRISMA_CONFIG],
 ]);
 const ENDINGS = [".ts", ".tsx", ".mts", ".js", ".jsx", ".mjs", ".json"];
 const OWN = fileURLToPath(new URL("../../", import.meta.url));
@@ -24,7 +32,17 @@ export const userFiles = new Set<string>();
 /** Told of each file before it is read. */
 export const observer: { onFile?: (path: string) => void } = {};
 
-const configs = new Map<string, unknown>();
+/** The cache of get-tsconfig. That library reads files as UTF-8, and `tsc` also reads UTF-16. */
+class ConfigCache extends Map<string, unknown> {
+  override get(key: string): unknown {
+    const path = /^readFileSync:(.*):utf8$/.exec(key)?.[1];
+    const bytes = path && !this.has(key) && attempt(() => readFileSync(path));
+    if (bytes && encodingOf(bytes) !== "utf-8") this.set(key, decodeText(path, bytes));
+    return super.get(key);
+  }
+}
+
+const configs = new ConfigCache();
 let registered = false;
 
 /** The tsconfig.json or jsconfig.json that is nearest to `path`, with all that it extends. */
@@ -36,7 +54,7 @@ export function tsconfigOf(path: string): TsConfigResult | undefined {
 export async function importUserFile(path: string): Promise<Record<string, unknown>> {
   if (!registered) module.registerHooks?.({ resolve: resolveImport, load });
   registered = true;
-  note(resolve(path));
+  track(resolve(path));
   return await import(pathToFileURL(resolve(path)).href).catch(async (error) => {
     // Deno says why a file does not parse only if it found the file by itself.
     const [, unparsed] = /^Loading unprepared module: (file:\S+),/.exec(messageOf(error)) ?? [];
@@ -47,19 +65,18 @@ export async function importUserFile(path: string): Promise<Record<string, unkno
 
 const resolveImport: module.ResolveHookSync = (specifier, context, next) => {
   if (STUBS.has(specifier)) return { url: `${STUB}${specifier}.mjs`, shortCircuit: true };
-  if (!isUsers(context.parentURL)) return next(specifier, context);
+  const isImport = !context.conditions.includes("require");
+  // A package of the user's that is compiled already may import Prisma's client too.
+  const isPrisma = specifier === "@prisma/client" && isImport &&
+    context.parentURL?.startsWith("file:");
+  if (!isUsers(context.parentURL) && !isPrisma) return next(specifier, context);
   const parent = fileURLToPath(context.parentURL!);
-  const found = (path: string, isOwn = true): module.ResolveFnOutput => {
-    if (isOwn && !path.startsWith(OWN)) note(path);
-    return { url: pathToFileURL(path).href, shortCircuit: true };
+  const found = (path: string, isOwn: boolean): module.ResolveFnOutput => {
+    const wrapper = isImport && wrapCommonJs(path, specifier, parent);
+    if (isOwn && !path.startsWith(OWN)) track(path);
+    return { url: wrapper || pathToFileURL(path).href, shortCircuit: true };
   };
-  if (/^(\.\.?(\/|$)|file:)/.test(specifier)) {
-    const wanted = fileURLToPath(new URL(specifier, context.parentURL));
-    const path = complete(wanted);
-    if (path) return found(path);
-    for (const ending of ["", ".ts"]) note(wanted + ending);
-    throw unresolved(specifier, parent, `there is no file "${specifier}"`);
-  }
+  if (/^(\.\.?(\/|$)|file:)/.test(specifier)) return found(relativeFile(specifier, parent), true);
   if (URL.canParse(specifier) || module.isBuiltin(specifier)) return next(specifier, context);
   const config = tsconfigOf(parent);
   const aliased = (config && createPathsMatcher(config)?.(specifier) || []).map(complete);
@@ -81,6 +98,15 @@ const resolveImport: module.ResolveHookSync = (specifier, context, next) => {
   );
 };
 
+function relativeFile(specifier: string, parent: string): string {
+  const wanted = fileURLToPath(new URL(specifier, pathToFileURL(parent)));
+  const path = complete(wanted);
+  if (path) return path;
+  // So that `dev` reloads once the file is there.
+  for (const ending of ["", ".ts"]) track(wanted + ending);
+  throw unresolved(specifier, parent, `there is no file "${specifier}"`);
+}
+
 const load: module.LoadHookSync = (url, context, next) => {
   const script = (source: string): module.LoadFnOutput => ({
     format: "module",
@@ -88,6 +114,8 @@ const load: module.LoadHookSync = (url, context, next) => {
     shortCircuit: true,
   });
   if (url.startsWith(STUB)) return script(STUBS.get(url.slice(STUB.length, -".mjs".length))!);
+  const wrapper = wrapperSource(url);
+  if (wrapper) return script(wrapper);
   // Once there is a hook, Deno takes whatever `require` loads for JavaScript.
   if (context.conditions.includes("require")) {
     const addon = "process.dlopen(module, __filename)";
@@ -103,11 +131,8 @@ const load: module.LoadHookSync = (url, context, next) => {
 /** As bundlers have it: the value as the default export, and each of its members by name. */
 function jsonModule(file: string): string {
   const text = file.replace(/^\uFEFF/, "");
-  const names = Object.keys(JSON.parse(text) ?? {}).filter((name) => name !== "default");
-  return `const value = JSON.parse(${JSON.stringify(text)}); export default value;` +
-    names.map((name) => JSON.stringify(name))
-      .map((name, index) => `const _${index} = value[${name}]; export { _${index} as ${name} };`)
-      .join("");
+  return `const value = JSON.parse(${JSON.stringify(text)});` +
+    exportMembers("value", Object.keys(JSON.parse(text) ?? {}));
 }
 
 function isUsers(url: string | undefined): boolean {
@@ -120,7 +145,7 @@ function isSource(path: string): boolean {
   return /\.[cm]?tsx?$/.test(path) || !relative(".", path).startsWith("..");
 }
 
-function note(path: string): void {
+function track(path: string): void {
   if (userFiles.has(path)) return;
   userFiles.add(path);
   observer.onFile?.(path);

@@ -3,7 +3,8 @@
 import { existsSync } from "node:fs";
 import { join, relative, resolve, sep } from "node:path";
 import { createFilesMatcher } from "get-tsconfig";
-import { type Edit, editJsonc, parseJsonc, readEditable } from "./jsonc.ts";
+import { readText } from "../../migrations/apply.ts";
+import { type Edit, editJsonc, parseJsonc } from "./jsonc.ts";
 import { tsconfigOf } from "./resolve.ts";
 
 const CONFIG = "tsconfig.json";
@@ -38,7 +39,7 @@ function isDenoCode(folder: string): boolean {
 /** Keeps the project's compiler out of folders of Deno code, if it would look there. */
 export async function excludeFromTsconfig(folders: string[]): Promise<Edit | undefined> {
   if (!existsSync(CONFIG)) return undefined;
-  const own = parseJsonc<{ exclude?: unknown }>(CONFIG, (await readEditable(CONFIG)).text);
+  const own = parseJsonc<{ exclude?: unknown }>(CONFIG, await readText(CONFIG));
   const config = tsconfigOf(resolve("."))!;
   const includes = createFilesMatcher(config);
   const seen = folders.filter((folder) => includes(resolve(folder, "mod.ts")));

@@ -28,6 +28,20 @@ export interface CatalogTable {
   readonly name: string;
   readonly columns: readonly CatalogColumn[];
   readonly key: readonly string[];
+  /** Whether the table has more columns than these. */
+  readonly isPartial?: boolean;
+}
+
+/** The table with only these columns, and its primary key, by which changes are kept in order. */
+export function withColumns(table: CatalogTable, names: readonly string[]): CatalogTable {
+  const known = table.columns.map(({ name }) => name);
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    throw new Error(`${table.name} has no column "${unknown}": use ${known.join(", ")}`);
+  }
+  const wanted = [...table.key, ...names];
+  const columns = table.columns.filter(({ name }) => wanted.includes(name));
+  return { ...table, columns, isPartial: true };
 }
 
 /** `given` is a name as SQL would have it, or as it is stored, with or without its schema. */

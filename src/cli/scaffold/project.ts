@@ -3,16 +3,13 @@
 import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { isPrismaFolder } from "../../migrations/apply.ts";
+import type { MigrationFolder } from "../../migrations/folder.ts";
 import { DRIZZLE_1 } from "../../values/drizzle.ts";
 import { paint } from "../output.ts";
-import {
-  findMigrations,
-  isNodeProject,
-  isSupabaseProject,
-  nodeHome,
-  openMigrations,
-} from "../project.ts";
+import { isNodeProject, isSupabaseProject, nodeHome } from "../project.ts";
 import { drizzleConfig } from "../project/drizzle_config.ts";
+import { findMigrations, openMigrations } from "../project/migration_tools.ts";
 import { declareFunction } from "../project/supabase_config.ts";
 import { excludeFromTsconfig, importPath } from "../project/typescript.ts";
 import { EXAMPLE_SCHEMA, exampleModel, MIGRATION, TABLE } from "./example.ts";
@@ -58,9 +55,7 @@ export async function scaffold(
     );
   }
   // All is read before anything is written, so that a file that cannot be read leaves no half.
-  const migrations = model
-    ? undefined
-    : await openMigrations(await findMigrations() ?? "migrations");
+  const migrations = model ? undefined : await folderForExample();
   const edits = [
     supabase && await declareFunction(name),
     !node && await excludeFromTsconfig([folder, ...copied]),
@@ -87,6 +82,15 @@ export async function scaffold(
   ];
   const appended = edits.map(({ path }) => path);
   return { module: `${folder}/hooks.ts`, created, copied, appended, migration, lines };
+}
+
+async function folderForExample(): Promise<MigrationFolder> {
+  const path = await findMigrations() ?? "migrations";
+  if (!isPrismaFolder(path)) return await openMigrations(path);
+  throw new Error(
+    `Cannot init: Prisma would drop a table in ${path} that its schema lacks, and that schema ` +
+      `was not found. Start with "rowhook make model <table>"`,
+  );
 }
 
 async function moduleFiles(

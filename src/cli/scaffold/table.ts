@@ -147,6 +147,9 @@ export function tableSource(table: CatalogTable, names: Names): TableSource {
         : `import { ${list.join(", ")} } from "drizzle-orm/pg-core";`,
     ],
     body: [...types.values()].map(({ line }) => `${line}\n`).join("") + (types.size ? "\n" : "") +
+      (table.isPartial
+        ? "// Declare only the columns that hooks need. The others can change freely.\n"
+        : "") +
       `export const ${exported} = ${opening}, {\n${lines.join("")}}${extra});\n`,
   };
 }
