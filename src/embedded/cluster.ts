@@ -61,7 +61,7 @@ export async function openCluster(place: Place): Promise<Cluster> {
         cwd: data,
         cwdAlias: reachable(data),
         account,
-        litter: [place.scratch],
+        temporary: [place.scratch],
       }),
   };
 }
@@ -100,7 +100,7 @@ async function initialise({ directory, scratch, bin }: Place, home: string): Pro
       cwd: data,
       cwdAlias: reachable(data),
       account,
-      litter: [draft, scratch],
+      temporary: [draft, scratch],
     }).ended;
     if (!ok) throw new Error(`The embedded Postgres could not be created. Its log ends:\n${log}`);
 

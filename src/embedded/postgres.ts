@@ -22,6 +22,8 @@ export interface EmbeddedDatabase extends AsyncDisposable {
   restart(options?: { crash?: boolean }): Promise<void>;
   /** Ends every session and waits until the server has gone. May be called more than once. */
   stop(): Promise<void>;
+  /** Leaves the server running until this process ends, with no pipe or child process held open. */
+  detach(): Promise<void>;
 }
 
 class PortTaken extends Error {}
@@ -56,7 +58,7 @@ export async function startPostgres(options: EmbeddedOptions = {}): Promise<Embe
     throw explain((await server.ended).log, directory, port);
   }
 
-  async function release(): Promise<void> {
+  async function shutDown(): Promise<void> {
     await halt("SIGINT");
     remove(scratch);
   }
@@ -75,25 +77,26 @@ export async function startPostgres(options: EmbeddedOptions = {}): Promise<Embe
     }
     cluster.rememberPort(port);
 
-    // Restarts and the stop take turns, so that a stop never leaves a restarted server behind.
-    let turn: Promise<unknown> = Promise.resolve();
+    // Restarts and the stop run one at a time, so that a stop never leaves a restarted server behind.
+    let queue: Promise<unknown> = Promise.resolve();
     let stopped: Promise<void> | undefined;
-    const stop = (): Promise<void> => stopped ??= turn.then(release);
+    const stop = (): Promise<void> => stopped ??= queue.then(shutDown);
     return {
       url: `postgres://postgres:${cluster.password}@127.0.0.1:${port}/postgres`,
       async restart({ crash = false } = {}) {
         if (stopped) throw new Error("The embedded Postgres was stopped: start a new one instead");
-        const restarted = turn
+        const restarted = queue
           .then(() => halt(crash ? "SIGQUIT" : "SIGINT"))
           .then(() => launch(cluster, port));
-        turn = restarted.catch(() => {});
+        queue = restarted.catch(() => {});
         await restarted;
       },
       stop,
+      detach: () => server!.detach(),
       [Symbol.asyncDispose]: stop,
     };
   } catch (error) {
-    await release();
+    await shutDown();
     if (!(error instanceof Error && "code" in error)) throw error;
     throw new Error(
       `The embedded Postgres cannot use ${directory} (${error.message}): ` +

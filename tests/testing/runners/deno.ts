@@ -9,7 +9,9 @@ Deno.test("a fake", sanitized, async () => {
   const fake = t.fake();
   await t.db.insert(posts).values({ title: "A" });
   fake.assertDispatched(t.Post, "created");
-  console.log(`server: ${await column(t.db, "show data_directory")}`);
+  console.log(
+    `server: ${await column(t.db, "select setting from pg_config where name = 'BINDIR'")}`,
+  );
 });
 
 Deno.test("a listener", sanitized, async () => {

@@ -15,5 +15,7 @@ test("the kit under node:test", async (context) => {
   fails(() => spy.assertNothingDispatched(), "posts.created");
   (await t.dryRun((db) => db.insert(posts).values({ title: "B" })))
     .assertSaved(t.Post, { slug: "b" });
-  console.log(`server: ${await column(t.db, "show data_directory")}`);
+  console.log(
+    `server: ${await column(t.db, "select setting from pg_config where name = 'BINDIR'")}`,
+  );
 });
