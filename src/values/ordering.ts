@@ -2,10 +2,9 @@
 
 import type { PgColumn } from "drizzle-orm/pg-core";
 import { dataTypeOf, sqlTypeOf } from "./drizzle.ts";
+import { DAY_SECONDS, parseTimestamp } from "./timestamp.ts";
 
 const DECIMAL = /^(-?)(\d*)\.?(\d*)(?:e([+-]?\d{1,4}))?$/i;
-const MOMENT =
-  /^(\d{4,6})-(\d\d)-(\d\d)(?:[ T](\d\d):(\d\d)(?::(\d\d)(?:\.(\d{1,6}))?)?)?(?:Z|([+-])(\d\d)(?::?(\d\d))?(?::(\d\d))?)?( BC)?$/;
 
 type Scale = "integer" | "decimal" | "real" | "date" | "timestamp" | "timestamptz";
 
@@ -29,7 +28,9 @@ export function orderedText(column: PgColumn, value: unknown): string | undefine
   if (scale === "decimal" || scale === "real") {
     return /\d/.test(text) && DECIMAL.test(text) ? text : undefined;
   }
-  return MOMENT.test(text) ? text : undefined;
+  // Postgres would round a fraction that is finer than a microsecond.
+  const timestamp = parseTimestamp(text);
+  return timestamp && timestamp.fraction.length <= 6 ? text : undefined;
 }
 
 export function isOrderable(column: PgColumn, value: unknown): boolean {
@@ -61,12 +62,8 @@ function decimal(text: string): { digits: bigint; exponent: number } {
 
 /** As in Postgres, a type ignores the parts of the text that it does not have. */
 function microseconds(text: string, scale: Scale): bigint {
-  const [, year, month, day, ...rest] = MOMENT.exec(text)!;
-  const [hour, minute, second, fraction = "", sign, ...zone] = rest;
-  const seconds = (h = "0", m = "0", s = "0"): number => Number(h) * 3600 + Number(m) * 60 + +s;
-  const midnight = new Date(0).setUTCFullYear(zone[3] ? 1 - +year : +year, +month - 1, +day);
-  if (scale === "date") return BigInt(midnight) * 1000n;
-  const offset = scale === "timestamptz" ? seconds(zone[0], zone[1], zone[2]) : 0;
-  const time = seconds(hour, minute, second) + (sign === "-" ? offset : -offset);
-  return BigInt(midnight + time * 1000) * 1000n + BigInt(fraction.padEnd(6, "0"));
+  const { days, seconds = 0, fraction, offset = 0 } = parseTimestamp(text)!;
+  const time = scale === "date" ? 0 : seconds - (scale === "timestamptz" ? offset : 0);
+  const whole = BigInt(days * DAY_SECONDS + time) * 1_000_000n;
+  return scale === "date" ? whole : whole + BigInt(fraction.padEnd(6, "0"));
 }

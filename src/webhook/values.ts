@@ -7,6 +7,7 @@ import { Buffer } from "node:buffer";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import { itemOf, sqlTypeOf } from "../values/drizzle.ts";
 import type { Text } from "../values/text.ts";
+import { DAY_SECONDS, formatTimestamp, parseTimestamp } from "../values/timestamp.ts";
 import { digitsOf, Malformed } from "./body.ts";
 
 interface Scalar {
@@ -38,7 +39,7 @@ const SCALARS: readonly [RegExp, Scalar][] = [
   [/^(date|timestamp(tz| with(out)? time zone)?)$/, {
     kind: "text",
     expected: "an ISO 8601 date or timestamp",
-    read: readMoment,
+    read: readTimestamp,
   }],
   [/^bytea$/, { kind: "bytes", expected: "bytea text", read: readBytes }],
   [/^geometry$/, { kind: "text", expected: "GeoJSON", read: readGeometry }],
@@ -122,30 +123,12 @@ function readString(value: unknown): string | undefined {
   return valid ? value : undefined;
 }
 
-const MOMENT =
-  /^(\d{4,7})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d)(\.\d{1,9})?(Z|[+-]\d\d(?::?\d\d){0,2})?)?( BC)?$/;
-
 /** A `timestamptz` comes in the writer's zone, and leaves in UTC, as a trigger would send it. */
-function readMoment(value: unknown): string | undefined {
+function readTimestamp(value: unknown): string | undefined {
   if (value === "infinity" || value === "-infinity") return value;
-  const match = typeof value === "string" && MOMENT.exec(value);
-  if (!match) return undefined;
-  const [year, month, day, hour, minute, second] = match.slice(1, 7).map((part) => +(part ?? 0));
-  const [fraction = "", zone, era] = match.slice(7);
-  // The calendar repeats every 400 years, which brings any year within the range of a Date.
-  const signed = era ? 1 - year : year;
-  const shift = Math.floor(signed / 400) * 400 - 2000;
-  const date = new Date(Date.UTC(signed - shift, month - 1, day, hour, minute, second));
-  if (year === 0 || date.getUTCMonth() !== month - 1) return undefined;
-  const [hours = 0, minutes = 0, seconds = 0] = zone?.match(/\d\d/g)?.map(Number) ?? [];
-  const offset = (zone?.[0] === "-" ? -1 : 1) * (hours * 3600 + minutes * 60 + seconds);
-  const utc = new Date(date.getTime() - offset * 1000).toISOString();
-  const result = Number(utc.slice(0, 4)) + shift;
-  return [
-    String(result > 0 ? result : 1 - result).padStart(4, "0") + utc.slice(4, 10),
-    match[4] && `${utc.slice(11, 19)}${fraction.replace(/\.?0*$/, "")}${zone ? "+00" : ""}`,
-    result <= 0 && "BC",
-  ].filter(Boolean).join(" ");
+  const timestamp = typeof value === "string" ? parseTimestamp(value) : undefined;
+  // Postgres never prints the hour 24.
+  return timestamp && timestamp.seconds !== DAY_SECONDS ? formatTimestamp(timestamp) : undefined;
 }
 
 /** The writer's `bytea_output` decides which of the two forms comes. */
