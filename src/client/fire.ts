@@ -7,6 +7,7 @@ import { DECLARATION, type Model } from "../model/model.ts";
 import type { EventOf, Shape } from "../model/shape.ts";
 import type { AnyDatabase } from "./connection.ts";
 import { LocalEvent } from "./local.ts";
+import { VETO_HINT } from "./veto.ts";
 
 export interface Fired<TRow> {
   /** The row, with what the hooks assigned. Nothing is stored. */
@@ -104,7 +105,14 @@ export async function replicate<
   return copy as Omit<TRow, TExcept | S["key"]>;
 }
 
-/** An error with the `code` that a veto has when it comes from Postgres. */
+/** An error like that of a veto that comes from Postgres, so that `vetoOf` reads both. */
 function vetoError({ message, status, field, errors }: Veto): Error {
-  return Object.assign(new Error(message), { code: `PT${status}`, field, errors });
+  const detail = JSON.stringify({ field, errors });
+  return Object.assign(new Error(message), {
+    code: `PT${status}`,
+    hint: VETO_HINT,
+    detail,
+    field,
+    errors,
+  });
 }

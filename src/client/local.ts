@@ -1,28 +1,21 @@
-/** Runs a model's hooks in the application's own process, on a row that it has in hand. */
+/** One event that application code fires: its hooks run here, and its listeners are queued. */
 
-import { is, SQL, sql } from "drizzle-orm";
+import { type SQL, sql } from "drizzle-orm";
 import type { PgDialect } from "drizzle-orm/pg-core";
 import { Change, type RawChange } from "../engine/change.ts";
-import {
-  assignResults,
-  invoke,
-  type Scope,
-  selectExpressions,
-  type Verdict,
-} from "../engine/invoke.ts";
+import { assignResults, selectExpressions, type Verdict } from "../engine/invoke.ts";
 import { type Layout, parseLayout } from "../engine/layout.ts";
-import { createOnce } from "../engine/once.ts";
 import { matches, targetOf } from "../engine/order.ts";
 import { type Actor, type AnyRow, type Database, parseActor } from "../model/context.ts";
 import type { Declaration } from "../model/declaration.ts";
-import type { Emission } from "../model/named_event.ts";
 import { type Plan, type PlannedEvent, planOf } from "../model/plan.ts";
 import { keyColumns } from "../triggers/expressions.ts";
-import { type Column, encode } from "../values/column.ts";
+import type { Column } from "../values/column.ts";
 import { dialectOf } from "../values/drizzle.ts";
-import { formatRecord, parseRecord, type Text, toText } from "../values/text.ts";
+import { parseRecord, type Text, toText } from "../values/text.ts";
 import { type AnyDatabase, regclass, selectOne } from "./connection.ts";
 import { publish } from "./emit.ts";
+import { LocalRun, rowText } from "./local_run.ts";
 
 /** Where the testing kit marks the dialect of a test's own `db`, to record and fake events. */
 export const PLAN_FILTER: unique symbol = Symbol.for("rowhook.planFilter");
@@ -76,26 +69,15 @@ export class LocalEvent {
     const raw: RawChange = { old: rowText(this.#plan, before), new: rowText(this.#plan, after) };
     const stage = rule.phase === "before" ? "editable" : "stored";
     const change = new Change(this.#plan, layout, raw, stage, { row, original: before });
-    const emissions: Emission[] = [];
-    for (const hook of hooks) {
-      if (!matches(change, hook)) continue;
-      const writes: (() => unknown)[] = [];
-      const scope: Scope = {
-        db: this.#db as Database,
-        actor,
-        id: crypto.randomUUID(),
-        attempt: 1,
-        signal: new AbortController().signal,
-        once: createOnce({}),
-        emit: (emission) => void emissions.push(emission),
-        gather: (write, item) => void writes.push(() => write([item as never], scope.db)),
-      };
-      const verdict = await invoke(this.#event, hook, change, scope);
-      if (verdict) return { row, verdict };
-      for (const write of writes) await write();
-      await this.#evaluate(change);
-    }
-    for (const emission of emissions) await publish(this.#db, emission);
+    const local = new LocalRun(this.#db as Database, actor);
+    const verdict = await local.hooks(
+      this.#event,
+      hooks,
+      change,
+      (stopped) => stopped ?? this.#evaluate(change),
+    );
+    if (verdict) return { row, verdict };
+    for (const emission of local.emissions) await publish(this.#db, emission);
     const targets = listeners.filter((hook) => matches(change, hook)).map(targetOf);
     if (targets.length) {
       const { name, columns } = this.#plan;
@@ -135,15 +117,4 @@ export class LocalEvent {
     );
     return sql`row(${sql.join(fields, sql`, `)})`;
   }
-}
-
-/** A row that is in hand as a trigger would send it, near enough to tell what changed. */
-export function rowText(plan: Plan, row: AnyRow | null): Text {
-  return row && formatRecord(plan.columns.map((column) => {
-    const value = column.hidden ? null : row[column.key] ?? null;
-    // Drizzle reads an infinite date as an invalid one, which it cannot write.
-    if ([value].flat().some((it) => it instanceof Date && isNaN(+it))) return String(value);
-    const text = encode(column.drizzle, value);
-    return is(text, SQL) ? null : text;
-  }));
 }

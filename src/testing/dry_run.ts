@@ -33,8 +33,8 @@ export class DryRun {
     const name = this.#nameOf(model);
     const columns = this.#registry.models.get(name)!.columns
       .filter((column) => !column.hidden).map((column) => column.key);
-    const stray = attributes.flatMap(Object.keys).find((key) => !columns.includes(key));
-    if (stray) throw unknown(`visible column of ${name}`, stray, columns);
+    const unknownKey = attributes.flatMap(Object.keys).find((key) => !columns.includes(key));
+    if (unknownKey) throw unknown(`visible column of ${name}`, unknownKey, columns);
     const wanted = attributes.length ? attributes : [{}];
     let next = 0;
     for (const row of this.saved(model) as AnyRow[]) {

@@ -111,6 +111,6 @@ export function checkOptions(method: string, options: unknown, known: readonly s
   if (typeof options !== "object" || options === null || Array.isArray(options)) {
     throw new TypeError(`Cannot call ${method}(): pass an object with ${known.join(", ")}`);
   }
-  const stray = Object.keys(options).find((key) => !known.includes(key));
-  if (stray) throw unknown(`option of ${method}()`, stray, known);
+  const unknownKey = Object.keys(options).find((key) => !known.includes(key));
+  if (unknownKey) throw unknown(`option of ${method}()`, unknownKey, known);
 }

@@ -3,7 +3,7 @@
 import { type BatchItem, invokeBatch } from "../engine/invoke.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import { checkOptions } from "./names.ts";
-import type { ContextInput, PlainScope } from "./plain_scope.ts";
+import { actorOf, type ContextInput, type PlainRun } from "./plain_run.ts";
 
 type WithActor<TItem> = TItem & Pick<ContextInput, "actor">;
 type Subject<TItem = BatchItem> = TItem extends unknown ? Omit<TItem, "hook" | "scope"> : never;
@@ -40,16 +40,17 @@ export function itemsOf<TItem extends object>(
 
 /** Calls the listener as a worker does that finds all of `subjects` waiting. */
 export async function runBatches(
-  scope: PlainScope,
+  local: PlainRun,
   listener: DeclaredHook,
   subjects: readonly WithActor<Subject>[],
 ): Promise<void> {
   const size = listener.queued!.options.batch!;
   for (let start = 0; start < subjects.length; start += size) {
-    const items = subjects.slice(start, start + size).map(({ actor, ...subject }) => {
-      const [hook, own] = scope.for(listener, actor);
-      return { ...subject, hook, scope: own };
-    });
+    const items = subjects.slice(start, start + size).map(({ actor, ...subject }) => ({
+      ...subject,
+      hook: local.muted(listener),
+      scope: local.scope(actor && actorOf(actor)),
+    }));
     await invokeBatch(items, items[0].scope);
   }
 }

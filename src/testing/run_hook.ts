@@ -1,9 +1,9 @@
 /** Runs one hook, step or observer on plain objects, with no database. */
 
 import { is, SQL } from "drizzle-orm";
-import { rowText } from "../client/local.ts";
+import { rowText } from "../client/local_run.ts";
 import { Change } from "../engine/change.ts";
-import { invoke, invokeNamed, type Veto } from "../engine/invoke.ts";
+import { invokeNamed, type Veto } from "../engine/invoke.ts";
 import { matches } from "../engine/order.ts";
 import type { AnyRow, BatchContext, EventContext, Schema } from "../model/context.ts";
 import { databaseFactory } from "../model/database.ts";
@@ -30,7 +30,7 @@ import { createDialect } from "../values/drizzle.ts";
 import { copy } from "../values/portable.ts";
 import { findHooks, isModel, unknown } from "./names.ts";
 import { type BatchInput, itemsOf, runBatches } from "./plain_batch.ts";
-import { type ContextInput, type Effects, PlainScope, type Statement } from "./plain_scope.ts";
+import { type ContextInput, type Effects, PlainRun, type Statement } from "./plain_run.ts";
 
 interface Write<TRow> {
   /** A column that is left out has its value in `original`, or its constant default, or null. */
@@ -191,17 +191,16 @@ async function runListener(
     : namedEvent(name).on(options, hook as Hook<unknown>)[DECLARATION].hooks;
   const items = itemsOf<Sent<unknown>>(input, ["payload"], chosen);
   const dialect = createDialect(input.casing);
-  const scope = new PlainScope(databaseFactory(schema, dialect), input);
+  const local = new PlainRun(databaseFactory(schema, dialect), input);
   for (const each of chosen) {
     const sent = items.map(({ payload, actor }) => ({ payload: copy(payload), actor }));
     if (each.queued!.options.batch) {
-      await runBatches(scope, each, sent);
+      await runBatches(local, each, sent);
     } else {
-      const [listener, own] = scope.for(each);
-      await invokeNamed(listener, sent[0].payload, own);
+      await invokeNamed(local.muted(each), sent[0].payload, local.scope());
     }
   }
-  return scope.effects;
+  return local.effects;
 }
 
 async function run(
@@ -213,52 +212,46 @@ async function run(
   const event = plan.events.find((it) => it.name === name)!;
   const hooks = [...event.hooks, ...event.listeners];
   const writes = itemsOf<Write<AnyRow>>(input, ["row", "original"], hooks);
-  const scope = new PlainScope(plan.database, input);
+  const local = new PlainRun(plan.database, input);
   const deliver = (listener: DeclaredHook): Promise<void> =>
     runBatches(
-      scope,
+      local,
       listener,
       writes.map((it) => ({ event, change: changeOf(plan, event, it, "queued"), actor: it.actor }))
         .filter(({ change }) => matches(change, listener)),
     );
   if ("batch" in input) {
     for (const listener of hooks) await deliver(listener);
-    return scope.effects;
+    return local.effects;
   }
 
-  const stage = event.rule.phase === "before" ? "editable" : "stored";
-  const change = changeOf(plan, event, input, stage);
-  const committed = changeOf(plan, event, input, "queued");
+  const change = changeOf(
+    plan,
+    event,
+    input,
+    event.rule.phase === "before" ? "editable" : "stored",
+  );
   const expressions: Record<string, Statement> = {};
-  let verdict;
-  for (const each of hooks) {
-    if (each.queued?.options.batch) {
-      await deliver(each);
-      continue;
-    }
-    const subject = each.queued ? committed : change;
-    if (!matches(subject, each)) continue;
-    const earlier = { ...change.row };
-    const [hook, own] = scope.for(each);
-    verdict = await invoke(event, hook, subject, own);
+  const muted = event.hooks.map((hook) => local.muted(hook));
+  const verdict = await local.hooks(event, muted, change, (_, before) => {
     for (const [index, expression] of change.collect()) {
       const { key } = plan.columns[index];
       const { sql, params } = plan.dialect.sqlToQuery(expression);
       expressions[key] = { sql, params };
-      change.row[key] = earlier[key];
+      change.row[key] = before[key];
     }
-    if (verdict?.veto) break;
-    await scope.writeGathered();
-    if (verdict) break;
+  });
+  const committed = changeOf(plan, event, input, "queued");
+  for (const listener of verdict ? [] : event.listeners) {
+    if (listener.queued!.options.batch) await deliver(listener);
+    else await local.hooks(event, [local.muted(listener)], committed);
   }
-  // A veto rolls these back with the write.
-  if (verdict?.veto) scope.effects.emitted.length = 0;
   return {
     row: { ...change.row },
     veto: verdict?.veto,
     skipped: verdict?.skip ?? false,
     expressions,
-    ...scope.effects,
+    ...local.effects,
   };
 }
 
@@ -283,8 +276,8 @@ function changeOf(
 
 function complete({ name, columns }: Plan, given: AnyRow): AnyRow {
   const keys = columns.map(({ key }) => key);
-  const stray = Object.keys(given).find((key) => !keys.includes(key));
-  if (stray) throw unknown(`column of ${name}`, stray, keys);
+  const unknownKey = Object.keys(given).find((key) => !keys.includes(key));
+  if (unknownKey) throw unknown(`column of ${name}`, unknownKey, keys);
   return Object.fromEntries(columns.map(({ key, drizzle }) => {
     const fallback = is(drizzle.default, SQL) ? null : drizzle.default ?? null;
     return [key, given[key] === undefined ? fallback : given[key]];

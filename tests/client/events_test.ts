@@ -3,6 +3,7 @@ import { sql } from "drizzle-orm";
 import { integer, jsonb, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";
 import { emit, event, fire, model, replicate, retrieve, withoutEvents } from "rowhook";
+import { vetoOf } from "rowhook/client";
 import { failure, log, NOTES, notes, startStack, until } from "../support/stack.ts";
 
 Deno.test("named events come from hooks, listeners, code and SQL, only on commit", async () => {
@@ -124,7 +125,9 @@ Deno.test("retrieve and replicate fire their events", async () => {
     fullName: "a! (copy)",
     data: { tags: [] },
   });
-  assert.equal((await failure(replicate(s.db, Doc, { ...row, data: null }))).code, "PT422");
+  const refused = await failure(replicate(s.db, Doc, { ...row, data: null }));
+  assert.equal(refused.code, "PT422");
+  assert.deepEqual([vetoOf(refused).status, vetoOf(refused).message], [422, refused.message]);
 });
 
 Deno.test("quiet writes cover what they name, nest, and end with their scope", async () => {

@@ -1,11 +1,9 @@
 /** The surroundings of a hook that runs with no database. */
 
-import type { Scope } from "../engine/invoke.ts";
-import { createOnce } from "../engine/once.ts";
-import type { Actor, BaseContext, BatchWriter, Database } from "../model/context.ts";
+import { LocalRun } from "../client/local_run.ts";
+import type { Actor, BaseContext, Database } from "../model/context.ts";
 import type { Casing, Executor } from "../model/database.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
-import type { Emission } from "../model/named_event.ts";
 import { deserialize } from "../values/portable.ts";
 import { NOTIFICATIONS, type SentNotification } from "./records.ts";
 
@@ -33,20 +31,19 @@ export interface Effects {
   readonly notifications: SentNotification[];
 }
 
-export class PlainScope {
-  readonly effects: Effects = { emitted: [], queries: [], notifications: [] };
-  readonly #given: ContextInput;
+/** Runs hooks with a `db` that records queries, and answers them from the test's `results`. */
+export class PlainRun extends LocalRun {
+  readonly #queries: Statement[] = [];
+  readonly #notifications: SentNotification[] = [];
   readonly #results: unknown[];
-  readonly #db: Database;
-  readonly #gathered = new Map<BatchWriter<never>, unknown[]>();
 
   constructor(open: (executor: Executor) => Database, given: ContextInput) {
-    this.#given = given;
+    const db = open({ query: () => Promise.resolve([]), abort: () => {} });
+    super(db, actorOf(given.actor), given.attempt);
     this.#results = [...given.results ?? []];
-    this.#db = open({ query: () => Promise.resolve([]), abort: () => {} });
     // Below Drizzle's mapping of columns, a test would have to give rows as arrays of text.
     type Prepare = (query: Statement, ...rest: unknown[]) => object;
-    const { session } = this.#db as unknown as { session: { prepareQuery: Prepare } };
+    const { session } = db as unknown as { session: { prepareQuery: Prepare } };
     const prepare = session.prepareQuery.bind(session);
     session.prepareQuery = (query, ...rest) =>
       Object.assign(prepare(query, ...rest), {
@@ -54,33 +51,21 @@ export class PlainScope {
       });
   }
 
-  /** A hook's own scope, and the hook with its notifications diverted. */
-  for(hook: DeclaredHook, actor?: Partial<Actor>): [DeclaredHook, Scope] {
-    const { emitted, notifications } = this.effects;
-    const keep = (sent: SentNotification): void => void notifications.push(sent);
-    const run = (context: BaseContext): unknown =>
-      hook.run(Object.assign(context, { [NOTIFICATIONS]: keep }) as never);
-    return [{ ...hook, run }, {
-      db: this.#db,
-      actor: { role: "postgres", claims: null, context: null, ...actor ?? this.#given.actor },
-      id: crypto.randomUUID(),
-      attempt: this.#given.attempt ?? 1,
-      signal: new AbortController().signal,
-      once: createOnce({}),
-      emit: ({ event, payload, delay }: Emission) =>
-        void emitted.push({ event, payload: deserialize(payload), delay }),
-      gather: (write, item) =>
-        void this.#gathered.set(write, [...this.#gathered.get(write) ?? [], item]),
-    }];
+  get effects(): Effects {
+    const emitted = this.emissions.map((it) => ({ ...it, payload: deserialize(it.payload) }));
+    return { emitted, queries: this.#queries, notifications: this.#notifications };
   }
 
-  async writeGathered(): Promise<void> {
-    for (const [write, items] of this.#gathered) await write(items as never[], this.#db);
-    this.#gathered.clear();
+  /** The hook, with its notifications recorded in place of being sent. */
+  muted(hook: DeclaredHook): DeclaredHook {
+    const keep = (sent: SentNotification): void => void this.#notifications.push(sent);
+    const run = (context: BaseContext): unknown =>
+      hook.run(Object.assign(context, { [NOTIFICATIONS]: keep }) as never);
+    return { ...hook, run };
   }
 
   #answer({ sql, params }: Statement): unknown {
-    this.effects.queries.push({ sql, params });
+    this.#queries.push({ sql, params });
     if (/^\s*(insert|update|delete|merge)\b/i.test(sql) && !/\breturning\b/i.test(sql)) return [];
     if (this.#results.length > 0) return this.#results.shift();
     throw new Error(
@@ -88,4 +73,8 @@ export class PlainScope {
         sql,
     );
   }
+}
+
+export function actorOf(given: Partial<Actor> | undefined): Actor {
+  return { role: "postgres", claims: null, context: null, ...given };
 }
