@@ -27,6 +27,24 @@ const SETUP = `
   ${TRAIL}
   create table pivot (a int, b int, status text, code text, token uuid, by text, primary key (a, b));
   create table unhooked (like pivot including all);
+  create table by_hand (like pivot including all);
+  create function fill() returns trigger language plpgsql as $$
+  declare
+    bytes bytea;
+  begin
+    new.status := coalesce(new.status, 'inactive');
+    if new.code is null then
+      bytes := uuid_send(gen_random_uuid());
+      new.code := '';
+      for i in 0..5 loop
+        new.code := new.code || substr('ABCDEFGHJKLMNPQRSTUVWXYZ23456789', get_byte(bytes, i) % 32 + 1, 1);
+      end loop;
+    end if;
+    new.token := coalesce(new.token, gen_random_uuid());
+    new.by := coalesce(new.by, current_user);
+    return new;
+  end $$;
+  create trigger fill before insert on by_hand for each row execute function fill();
   create table parents (id int primary key);
   insert into parents select generate_series(1, 10000);
   create unique index on items (status) where status <> 'draft';`;
@@ -37,7 +55,7 @@ async function distant(Model, more = "") {
   let calls;
   const run = async (statement) => {
     await stack.sql.unsafe(
-      "select rowhook.quiet(); truncate items, effects, trail, pivot, unhooked",
+      "select rowhook.quiet(); truncate items, effects, trail, pivot, by_hand, unhooked",
     );
     stack.counts.call = 0;
     const ms = await time(() => stack.sql.unsafe(statement));
@@ -75,13 +93,14 @@ export async function* bulk({ rounds }) {
     token: randomUuid(),
     by: fromActor("role"),
   };
-  const keys = ["pivot", "unhooked"].map((table) =>
+  const keys = ["pivot", "by_hand", "unhooked"].map((table) =>
     `alter table ${table} add foreign key (a) references parents, add foreign key (b) references parents;`
   );
   for (const [name, setup] of [["two foreign keys", keys.join("")], ["no foreign key", ""]]) {
     await using far = await distant(model(pivot).on("creating", defaults(values)), setup);
     const samples = await interleave({
       Rowhook: () => far.run(attach("pivot")),
+      "hand-written trigger": () => far.run(attach("by_hand")),
       "plain insert": () => far.run(attach("unhooked")),
     }, rounds(9));
     await far.run(attach("pivot"));
@@ -90,7 +109,7 @@ export async function* bulk({ rounds }) {
       name: `10,000 pivot rows with four \`defaults\`, ${name}`,
       unit: "ms",
       samples,
-      atMost: 3,
+      atMost: 2,
       note,
     };
   }

@@ -35,7 +35,8 @@ export async function* recount(
     if (kept.isShared) {
       throw new Error(`Cannot recount ${kept.name}: several aggregate() add to it; mend it in SQL`);
     }
-    for (let after: string[] | undefined;;) {
+    let after: string[] | undefined;
+    while (true) {
       const batch = await sql.begin(
         "isolation level read committed",
         (tx) => recountBatch(tx, kept, after, options),

@@ -40,6 +40,13 @@ export const profiles = pgTable("profiles", { id: uuid().primaryKey() });
 export const notices = pgTable("notices", { userId: uuid().notNull(), text: text().notNull() });
 export const jobs = pgTable("jobs", { id: integer().primaryKey() });
 export const accounts = pgTable("accounts", { id: integer().primaryKey(), balance: integer() });
+export const lists = pgTable("lists", { id: integer().primaryKey(), updatedAt: timestamp() });
+export const cards = pgTable("cards", {
+  id: integer().primaryKey(),
+  listId: integer(),
+  index: integer(),
+});
+export const notes = pgTable("notes", { kind: text(), ownerId: integer() });
 export const entries = pgTable("entries", { accountId: integer(), amount: integer() });
 
 export const Post = PostModel;

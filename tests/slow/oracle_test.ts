@@ -3,18 +3,19 @@
 import assert from "node:assert/strict";
 import * as pg from "drizzle-orm/pg-core";
 import { model } from "rowhook";
-import { aggregate, audit, cascade, normalize, sequence, slug } from "rowhook/steps";
+import {
+  aggregate,
+  audit,
+  cascade,
+  normalize,
+  position,
+  sequence,
+  slug,
+  touchParent,
+} from "rowhook/steps";
 import { startStack } from "../support/stack.ts";
+import { randomOf } from "../steps/list_model.ts";
 import { AUDIT_LOG, auditLog, inWay, together } from "../steps/support.ts";
-
-function randomOf(seed) {
-  let state = Math.imul(seed, 0x9e3779b1) | 1;
-  const below = (n) => {
-    state ^= state << 13, state ^= state >>> 17, state ^= state << 5;
-    return (state >>> 0) % n;
-  };
-  return { below, pick: (...list) => list[below(list.length)] };
-}
 
 function schemaOf({ pick }) {
   const flip = () => pick(true, false);
@@ -27,6 +28,7 @@ function schemaOf({ pick }) {
     splitKids: flip(),
     onDelete: pick("", "on delete cascade"),
     total: pick("numeric", "numeric(12, 2)", "int"),
+    readOnly: flip(),
   };
   const split = (name, by) =>
     `partition by hash (${by}); ${
@@ -39,11 +41,11 @@ function schemaOf({ pick }) {
   // The columns have names that the steps' own SQL might use.
   const setup = `create extension citext; ${AUDIT_LOG}
     create table parents (tenant int not null, key ${type}, title text, slug text, number text, gone timestamptz,
-      total ${shape.total} default 0, count int default 0, primary key (${tenant}key)) ${
+      total ${shape.total} default 0, count int default 0, touched timestamptz, primary key (${tenant}key)) ${
     shape.splitParents ? split("parents", "key") : ""
   };
     ${shape.splitParents ? "" : `create unique index on parents (tenant, lower(slug));`}
-    create table kids (id int, tenant int, item ${type}, amount numeric(12, 4), parents int default 0, gone timestamptz,
+    create table kids (id int, tenant int, item ${type}, amount numeric(12, 4), parents int default 0, gone timestamptz, place int not null,
       primary key (id), foreign key (${tenant}item) references parents on update cascade ${shape.onDelete}) ${
     shape.splitKids ? split("kids", "id") : ""
   };
@@ -61,7 +63,7 @@ function schemaOf({ pick }) {
   };
 }
 
-function modelsOf({ composite, soft }, way) {
+function modelsOf({ composite, soft, readOnly }, way) {
   const gone = () => pg.timestamp({ withTimezone: true, mode: "string" });
   const parents = pg.pgTable("parents", {
     tenant: pg.integer(),
@@ -72,6 +74,7 @@ function modelsOf({ composite, soft }, way) {
     gone: gone(),
     total: pg.numeric(),
     count: pg.integer(),
+    touched: gone(),
   }, (t) => [pg.primaryKey({ columns: composite ? [t.tenant, t.key] : [t.key] })]);
   const kids = pg.pgTable("kids", {
     id: pg.integer().primaryKey(),
@@ -79,6 +82,7 @@ function modelsOf({ composite, soft }, way) {
     item: pg.text(),
     amount: pg.numeric(),
     parents: pg.integer(),
+    place: pg.integer(),
     gone: gone(),
   });
   const options = soft ? { softDeletes: "gone" } : {};
@@ -90,17 +94,19 @@ function modelsOf({ composite, soft }, way) {
         normalize({ title: "trim" }),
         slug({ from: "title", to: "slug", scope: "tenant", follow: true }),
       )
-      .on("creating", sequence({ to: "number", format: "N{00}" }))
+      .on("creating", sequence({ to: "number", format: "N{00}", readOnly }))
       .observe(
         cascade({
           children: by.map((key) => kids[key]),
           softDeletes: soft ? kids.gone : undefined,
         }),
       )
-      .observe(audit({ into: auditLog })),
+      .observe(audit({ into: auditLog, ignore: ["touched"] })),
     inWay(way, model(kids, options))
-      .observe(aggregate({ by, sum: "amount", into: parents.total }))
-      .observe(aggregate({ by, into: parents.count, where: { amount: { gt: "0" } } }))
+      .observe(aggregate({ by, sum: "amount", into: parents.total, readOnly }))
+      .observe(aggregate({ by, into: parents.count, where: { amount: { gt: "0" } }, readOnly }))
+      .observe(touchParent({ by, into: parents.touched }))
+      .observe(position({ to: "place", scope: by }))
       .observe(audit({ into: auditLog })),
   ];
 }
@@ -147,6 +153,13 @@ function statementOf(random, shape) {
       `update kids set gone = ${pick("null", time())}, amount = ${
         pick("amount", amount())
       } where ${some()}`,
+    () =>
+      `update kids set place = ${pick("null", "id % 7 * 50 + id - 40", "-place")} where ${some()}`,
+    // What an ORM does when it saves a stale parent.
+    () =>
+      `update parents set title = title ${
+        shape.readOnly ? ", total = 7, count = null, number = null" : ""
+      }`,
     () => `delete from kids where ${some()} and amount < 1`,
     () =>
       `with made as (insert into parents (tenant, key, title) values ${parent()} returning *)
@@ -180,6 +193,12 @@ async function check(s, shape, what) {
     slugs:
       "select lower(slug) from parents group by tenant, 1 having count(*) > 1 or min(slug) is null",
     numbers: "select number from parents group by 1 having count(*) > 1 or number is null",
+    places: `select id from (
+      select id, place, row_number() over (partition by ${
+      shape.composite ? "tenant, " : ""
+    }item order by place) from kids k where true ${live}
+    ) as numbered where place <> row_number`,
+    untouched: `select p.key from parents p join kids k on ${shape.on} where touched is null`,
     orphans:
       `select id from kids k where item is not null and not exists (select from parents p where ${shape.on})`,
   };
@@ -203,7 +222,7 @@ async function check(s, shape, what) {
   const stored = {};
   for (const [name, number] of [["parents", "total"], ["kids", "amount"]]) {
     const rows = await s.column(
-      `select to_jsonb(t) || jsonb_build_object('${number}', ${number}::text,
+      `select to_jsonb(t) - 'touched' || jsonb_build_object('${number}', ${number}::text,
       'gone', (gone at time zone 'UTC') || '+00') from ${name} t`,
     );
     stored[name] = new Map(rows.map((row) => [keyOf(name, row), row]));

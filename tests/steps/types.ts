@@ -191,3 +191,16 @@ model(posts).on("updating", steps.touch("views"));
 model(posts).on("deleting", { where: { status: { ne: "gone" } } }, () => {});
 // @ts-expect-error: no such column
 model(posts).on("deleting", { where: { NOT: { likes: 1 } } }, () => {});
+
+model(posts)
+  .observe(steps.position({ to: "views", scope: ["userId"], start: 0 }))
+  .observe(steps.touchParent({ by: "userId", into: posts.deletedAt }))
+  .observe(aggregate({ by: "userId", into: users.posts, readOnly: true }))
+  .observe(cascade({ children: old.postId, where: { slug: "a" } }))
+  .on("creating", sequence({ to: "slug", readOnly: true }));
+// @ts-expect-error: not a number
+model(posts).observe(steps.position({ to: "title" }));
+// @ts-expect-error: no such column
+model(posts).observe(steps.position({ to: "views", scope: ["list"] }));
+// @ts-expect-error: not a time
+model(posts).observe(steps.touchParent({ by: "userId", into: users.posts }));

@@ -4,4 +4,4 @@ import { comments, posts } from "../schema.ts";
 
 export const Comment = model(comments, { softDeletes: "deletedAt" })
   .on("creating", defaults({ createdBy: fromActor("claims", "sub") }))
-  .observe(aggregate({ by: "postId", into: posts.commentCount }));
+  .observe(aggregate({ by: "postId", into: posts.commentCount, readOnly: true }));

@@ -5,7 +5,7 @@ import { orders, products } from "../schema.ts";
 
 export const Order = model(orders)
   .status("status", { transitions: { placed: ["shipped", "cancelled"] } })
-  .on("creating", sequence({ to: "number", format: "ORD-{YYYY}{MM}{DD}-{0000}" }))
+  .on("creating", sequence({ to: "number", format: "ORD-{YYYY}{MM}{DD}-{0000}", readOnly: true }))
   .on("creating", { name: "price" }, async ({ row, db, veto }) => {
     const [product] = await db.select().from(products).where(eq(products.id, row.productId));
     if (!product) veto("There is no such product", { field: "productId" });

@@ -12,6 +12,7 @@ import { checkDelivery } from "../doctor/end_to_end.ts";
 import { failure, type Finding, ok } from "../doctor/finding.ts";
 import { checkRowSecurity, checkTimeZone } from "../doctor/queries.ts";
 import { checkRuntime } from "../doctor/runtime.ts";
+import { checkTotals } from "../doctor/totals.ts";
 import { checkTriggers } from "../doctor/triggers.ts";
 import { loadHooks, operatedUrl, withDatabase } from "../environment.ts";
 import { columns, paint, plain, print, withProgress } from "../output.ts";
@@ -91,6 +92,7 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
     ...await attempt("extensions", checkExtensions(sql, endpoint)),
     ...runtime,
     ...await attempt("triggers", checkTriggers(sql, registry, pong)),
+    ...await attempt("totals", checkTotals(sql, registry)),
     ...schedule,
     ...outbox,
     ...rings ? await attempt("delivery", checkDelivery(sql).then((it) => [it])) : [],
