@@ -27,6 +27,8 @@ declare
   body text;
   reply jsonb;
   statement jsonb;
+  index integer;
+  traceparent text;
   result text;
   results text[] := '{}';
   earlier text[];
@@ -57,16 +59,26 @@ begin
     results := '{}';
     if reply ? 'run' then
       earlier := rowhook.apply_settings(rowhook.pinned('text', 'sql'));
-      for statement in select jsonb_array_elements(reply -> 'run') loop
+      traceparent := coalesce(current_setting('rowhook.traceparent', true), '');
+      for statement, index in select value, ordinality - 1 from jsonb_array_elements(reply -> 'run') with ordinality loop
         -- A runtime of version 12 does not know `ran`, and does those steps' writes again.
         continue when not reply ? 'schema' and statement ->> 'by' = any (ran);
-        perform set_config('rowhook.stack', stack || E'\n' || (statement ->> 'by'), true);
-        result := rowhook.run(statement ->> 'sql', statement ->> 'wanted', reply ->> 'timeZone');
+        perform set_config('rowhook.stack', stack || E'\n' || (statement ->> 'by'), true),
+          set_config('rowhook.traceparent', coalesce(statement ->> 'traceparent', traceparent), true);
+        if tracing or reply ? 'confirm' then
+          result := rowhook.run_watched(endpoint, heading, reply, statement, index);
+        else
+          result := rowhook.run(statement ->> 'sql', statement ->> 'wanted', reply ->> 'timeZone');
+        end if;
         if statement ? 'wanted' then
           results := results || result;
         end if;
       end loop;
-      perform set_config('rowhook.stack', stack, true), rowhook.apply_settings(earlier);
+      perform set_config('rowhook.stack', stack, true), set_config('rowhook.traceparent', traceparent, true),
+        rowhook.apply_settings(earlier);
+      if reply ? 'confirm' then
+        perform rowhook.confirm(endpoint, heading, reply, null);
+      end if;
     end if;
 
     done := done + (reply -> 'done')::integer;

@@ -4,7 +4,9 @@ import { findPlan } from "../engine/layout.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { messageOf, stackOf } from "../errors.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
+import { loadTracing } from "../telemetry/tracing.ts";
 import { storable } from "../values/text.ts";
+import { confirm } from "./confirmation.ts";
 import { type Call, HOOK_FAILED, OUT_OF_STEP, PROTOCOL_VERSION, type Reply } from "./protocol.ts";
 import { fromOtherRelease, noteStep, releaseOf } from "./release.ts";
 import { Round } from "./round.ts";
@@ -67,6 +69,11 @@ async function answer(
       const database = "probe" in call ? await probe?.(call.timeout / 2) : undefined;
       return { ...pong(runtime), database };
     }
+    if (call.confirmation) {
+      confirm(runtime, call.confirmation);
+      return { done: 0 };
+    }
+    if (runtime.registry.tracing) await loadTracing();
     const plan = findPlan(runtime.registry, call.model, call.layout);
     const problem = call.version !== PROTOCOL_VERSION &&
       `The triggers speak version ${call.version} of the call protocol and this runtime ` +

@@ -4,6 +4,7 @@ import type { Change } from "../engine/change.ts";
 import type { Memory } from "../engine/once.ts";
 import type { Cursor } from "../engine/order.ts";
 import type { Proposal } from "../engine/upsert.ts";
+import type { SentQueries } from "../telemetry/tracing.ts";
 import { deserialize, serialize } from "../values/portable.ts";
 import type { Text } from "../values/text.ts";
 import type { Entry } from "./journal.ts";
@@ -22,6 +23,8 @@ export interface Memo {
   readonly edits: [key: string, text: Text, value: string | null][];
   readonly entries: Entry[];
   readonly memory: Memory;
+  /** With tracing, the queries whose spans end when their results arrive. */
+  readonly queries?: SentQueries;
   /** What `saving` replaced, once that event is over. */
   readonly unedited?: Proposal["unedited"];
 }

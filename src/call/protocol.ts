@@ -38,6 +38,16 @@ export interface Call {
   readonly memo: unknown;
   /** The results that the last reply wanted, in order. */
   readonly results: readonly Result[];
+  /** Set in a call that only answers a reply's `confirm`. */
+  readonly confirmation?: Confirmation;
+}
+
+export interface Confirmation {
+  readonly held: unknown;
+  /** The statement that failed, by its place in the reply's `run`, and what Postgres said. */
+  readonly failure:
+    | { readonly index: number; readonly by: string; readonly message: string }
+    | null;
 }
 
 /** `unseen` says that a column changed which the Drizzle table does not declare. */
@@ -66,6 +76,8 @@ export interface Statement {
   /** The hook that it comes from. */
   readonly by: string;
   readonly wanted?: "rows" | "named";
+  /** The span of that hook, to which the writes of the statement belong. */
+  readonly traceparent?: string;
 }
 
 /** An error for Postgres to raise. */
@@ -97,6 +109,8 @@ export interface Reply {
   run?: Statement[];
   /** JSON text, so that Postgres need not be able to read it. */
   memo?: string;
+  /** Asks to be told how `run` went, and to have this JSON text back then. */
+  confirm?: string;
   /** The text to store, by position in the layout. */
   set?: Record<number, Text>;
   /** The columns of `set` that go back to their old value. */

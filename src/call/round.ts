@@ -11,15 +11,17 @@ import {
 import { parseLayout } from "../engine/layout.ts";
 import { advance } from "../engine/order.ts";
 import { keyOf } from "../engine/row_key.ts";
-import type { Runtime } from "../engine/runtime.ts";
+import type { Activity, Runtime } from "../engine/runtime.ts";
 import { keepUnassigned, uneditedOf, withoutEdits } from "../engine/upsert.ts";
 import { messageOf, stackOf, UsageError } from "../errors.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import { checkExpression, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
+import { endQueries, errorType, hookSpan, sentQueries } from "../telemetry/tracing.ts";
 import { inline } from "../values/quote.ts";
 import { parseRecord, storable, toText } from "../values/text.ts";
 import { checkBatchedQueries, needsEachRow } from "./checks.ts";
+import { HeldActivity } from "./confirmation.ts";
 import { GatheredWrites } from "./gathered_writes.ts";
 import { CallScope, HookScope } from "./hook_scope.ts";
 import { Journal } from "./journal.ts";
@@ -52,11 +54,14 @@ export class Round {
   #gathered?: GatheredWrites;
   #wrote = false;
   readonly #shared: CallScope;
+  readonly #held?: HeldActivity;
   /** Resolves shortly before Postgres gives up, so that the error can name the slow hook. */
   #late!: Promise<typeof LATE>;
 
   constructor(readonly runtime: Runtime, readonly plan: Plan, readonly call: Call) {
     this.#shared = new CallScope(runtime.registry, plan, call);
+    // Earlier triggers send no confirmation.
+    if (runtime.watched && call.schema! >= 14) this.#held = new HeldActivity(runtime);
   }
 
   async run(): Promise<Reply> {
@@ -76,6 +81,7 @@ export class Round {
       if (this.#gathered && !reply.error) await this.#writeGathered();
       if (call.release === "") reply.release = phasesOf(this.plan);
       if (reply.run) reply.timeZone = this.plan.timeZone;
+      reply.confirm = this.#held?.finish(!reply.error && reply.run !== undefined);
       return reply;
     } finally {
       clearTimeout(timer);
@@ -173,12 +179,18 @@ export class Round {
     const earlier = new Map(change.edits);
     let outcome: Trace["outcome"] = "error";
     let error: string | undefined;
+    let failure: unknown;
+    let [start, end] = [0, 0];
+    const names = { id: scope.id, model: this.plan.name, event: event.name, hook: hook.name };
+    const span = this.runtime.registry.tracing ? hookSpan(names, this.call.actor) : undefined;
+    if (span && memo.queries) endQueries(memo.queries);
     try {
       if ((memo.label ?? label) !== label) {
         throw new UsageError(REPLACED);
       }
+      const run = () => finish(change, journal, invoke(event, hook, change, scope));
       const result = await Promise.race([
-        finish(change, journal, invoke(event, hook, change, scope)),
+        span ? span.run(run) : run(),
         journal.blocked.then((): typeof BLOCKED => BLOCKED),
         this.#late,
       ]);
@@ -186,7 +198,7 @@ export class Round {
         error = `The hook ${label} did not answer within ${
           Math.round(this.call.timeout * PATIENCE)
         } ms`;
-        this.#shared.controller.abort(new DOMException(error, "TimeoutError"));
+        this.#shared.controller.abort(failure = new DOMException(error, "TimeoutError"));
         reply.error = { code: UNREACHABLE, message: error };
       } else if (result !== BLOCKED && result?.veto) {
         reply.error = refusalOf(result.veto);
@@ -199,16 +211,22 @@ export class Round {
         }
         this.#wrote ||= statements.some(({ sql }) => !READ.test(sql)) ||
           gathered.length > 0 && result !== BLOCKED;
+        const queries = span && sentQueries(span, statements);
         if (result === BLOCKED) {
           const { entries } = journal;
           const place = { label, release: this.#release, strayed: 0, wrote: this.#wrote };
-          reply.memo = JSON.stringify({ ...memo, ...place, entries });
+          reply.memo = JSON.stringify({ ...memo, ...place, entries, queries });
         } else {
           // The hook did not wait for these, so nobody is left to want their results.
           statements = statements.map(({ sql, by }) => ({ sql, by }));
+          if (queries) endQueries(queries);
         }
         if (this.#gathered && statements.length > 0) await this.#writeGathered();
-        for (const statement of statements) (reply.run ??= []).push(statement);
+        start = reply.run?.length ?? 0;
+        end = start + statements.length;
+        for (const it of statements) {
+          (reply.run ??= []).push({ ...it, traceparent: queries?.parent });
+        }
         // A hook that is to run again will hand its items over again.
         if (gathered.length > 0 && result !== BLOCKED) {
           (this.#gathered ??= new GatheredWrites()).add(label, gathered);
@@ -216,10 +234,12 @@ export class Round {
         outcome = result === BLOCKED ? "query" : result ? "skip" : "done";
       }
     } catch (thrown) {
+      failure = thrown;
       error = stackOf(thrown);
       reply.error = failureOf(label, scope.id, thrown);
     }
     journal.discard();
+    span?.end({ "rowhook.outcome": outcome, "error.type": error && errorType(failure) });
 
     const ms = performance.now() - started;
     const assigned = [...change.edits].filter(([index, edit]) => earlier.get(index) !== edit)
@@ -229,14 +249,12 @@ export class Round {
       const queries = journal.statements.map(({ sql }) => sql);
       (reply.trace ??= []).push({ hook: label, row, outcome, set, queries, ms });
     }
-    if (outcome === "query") return outcome;
-    this.runtime.report({
+    const waiting = outcome === "query";
+    if (waiting && !this.#held) return outcome;
+    const activity: Activity = {
       type: "hook",
-      id: scope.id,
-      model: this.plan.name,
-      event: event.name,
-      hook: hook.name,
-      outcome,
+      ...names,
+      outcome: outcome === "query" ? "done" : outcome,
       assigned: assigned.map(({ column }) => column.key),
       ms,
       error,
@@ -246,7 +264,9 @@ export class Round {
         change.raw.new,
         ...[...change.edits.values()].map(({ text }) => text),
       ],
-    });
+    };
+    if (!this.#held) this.runtime.report(activity);
+    else this.#held.add(activity, { label, start, end, gathered: gathered.length > 0, waiting });
     return outcome;
   }
 

@@ -15,7 +15,20 @@ export interface Writer {
 }
 
 /** One hook on one row, however many round trips it took. */
-export type HookRun = { -readonly [K in keyof Trace]: Trace[K] } & { runs: number };
+export interface HookRun extends Omit<Trace, "outcome" | "queries"> {
+  /** `unfinished`: an earlier hook's query failed, so this one's never ran. */
+  outcome: Trace["outcome"] | "unfinished";
+  queries: readonly string[];
+  runs: number;
+  /** The index of the query that Postgres refused. */
+  failedQuery?: number;
+}
+
+/** A statement that a reply left for Postgres to run, and where it is among its hook's queries. */
+interface SentQuery {
+  readonly run: HookRun;
+  readonly index: number;
+}
 
 export interface Queued {
   readonly model: string | null;
@@ -49,12 +62,17 @@ export async function dryRun(url: string, statement: string, writer: Writer): Pr
     ms: 0,
   };
   const waiting: HookRun[] = [];
+  const replies: SentQuery[][] = [];
   const sql = openClient(url, {
     max: 1,
     onnotice: ({ code, message, severity }) => {
       if (severity === "WARNING") run.warnings.push(message);
-      if (code !== "00R01" || !message.startsWith("[")) return;
-      for (const trace of JSON.parse(message)) record(run.hooks, waiting, trace);
+      if (code !== "00R01") return;
+      if (message.startsWith("{")) recordFailure(replies, JSON.parse(message));
+      if (!message.startsWith("[")) return;
+      replies.push(
+        JSON.parse(message).flatMap((trace: Trace) => record(run.hooks, waiting, trace)),
+      );
     },
   });
   try {
@@ -84,8 +102,8 @@ export async function dryRun(url: string, statement: string, writer: Writer): Pr
 }
 
 async function begin(session: Queryable, { role, claims, context }: Writer): Promise<void> {
-  // It passes for having rung: checking deferred constraints would ring, and no rollback undoes the
-  // silence that follows.
+  // Mark this transaction as having woken the workers. Otherwise checking the deferred constraints
+  // would suppress other writers' wake-ups for a second, even after the rollback.
   await session.unsafe(`begin; set local rowhook.trace = 'on';
     select setval('rowhook.ringer', pg_current_xact_id()::text::bigint);
     set local client_min_messages = notice; set local lock_timeout = '10s'`);
@@ -144,17 +162,35 @@ async function readOutcome(session: Queryable, run: DryRun): Promise<void> {
 }
 
 /** A hook that reads runs again with each result, and other hooks may run in between. */
-function record(hooks: HookRun[], waiting: HookRun[], trace: Trace): void {
+function record(hooks: HookRun[], waiting: HookRun[], trace: Trace): SentQuery[] {
   // Row -1 is what the hook gathered from all rows of a call.
   const gathered = trace.row < 0;
   const earlier = (gathered ? hooks : waiting)
     .findLast(({ hook, row }) => hook === trace.hook && (gathered || row === trace.row));
   const run = earlier ?? { ...trace, queries: [], ms: 0, runs: 0 };
   if (!earlier) hooks.push(run);
+  const sent = trace.queries.map((_, index) => ({ run, index: run.queries.length + index }));
   run.queries = run.queries.concat(trace.queries);
-  if (gathered) return;
+  if (gathered) return sent;
   if (earlier) waiting.splice(waiting.lastIndexOf(earlier), 1);
   if (trace.outcome === "query") waiting.push(run);
   Object.assign(run, { outcome: trace.outcome, set: trace.set, ms: run.ms + trace.ms });
   run.runs++;
+  return sent;
+}
+
+/** The failed statement may have set off other hooks, so its reply need not be the last. */
+function recordFailure(
+  replies: SentQuery[][],
+  failure: { index: number; by: string; sql: string },
+): void {
+  const reply = replies.findLast((queries) => {
+    const sent = queries[failure.index];
+    return sent?.run.hook === failure.by && sent.run.failedQuery === undefined &&
+      sent.run.queries[sent.index] === failure.sql;
+  });
+  if (!reply) return;
+  for (const { run } of reply.slice(failure.index)) run.outcome = "unfinished";
+  const { run, index } = reply[failure.index];
+  Object.assign(run, { outcome: "error", failedQuery: index });
 }

@@ -59,6 +59,8 @@ export interface Runtime {
   readonly registry: Registry;
   /** Set by the testing kit, whose triggers are made otherwise and are never out of step. */
   readonly ownsTriggers?: boolean;
+  /** Whether someone watches its activity, so that it is worth asking how each hook's writes went. */
+  watched?: boolean;
   report(activity: Activity): void;
 }
 

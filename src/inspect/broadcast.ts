@@ -26,7 +26,7 @@ export interface Broadcast {
 
 export function startBroadcast(runtime: Runtime, url: string): Broadcast {
   const sql = openClient(url, { max: 1, query_timeout: 10 });
-  const { report } = runtime;
+  const { report, watched: alwaysWatched } = runtime;
   let channels: string[] = [];
   let batch: ActivityEntry[] = [];
   let [successes, failures] = [0, 0];
@@ -34,7 +34,7 @@ export function startBroadcast(runtime: Runtime, url: string): Broadcast {
   let timer: ReturnType<typeof setTimeout> | undefined;
   let stopped = false;
 
-  function watched(activity: Activity): void {
+  function reportAndCollect(activity: Activity): void {
     report.call(runtime, activity);
     if (activity.type === "call") return;
     const { error } = activity;
@@ -73,7 +73,8 @@ export function startBroadcast(runtime: Runtime, url: string): Broadcast {
     try {
       const due = performance.now() - lookedAt >= WATCHER_POLL_MS || channels.length === 0;
       if (due) await findWatchers();
-      runtime.report = channels.length > 0 ? watched : report;
+      runtime.report = channels.length > 0 ? reportAndCollect : report;
+      runtime.watched = alwaysWatched || channels.length > 0;
       await flush(due);
     } catch {
       // The worker reports a database that is away, and watching must never disturb the work.
@@ -89,7 +90,7 @@ export function startBroadcast(runtime: Runtime, url: string): Broadcast {
       stopped = true;
       clearTimeout(timer);
       await Promise.all([flush(false).catch(() => {}), sql.end({ timeout: 1 }), ticking]);
-      runtime.report = report;
+      Object.assign(runtime, { report, watched: alwaysWatched });
     },
   };
 }

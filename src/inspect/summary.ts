@@ -27,6 +27,7 @@ export const TONES: Record<string, Tone> = {
   waiting: "dim",
   running: "dim",
   discarded: "dim",
+  unfinished: "dim",
   skipped: "dim",
   paused: "warn",
   parked: "warn",

@@ -155,13 +155,19 @@ export interface BeforeContext<TRow, TOriginal = TRow | null, TSchema extends Sc
 /** A row whose columns are known at run time only. */
 export type AnyRow = Record<string, unknown>;
 
-/** Reads the `[role, claims, context]` that the triggers record. */
-export function parseActor([role, claims, context]: readonly (string | null)[]): Actor {
-  return {
+/** Where an actor keeps the trace of its write. It is not enumerable, so audit entries lack it. */
+export const TRACEPARENT: unique symbol = Symbol.for("rowhook.traceparent");
+
+/** Reads the `[role, claims, context, traceparent]` that the triggers record. The last is optional. */
+export function parseActor(
+  [role, claims, context, traceparent]: readonly (string | null)[],
+): Actor {
+  const actor = {
     role: role ?? "",
     claims: parseObject(claims),
     context: parseObject(context) as Actor["context"],
   };
+  return traceparent ? Object.defineProperty(actor, TRACEPARENT, { value: traceparent }) : actor;
 }
 
 // Any role can put anything into a setting, and that must not break its hooks.

@@ -69,8 +69,10 @@ function describeHook(run: HookRun): string[] {
   ];
   return [
     `${paint("accent", hook)}  ${verdict}  ${paint("dim", notes.filter(Boolean).join(", "))}`,
-    ...queries.map((query) =>
-      `  ${paint("dim", "query")} ${oneLine(query.replace(/\s*\n\s*/g, " "))}`
+    ...queries.map((query, index) =>
+      `  ${index === run.failedQuery ? paint("bad", "failed") : paint("dim", "query")} ${
+        oneLine(query.replace(/\s*\n\s*/g, " "))
+      }`
     ),
     ...Object.entries(set).map(([name, text]) =>
       `  ${paint("dim", "set  ")} ${oneLine(`${name} = ${JSON.stringify(text)}`)}`

@@ -64,6 +64,7 @@ async function obey(order: Order): Promise<void> {
     hooks = await loadHooks(options.module);
     surviveUncaught(hooks[RUNTIME]);
     hooks[RUNTIME].log = log;
+    hooks[RUNTIME].watched = true;
     checkFilter(hooks[RUNTIME].registry);
     watchResults(hooks[RUNTIME].registry, (text) => complain("warning", text));
     const { migrations, standIns } = options;

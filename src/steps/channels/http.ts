@@ -1,6 +1,7 @@
 /** One POST, and what its answer means for retries. */
 
 import { PermanentError, RetryLaterError } from "../../mod.ts";
+import { tracedRequest } from "../../telemetry/tracing.ts";
 import { DEFAULT_PAUSE, retryAfter } from "../../values/retry_after.ts";
 
 /** Well within an attempt, so that one silent server leaves time for the others. */
@@ -24,16 +25,22 @@ export async function post(url: URL, request: Post): Promise<void> {
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), SEND_TIMEOUT);
   try {
-    const response = await fetch(url, {
-      method: "POST",
-      headers: { "content-type": "application/json", "user-agent": "rowhook", ...headers },
-      body,
-      redirect: "manual",
-      signal: AbortSignal.any([signal, deadline.signal]),
-    }).catch((cause) => {
-      const why = deadline.signal.aborted ? `within ${SEND_TIMEOUT} ms` : "or cannot be reached";
-      throw new Error(`${url.origin} did not answer ${why}`, { cause });
-    });
+    const response = await tracedRequest(url, (trace) =>
+      fetch(url, {
+        method: "POST",
+        headers: {
+          "content-type": "application/json",
+          "user-agent": "rowhook",
+          ...trace,
+          ...headers,
+        },
+        body,
+        redirect: "manual",
+        signal: AbortSignal.any([signal, deadline.signal]),
+      })).catch((cause) => {
+        const why = deadline.signal.aborted ? `within ${SEND_TIMEOUT} ms` : "or cannot be reached";
+        throw new Error(`${url.origin} did not answer ${why}`, { cause });
+      });
     const reason = response.ok ? "" : await explain?.(response).catch(() => "");
     if (!response.bodyUsed) await response.body?.cancel().catch(() => {});
     if (!response.ok) throw failure(url, request, response, reason);
