@@ -11,13 +11,16 @@ const PATIENCE_MS = 2000;
 /** When each runtime last began a look for `/health`. One that watches all the time needs none. */
 const lookedAt = new WeakMap<Runtime, number>();
 
-/** Compares the installed triggers with the runtime's now and then. Gives the function that ends that. */
-export function watchTriggers(sql: Sql, runtime: Runtime): () => Promise<void> {
+/**
+ * Compares the installed triggers with the runtime's now and then, and never more often than `poll`.
+ * Gives the function that ends that.
+ */
+export function watchTriggers(sql: Sql, runtime: Runtime, poll = 0): () => Promise<void> {
   lookedAt.set(runtime, Infinity);
   // The worker reports a database that is out of reach.
   const start = (): Promise<void> => look(sql, runtime).catch(() => {});
   let looking = start();
-  const timer = setInterval(() => looking = looking.then(start), EVERY_MS);
+  const timer = setInterval(() => looking = looking.then(start), Math.max(EVERY_MS, poll));
   return () => (clearInterval(timer), lookedAt.delete(runtime), Promise.resolve());
 }
 

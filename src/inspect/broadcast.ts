@@ -24,7 +24,8 @@ export interface Broadcast {
   stop(): Promise<void>;
 }
 
-export function startBroadcast(runtime: Runtime, url: string): Broadcast {
+/** While nobody watches, it looks for a watcher no more often than every `poll` milliseconds. */
+export function startBroadcast(runtime: Runtime, url: string, poll = 0): Broadcast {
   const sql = openClient(url, { max: 1, query_timeout: 10 });
   const { report, watched: alwaysWatched } = runtime;
   let channels: string[] = [];
@@ -80,7 +81,8 @@ export function startBroadcast(runtime: Runtime, url: string): Broadcast {
       // The worker reports a database that is away, and watching must never disturb the work.
     }
     if (!stopped) {
-      timer = setTimeout(() => ticking = tick(), channels.length ? FLUSH_MS : WATCHER_POLL_MS);
+      const pause = channels.length ? FLUSH_MS : Math.max(WATCHER_POLL_MS, poll);
+      timer = setTimeout(() => ticking = tick(), pause);
     }
   }
 

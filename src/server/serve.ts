@@ -28,7 +28,10 @@ export interface ServeOptions extends ListenOptions {
   readonly connections?: number;
   /** Milliseconds after which others take a dead worker's changes over. Defaults to 20,000. */
   readonly lease?: number;
-  /** The longest wait between two looks at the outbox, in milliseconds. Defaults to 1,000. */
+  /**
+   * Milliseconds between the queries of an idle process: for changes whose wake-up was lost and, on
+   * standby, for whether the other process still answers. Defaults to 1,000.
+   */
   readonly poll?: number;
   /** Told of what is amiss at the start and does not prevent it. Defaults to `console.warn`. */
   readonly warn?: (message: string) => void;
@@ -57,7 +60,7 @@ const OTHERS = "databaseUrl secret install transport host advertise port linkPor
 export async function serve(hooks: Hooks, options: ServeOptions = {}): Promise<Server> {
   if (!hooks?.[RUNTIME]) throw new TypeError("Cannot serve: pass what defineHooks() gave");
   checkOptions(options);
-  const { warn = (message) => console.warn(`Rowhook: ${message}`) } = options;
+  const { poll = 1000, warn = (message) => console.warn(`Rowhook: ${message}`) } = options;
   const url = options.databaseUrl ?? databaseUrl();
   if (!url) throw new Error(`Cannot serve: set DATABASE_URL, or pass "databaseUrl"`);
   const secret = options.secret ?? setting("ROWHOOK_SECRET");
@@ -82,9 +85,9 @@ export async function serve(hooks: Hooks, options: ServeOptions = {}): Promise<S
     opened.push(server.stop);
     const { address } = server;
     const own = { transport, address, secrets: splitSecrets(secret), timeout: options.timeout };
-    opened.push(await shareCalls(sql, own, warn));
+    opened.push(await shareCalls(sql, own, poll, warn));
     server.deliver();
-    opened.push(watchTriggers(sql, hooks[RUNTIME]));
+    opened.push(watchTriggers(sql, hooks[RUNTIME], poll));
     return { url: server.url, transport, stop, [Symbol.asyncDispose]: stop };
   } catch (error) {
     await stop();

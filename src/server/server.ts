@@ -79,7 +79,7 @@ export async function startServer(hooks: Hooks, options: ServerOptions): Promise
     url: `http://${link ? at(http.port) : called}`,
     address: !link ? `http://${called}${OWN_PATH}` : tls ? tlsAddress(called, tls.root) : called,
     deliver(): void {
-      broadcast = startBroadcast(runtime, options.url);
+      broadcast = startBroadcast(runtime, options.url, options.poll);
       working = (worker = new Worker(runtime, options)).run();
     },
     async stop(): Promise<void> {

@@ -6,16 +6,18 @@ import type { Sql } from "../postgres/client.ts";
 import { type Endpoint, samePlace, storedEndpoint, storeEndpoint } from "../postgres/endpoint.ts";
 
 const CHANNEL = "rowhook_handover";
-/** How often a standby tests whether the one that is called still answers. */
-const WATCH_MS = 1000;
 const HANDOVER_MS = 5000;
 /** For writes that read the old address just before it changed. */
 const GRACE_MS = 500;
 
-/** Takes the calls whenever nobody else answers them. What it gives hands them to a standby. */
+/**
+ * Takes the calls whenever nobody else answers them, which it tests every `poll` milliseconds.
+ * Gives a function that hands them to a standby.
+ */
 export async function shareCalls(
   sql: Sql,
   own: Endpoint,
+  poll: number,
   warn: (message: string) => void,
 ): Promise<() => Promise<void>> {
   await takeCalls(sql, own);
@@ -38,7 +40,7 @@ export async function shareCalls(
     watching = true;
     await standBy(false).catch(() => {});
     watching = false;
-  }, WATCH_MS);
+  }, poll);
   // Behind a pooler that cannot listen, the watch alone is left.
   await sql.listen(CHANNEL, () => void standBy(true).catch(() => {})).catch(() => {});
   return async () => {

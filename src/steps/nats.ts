@@ -74,23 +74,54 @@ function defaultSubject({ type }: CloudEvent): string {
 }
 
 async function connect(options: NodeConnectionOptions = {}): Promise<Client> {
-  const servers = options.servers ?? environment("NATS_URL")?.split(",").map((it) => it.trim());
-  if (!servers) throw new Error(`set NATS_URL, or "servers" in the "connection" of jetstream()`);
+  const urls = options.servers ?? environment("NATS_URL")?.split(",");
+  if (!urls) throw new Error(`set NATS_URL, or "servers" in the "connection" of jetstream()`);
+  const settings = withUrls(options, [urls].flat());
   const { connect, headers } = await import("@nats-io/transport-node");
   const { jetstream } = await import("@nats-io/jetstream");
   // The relay retries by itself, and a closed connection fails its requests at once.
   const defaults = { name: "rowhook", timeout: ACK_MS, reconnect: false, noAsyncTraces: true };
-  const connection = await connect({ ...defaults, ...credentialsOf(servers), ...options, servers });
+  const connection = await connect({ ...defaults, ...settings });
   return { connection, headers, stream: jetstream(connection, { timeout: ACK_MS }) };
 }
 
-/** The client does not read a user or a token out of a URL. */
-function credentialsOf(servers: string | string[]): NodeConnectionOptions {
-  const [first] = [servers].flat();
-  if (!first?.includes("@") || !URL.canParse(first)) return {};
-  const url = new URL(first);
-  const [user, pass] = [url.username, url.password].map(decodeURIComponent);
-  return pass ? { user, pass } : { token: user };
+/** The client reads only a host and a port out of a URL, and takes a password's digits for the port. */
+function withUrls(options: NodeConnectionOptions, urls: string[]): NodeConnectionOptions {
+  const parsed = urls.map((url) => url.trim()).filter(Boolean).map(parseUrl);
+  const asksForTls = parsed.some(({ scheme }) => /tls|ssl|^(natss|wss|https)$/i.test(scheme));
+  if (asksForTls && options.tls === null) {
+    throw new Error(`the URL asks for TLS, and "tls" is null: take one of them out`);
+  }
+  const [user, ...rest] = parsed.find(({ login }) => login)?.login.split(":") ?? [];
+  const pass = rest.join(":");
+  return {
+    ...pass ? { user: decode(user), pass: decode(pass) } : user ? { token: decode(user) } : {},
+    ...options,
+    ...asksForTls ? { tls: options.tls || {} } : {},
+    servers: parsed.map(({ address }) => address),
+  };
+}
+
+function parseUrl(url: string): { scheme: string; login: string; address: string } {
+  const [, scheme = "", login = "", address] =
+    /^(?:([\w+]+):\/\/)?(?:(.*)@)?([^@/?#]+)\/?$/.exec(url) ?? [];
+  // A name or an IPv6 address, with a port or without.
+  if (/^([^:]*|\[.+\])(:\d+)?$|^[\da-f.]*(:[\da-f.]*){2,}$/i.test(address ?? "/:")) {
+    return { scheme, login, address };
+  }
+  // The URL may hold a password, so the message leaves it out.
+  throw new Error(
+    "cannot read a server's URL: write [tls://][user:password@]host[:port], with %2C for a comma",
+  );
+}
+
+/** A percent sign that begins no escape stands for itself. */
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
 }
 
 function explain(cause: unknown, subject: string): Error {

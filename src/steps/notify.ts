@@ -1,6 +1,7 @@
 /** Messages about a change, sent after commit. */
 
 import { createHash } from "node:crypto";
+import { messageOf } from "../errors.ts";
 import {
   type BaseContext,
   type Hook,
@@ -9,6 +10,7 @@ import {
   RetryLaterError,
   step,
 } from "../mod.ts";
+import { rateLimitOf } from "../outbox/rate_limit.ts";
 import { Definition } from "./support/definition.ts";
 
 /** An address, a URL or a user's id. */
@@ -16,7 +18,7 @@ export type Recipient = string | number | bigint;
 
 type Maybe<T> = T | null | undefined;
 
-/** One recipient or several. Null and empty ones are passed over. */
+/** One recipient or several. Null and empty ones are skipped. */
 export type Recipients<T> = Maybe<T> | readonly Maybe<T>[];
 
 /** One message to one recipient. */
@@ -158,9 +160,17 @@ async function send(
 ): Promise<void> {
   const message = await channel.message(context, to);
   const fake = (context as { [FAKE]?: (sent: object) => unknown })[FAKE];
-  if (!fake) return void await channel.send({ to, message, key }, context);
   const { from, subject } = (message ?? {}) as { from?: unknown; subject?: unknown };
-  await fake({ channel: channel.name, to, from, subject, message, key });
+  if (fake) return void await fake({ channel: channel.name, to, from, subject, message, key });
+  try {
+    await channel.send({ to, message, key }, context);
+  } catch (cause) {
+    // The errors of an attempt are summed up in one, in which an SDK's own shape would be lost.
+    const until = rateLimitOf(cause);
+    if (until === undefined) throw cause;
+    const throttle = channel.independent ? "change" : "listener";
+    throw new RetryLaterError(messageOf(cause), { cause, at: new Date(until), throttle });
+  }
 }
 
 /** Counts the retries of a dead letter, after each of which refused recipients are tried again. */
@@ -189,11 +199,11 @@ function recall<T>({ once }: BaseContext, key: string): T | undefined {
 
 /** Permanent only once nothing is left that a retry could deliver. */
 function summary(failures: Failure[]): Error {
-  // Drizzle's own message would repeat the query's parameters.
-  const reason = ({ message, cause }: Error): string =>
-    message.startsWith("Failed query:") && cause instanceof Error ? cause.message : message;
-  const lines = failures.slice(0, 10).map(({ channel, error }) => `${channel}: ${reason(error)}`);
-  if (failures.length > 10) lines.push(`and ${failures.length - 10} more`);
+  const distinct = [
+    ...new Set(failures.map(({ channel, error }) => `${channel}: ${messageOf(error)}`)),
+  ];
+  const lines = distinct.slice(0, 10);
+  if (distinct.length > 10) lines.push(`and ${distinct.length - 10} more`);
   const [message, errors] = [lines.join("; "), failures.map(({ error }) => error)];
   const options = { cause: errors[0] };
   if (errors.every(({ name }) => name === "PermanentError")) {

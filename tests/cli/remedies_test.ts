@@ -222,3 +222,39 @@ Deno.test("doctor's remedies work for an installing role that is no superuser", 
     });
   }
 });
+
+Deno.test("one remedy closes a superuser's dblink, and leaves the installing role only its needs", async () => {
+  await using database = await createDatabase();
+  const { sql: admin } = database;
+  const [role, other] = [0, 1].map(() => `rowhook_test_${crypto.randomUUID().slice(0, 8)}`);
+  const url = Object.assign(new URL(database.url), { username: role, password: "pw" });
+  await using cleanup = new AsyncDisposableStack();
+  await admin.unsafe(`create role ${role} login password 'pw'; create role ${other};
+    grant create on database ${url.pathname.slice(1)} to ${role};
+    create table things (id int primary key); grant all on things to ${role};
+    create extension dblink; grant execute on function dblink_exec(text) to ${other}`);
+  cleanup.defer(() =>
+    admin.unsafe(`drop owned by ${role}, ${other} cascade; drop role ${role}, ${other}`)
+  );
+  const sql = cleanup.adopt(postgres(url.href, { onnotice() {} }), (it) => it.end());
+  const Thing = model(pg.pgTable("things", { id: pg.integer().primaryKey() }))
+    .on("creating", ({ row }) => void (row.id += 1));
+  const s = cleanup.use(await startStack("", [Thing], { database: { sql, url: url.href } }));
+  const troubles = async (as) => troublesIn(await checkExtensions(as, await storedEndpoint(as)));
+
+  const [found] = await troubles(sql);
+  assert.match(found.text, /dblink is open to public, .* Have a superuser run: grant/);
+  assert.equal(sqlIn((await troubles(admin))[0]), sqlIn(found));
+  await admin.unsafe(sqlIn(found));
+  assert.deepEqual(await troubles(sql), []);
+  const session = s.session();
+  assert.equal((await session`insert into things values (1) returning id`)[0].id, 2);
+  // After a restart of the runtime, the trigger also disconnects and connects again.
+  await s.stopRuntime();
+  await s.startRuntime();
+  assert.equal((await session`insert into things values (2) returning id`)[0].id, 3);
+  const granted = await s.column(`select proname from pg_proc
+    where proname ~ '^dblink' and has_function_privilege(oid, 'execute')`);
+  assert.equal(granted.length, 6);
+  assert.ok(!granted.includes("dblink_connect_u"));
+});

@@ -10,7 +10,7 @@ import { createAuthority, NO_OPENSSL } from "../support/certificates.ts";
 import { createDatabase } from "../support/database.ts";
 import { reservePort } from "../support/ports.ts";
 import { runCli } from "../support/process.ts";
-import { failure, NOTES, notes, until } from "../support/stack.ts";
+import { failure, NOTES, notes, sleep, until } from "../support/stack.ts";
 
 async function application() {
   const database = await createDatabase(Deno.env.get("ROWHOOK_TEST_TEMPLATE"));
@@ -141,4 +141,23 @@ Deno.test("/health tells of triggers that have gone, though no call comes", asyn
   await using server = await app.serve();
   await app.sql`drop trigger zz_rowhook_before_insert on notes`;
   await until(async () => (await (await fetch(`${server.url}/health`)).json()).outOfStep);
+});
+
+Deno.test("with a long poll, neither an idle serve nor its standby queries the database", async () => {
+  await using app = await application();
+  const idle = { poll: 600_000, lease: 600_000 };
+  await using _first = await app.serve(idle);
+  await using _standby = await app.serve(idle);
+  // The worker's looks grow apart from the last activity on, so its own are left out here.
+  const lastQuery = async () =>
+    (await app.sql`select max(query_start)::text as at from pg_stat_activity
+      where datname = current_database() and query ~ 'rowhook.(endpoint|ping)|pg_stat_activity'
+        and application_name = 'rowhook'`)[0].at;
+  await until(async () =>
+    (await app.sql`select from pg_stat_activity where datname = current_database()
+      and application_name = 'rowhook' and query ~ 'ClientWrite' and state = 'idle'`).count === 2
+  );
+  const before = await lastQuery();
+  await sleep(2500);
+  assert.ok(await lastQuery() <= before);
 });

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createHmac } from "node:crypto";
 import dns from "node:dns/promises";
 import { model } from "rowhook";
 import { notify, webhook } from "rowhook/steps";
@@ -92,7 +93,8 @@ Deno.test("a URL from a row does not reach a private address, however it is writ
 
 Deno.test("addresses are sorted into public and private, without any being contacted", () => {
   const inner =
-    "0.1.2.3 10.1.2.3 100.127.0.1 169.254.0.1 172.31.0.1 192.168.0.1 255.0.0.1 :: ::1 fd00::1 fe80::1 ::ffff:a00:1 64:ff9b::a00:1 2002:a00:1::1 2001::1";
+    "0.1.2.3 10.1.2.3 100.127.0.1 169.254.0.1 172.31.0.1 192.168.0.1 255.0.0.1 :: ::1 fd00::1 fe80::1 ::ffff:a00:1 64:ff9b::a00:1 2002:a00:1::1 2001::1 " +
+    "::a00:1 fec0::1 4000::1 2001:db8::1 3fff::1 192.0.0.8 198.19.0.1 224.0.0.1 fe80::1%eth0 junk";
   for (const address of inner.split(" ")) assert.equal(isPublicAddress(address), false, address);
   for (
     const address of [
@@ -127,10 +129,49 @@ Deno.test("a name is refused if any of its addresses is private", async () => {
   }
 });
 
-Deno.test("nothing is sent unsigned", async () => {
+Deno.test("nothing is sent unsigned by accident, and the error names the host once", async () => {
   await using server = listen();
-  await using t = await start({ url: server.url, secret: () => undefined });
-  await write(t, "");
+  const url = [`${server.url}/token`, `${server.url}/other`];
+  await using t = await start({
+    url,
+    secret: ({ row }) => row.body === "false" ? false : undefined,
+  });
+  await write(t, "", "false");
   assert.deepEqual(server.requests, []);
-  assert.match((await dead(t))[0].errors, /Cannot sign the webhook/);
+  const errors = await t.column("select errors -> 0 ->> 'error' from rowhook.dead_letters");
+  assert.equal(errors.length, 2);
+  for (const error of errors) {
+    assert.match(error, /Cannot sign the webhook/);
+    assert.equal(error.split(new URL(server.url).host).length, 2, error);
+    assert.doesNotMatch(error, /token/);
+  }
+});
+
+Deno.test("a webhook can have the application's own headers and signature, or none", async () => {
+  const sign = (body) => createHmac("sha256", "short").update(body).digest("hex");
+  await using server = listen();
+  await using t = await start({
+    url: server.url,
+    secret: false,
+    headers: ({ row }, { body, url }) => ({
+      "Content-Type": "application/vnd.app+json",
+      "X-Event": row.body,
+      "X-Target": url,
+      "X-Signature": row.body === "unsigned" ? undefined : sign(body),
+    }),
+  });
+  await write(t, "signed", "unsigned", "hunter2\r\nX-Injected: 1");
+  const [signed, unsigned, ...more] = server.requests
+    .sort((a, b) => a.headers["x-event"].localeCompare(b.headers["x-event"]));
+  assert.deepEqual(more, []);
+  assert.equal(signed.headers["x-signature"], sign(signed.body));
+  assert.equal(signed.headers["content-type"], "application/vnd.app+json");
+  assert.equal(signed.headers["x-target"], server.url);
+  assert.deepEqual(Object.keys(unsigned.headers).filter((name) => /signature/.test(name)), []);
+  const [{ attempts, errors }] = await dead(t);
+  assert.equal(attempts, 1);
+  assert.match(errors, /the header X-Event must be one line/);
+  assert.doesNotMatch(errors, /hunter2/);
+  const usual = { url: server.url, payload() {} };
+  assert.throws(() => webhook({ ...usual, headers: new Headers() }), /must be a plain object/);
 });

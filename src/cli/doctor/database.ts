@@ -69,41 +69,91 @@ export async function checkRights(sql: Sql): Promise<Finding[]> {
   return findings.length ? findings : [ok("rights", "the schema is closed to other roles")];
 }
 
+/** What the `link` transport calls. dblink_connect_u would let a role connect without a password. */
+const DBLINK_FUNCTIONS = [
+  "dblink_connect(text, text)",
+  "dblink_disconnect(text)",
+  "dblink_get_connections()",
+  "dblink_send_query(text, text)",
+  "dblink_is_busy(text)",
+  "dblink_get_result(text)",
+];
+
+interface Extension {
+  readonly schema: string;
+  /** Whether it is in the schema in which the triggers look for it. */
+  readonly isExpected: boolean;
+  /** The role that installed Rowhook, and as which the triggers call the extension. */
+  readonly caller: string;
+  readonly callerOwnsIt: boolean;
+  readonly mayUseSchema: boolean;
+  readonly mayExecute: boolean;
+  /** Whether the role that runs `doctor` can change the grants. */
+  readonly mayGrant: boolean;
+  /** Its functions, and those of them that the triggers need, as lists for a GRANT. */
+  readonly functions: string;
+  readonly needed: string;
+  /** The other ordinary roles that were granted any of them. */
+  readonly grantees: string[];
+}
+
 export async function checkExtensions(sql: Sql, endpoint?: StoredEndpoint): Promise<Finding[]> {
   if (!endpoint) return [skipped("extensions", "no runtime is connected")];
-  const [name, routine] = endpoint.transport === "link"
-    ? ["dblink", "dblink_connect"]
-    : ["http", "http_list_curlopt"];
-  const found = await sql`
-    select pronamespace::regnamespace::text as home, quote_ident(current_user) as me,
-      strpos((select search_path from rowhook.settings), ' ' || pronamespace::regnamespace || ',') > 0 as expected,
-      has_function_privilege(oid, 'execute') as usable,
-      (select string_agg(objid::regprocedure::text, ', ') from pg_depend join pg_extension e on e.oid = refobjid
-        where extname = ${name} and deptype = 'e' and classid = 'pg_proc'::regclass) as functions,
+  const name = endpoint.transport === "link" ? "dblink" : "http";
+  const found = await readExtension(sql, name);
+  if (!found) return [failure("extensions", `${name} is not installed`, RECONNECT)];
+  const { schema, caller, grantees } = found;
+  if (!found.isExpected) {
+    return [failure("extensions", `${name} has moved to schema ${schema}`, RECONNECT)];
+  }
+  const isOpen = name === "dblink" && grantees.length > 0;
+  // One remedy does it all. The grant comes first, since the caller may have its right through PUBLIC.
+  const statements = [
+    !found.mayUseSchema && `grant usage on schema ${schema} to ${caller}`,
+    !(found.callerOwnsIt && found.mayExecute) &&
+    `grant execute on function ${found.needed} to ${caller}`,
+    isOpen && `revoke execute on function ${found.functions} from ${grantees.join(", ")}`,
+  ].filter(Boolean).join("; ");
+  const remedy = `${found.mayGrant ? "Run" : "Have a superuser run"}: ${statements}`;
+  if (!found.mayUseSchema || !found.mayExecute) {
+    return [failure("extensions", `${caller} may not use ${name}`, remedy)];
+  }
+  if (!isOpen) return [ok("extensions", `${name} is in schema ${schema}`)];
+  const risk = "so a role with raw SQL can read the calls of its own session";
+  return [warning("extensions", `dblink is open to ${grantees.join(", ")}, ${risk}`, remedy)];
+}
+
+async function readExtension(sql: Sql, name: "dblink" | "http"): Promise<Extension | undefined> {
+  const [found] = await sql<Extension[]>`
+    with caller as (
+      select nspowner as role from pg_namespace where nspname = 'rowhook'
+    ), home as (
+      select pronamespace as schema,
+        strpos((select search_path from rowhook.settings), ' ' || pronamespace::regnamespace || ',') > 0 as expected
+      from pg_proc where proname = ${name === "dblink" ? "dblink_is_busy" : "http_list_curlopt"}
+      order by expected desc limit 1
+    ), routine as (
+      select oid, proowner, coalesce(proacl, acldefault('f', proowner)) as acl,
+        format('%s.%s', schema::regnamespace, signature) as signature,
+        ${name} <> 'dblink' or signature = any (${DBLINK_FUNCTIONS}::text[]) as needed
+      from home, pg_proc, format('%I(%s)', proname, oidvectortypes(proargtypes)) as signature
+      where pronamespace = schema and (proname = 'http_list_curlopt' or oid in (
+        select objid from pg_depend join pg_extension e on e.oid = refobjid
+        where extname = ${name} and deptype = 'e' and classid = 'pg_proc'::regclass
+      ))
+    )
+    select schema::regnamespace::text as schema, expected as "isExpected", role::regrole::text as caller,
+      bool_and(pg_has_role(role, proowner, 'usage')) as "callerOwnsIt",
+      has_schema_privilege(role, schema, 'usage') as "mayUseSchema",
+      bool_and(has_function_privilege(role, oid, 'execute')) filter (where needed) as "mayExecute",
+      bool_and(pg_has_role(proowner, 'usage')) as "mayGrant",
+      string_agg(signature, ', ') as functions,
+      string_agg(signature, ', ') filter (where needed) as needed,
       array(
-        select quote_ident(rolname) from pg_roles r
-        where not rolsuper and rolname !~ '^pg_' and has_function_privilege(r.oid, p.oid, 'execute')
-          and not pg_has_role(r.oid, (select nspowner from pg_namespace where nspname = 'rowhook'), 'member')
-      ) || case when has_function_privilege('public', oid, 'execute') then '{public}'::text[] end as open
-    from pg_proc p where proname = ${routine} order by expected desc limit 1`;
-  if (found.length === 0) {
-    return [failure("extensions", `${name} is not installed`, RECONNECT)];
-  }
-  const [{ home, expected, usable, open, functions, me }] = found;
-  if (!expected) {
-    return [failure("extensions", `${name} has moved to schema ${home}`, RECONNECT)];
-  }
-  if (!usable) {
-    const remedy = `Have a superuser run: grant execute on function ${functions} to ${me}`;
-    return [failure("extensions", `this role may not use ${name}`, remedy)];
-  }
-  if (name === "dblink" && open.length > 0) {
-    const roles = open.includes("public") ? "public" : open.join(", ");
-    return [warning(
-      "extensions",
-      `dblink is open to ${roles}, so a role with raw SQL can read the calls of its own session`,
-      `Run: revoke execute on function ${functions} from ${roles}`,
-    )];
-  }
-  return [ok("extensions", `${name} is in schema ${home}`)];
+        select distinct case grantee when 0 then 'public' else grantee::regrole::text end
+        from routine, aclexplode(acl)
+        where grantee = 0 or grantee <> proowner and not pg_has_role(grantee, role, 'member')
+      ) as grantees
+    from caller, home, routine group by schema, expected, role`;
+  return found;
 }
