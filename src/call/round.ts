@@ -182,7 +182,7 @@ export class Round {
     let failure: unknown;
     let [start, end] = [0, 0];
     const names = { id: scope.id, model: this.plan.name, event: event.name, hook: hook.name };
-    const span = this.runtime.registry.tracing ? hookSpan(names, this.call.actor) : undefined;
+    const span = this.plan.tracing ? hookSpan(names, this.call.actor) : undefined;
     if (span && memo.queries) endQueries(memo.queries);
     try {
       if ((memo.label ?? label) !== label) {

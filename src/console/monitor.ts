@@ -26,7 +26,7 @@ export const SAMPLE_MS = 2000;
 const KEPT_MS = 3600_000;
 /** More are kept than a page shows, so that a filter still finds a quiet model beside a busy one. */
 const KEPT_ENTRIES = 5000;
-const RECALLED_ENTRIES = 200;
+const ENTRIES_FROM_HISTORY = 200;
 
 export class Monitor {
   /** Undefined without a module. */
@@ -34,8 +34,8 @@ export class Monitor {
   listeners: ListenerStatus[] = [];
   workers = 0;
   retention: Retention = { seconds: 0, records: 0 };
-  /** Why the last look at the database failed. */
-  trouble?: string;
+  /** Why the last poll of the database failed. */
+  error?: string;
   readonly samples: Sample[] = [];
   /** Newest first. Failures are kept apart too, so that a busy minute does not push them out. */
   readonly entries: ActivityEntry[] = [];
@@ -54,8 +54,8 @@ export class Monitor {
   async start(): Promise<Disposable> {
     await this.feed.listen();
     await this.sample();
-    await this.#recall();
-    return repeat(() => this.sample(), SAMPLE_MS, (error) => this.trouble = error);
+    await this.#loadHistory();
+    return repeat(() => this.sample(), SAMPLE_MS, (error) => this.error = error);
   }
 
   async refresh(): Promise<void> {
@@ -69,10 +69,10 @@ export class Monitor {
     const tallies = await this.feed.poll();
     const at = Date.now();
     const delivered = tallies.reduce((sum, it) => sum + it.delivered, 0);
-    // An edge function may have come and gone between two looks at the backlog.
+    // An edge function may have come and gone between two samples of the backlog.
     const lag = Math.max(this.lag, ...tallies.map((it) => it.lag));
     this.samples.push({ at, backlog: this.backlog, lag, delivered, failures: this.#failed });
-    [this.#failed, this.trouble] = [0, undefined];
+    [this.#failed, this.error] = [0, undefined];
     while (this.samples[0].at < at - KEPT_MS) this.samples.shift();
   }
 
@@ -98,13 +98,13 @@ export class Monitor {
     return this.listeners.reduce((sum, it) => sum + it.dead, 0);
   }
 
-  async #recall(): Promise<void> {
+  async #loadHistory(): Promise<void> {
     const to = this.feed.readUntil!;
     const from = new Date(to.getTime() - KEPT_MS);
     this.samples.unshift(...await talliesBetween(this.sql, from, to, SAMPLE_MS));
     const live = this.entries.splice(0).reverse();
     this.#failures.length = 0;
-    const records = await recordsBetween(this.sql, new Date(0), to, RECALLED_ENTRIES);
+    const records = await recordsBetween(this.sql, new Date(0), to, ENTRIES_FROM_HISTORY);
     for (const entry of [...records.map(entryOfRecord), ...live]) this.#keep(entry);
   }
 

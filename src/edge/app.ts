@@ -54,7 +54,7 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
     const envelope = envelopeOf(c);
     const probe = async (milliseconds: number): Promise<Probe> =>
       (await import("./probe.ts")).probeDatabase(platform(c).url, milliseconds);
-    // Checked first, so that a stray request's body is never read.
+    // Checked first, so that the body of a request without a current signature is never read.
     const reply = isCurrent(envelope, "call") &&
       await answer(keys, envelope, await bytesOf(c), probe);
     return reply ? c.text(reply) : c.text("unauthorized", 401);

@@ -3,7 +3,7 @@
 import { messageOf } from "../errors.ts";
 import { backlogOf, type ListenerStatus, listenerStatus } from "../outbox/admin.ts";
 import { openClient } from "../postgres/client.ts";
-import { BOUNDS, type Meter, type Tally } from "../telemetry/meter.ts";
+import { BOUNDS, type Counters, type Meter } from "../telemetry/meter.ts";
 
 export async function renderMetrics(
   meter: Meter,
@@ -24,13 +24,18 @@ export async function renderMetrics(
       text += `rowhook_${name}${suffix}${pairs.length ? `{${pairs}}` : ""} ${value}\n`;
     };
   };
-  const tallied = (total: string, kind: string, key: string, tallies: Map<string, Tally>): void => {
+  const addCounters = (
+    total: string,
+    kind: string,
+    key: string,
+    series: Map<string, Counters>,
+  ): void => {
     const counter = family(total, "counter");
-    for (const [name, { outcomes }] of tallies) {
+    for (const [name, { outcomes }] of series) {
       for (const outcome in outcomes) counter(outcomes[outcome], { [key]: name, outcome, ...own });
     }
     const histogram = family(`${kind}_duration_seconds`, "histogram");
-    for (const [name, { buckets, ms }] of tallies) {
+    for (const [name, { buckets, ms }] of series) {
       const labels = { [key]: name, ...own };
       let count = 0;
       BOUNDS.forEach((bound, index) => {
@@ -41,8 +46,8 @@ export async function renderMetrics(
       histogram(count, labels, "_count");
     }
   };
-  tallied("calls_total", "call", "model", meter.call);
-  tallied("deliveries_total", "delivery", "listener", meter.delivery);
+  addCounters("calls_total", "call", "model", meter.call);
+  addCounters("deliveries_total", "delivery", "listener", meter.delivery);
   family("problems_total", "counter")(meter.problems, own);
   family("database_up", "gauge")(outbox ? 1 : 0, {});
 

@@ -11,7 +11,7 @@ export interface Budget {
   readonly milliseconds: number;
   readonly deliveries: number;
   readonly busy?: number;
-  /** How long it waits for more work before it leaves, which spares a burst further rings. */
+  /** How long it waits for more work before it leaves, so that a burst needs no further wake-ups. */
   readonly patience: number;
   /** The size of the listeners' pool. The drain has up to two connections of its own. */
   readonly connections: number;

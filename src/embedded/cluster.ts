@@ -15,7 +15,7 @@ export interface Cluster {
   run(args: string[]): Watched;
 }
 
-interface Place {
+interface Location {
   /** Where the cluster is kept. */
   directory: string;
   /** This run's own folder, removed when it ends. */
@@ -41,14 +41,14 @@ export function remove(path: string): void {
   fs.rmSync(path, { recursive: true, force: true });
 }
 
-/** Opens the cluster in `place.directory`, creating it on first use. */
-export async function openCluster(place: Place): Promise<Cluster> {
-  const home = join(place.directory, "cluster");
-  if (!fs.existsSync(home)) await initialise(place, home);
+/** Opens the cluster in `location.directory`, creating it on first use. */
+export async function openCluster(location: Location): Promise<Cluster> {
+  const home = join(location.directory, "cluster");
+  if (!fs.existsSync(home)) await initialise(location, home);
 
   const [data, portFile] = [join(home, "data"), join(home, "port")];
   const password = fs.readFileSync(join(home, "password"), "utf8");
-  const account = claim(data);
+  const account = takeOwnership(data);
   return {
     data,
     password,
@@ -56,18 +56,18 @@ export async function openCluster(place: Place): Promise<Cluster> {
     rememberPort: (port) => fs.writeFileSync(portFile, String(port)),
     run: (args) =>
       watch({
-        program: join(place.bin, "postgres"),
-        args: ["-D", reachable(data), ...args],
+        program: join(location.bin, "postgres"),
+        args: ["-D", pathForServer(data), ...args],
         cwd: data,
-        cwdAlias: reachable(data),
+        cwdAlias: pathForServer(data),
         account,
-        temporary: [place.scratch],
+        temporary: [location.scratch],
       }),
   };
 }
 
 /** Builds the cluster aside and renames it, so that no start ever finds half of one. */
-async function initialise({ directory, scratch, bin }: Place, home: string): Promise<void> {
+async function initialise({ directory, scratch, bin }: Location, home: string): Promise<void> {
   fs.mkdirSync(directory, { recursive: true });
   const draft = fs.mkdtempSync(join(directory, "draft-"));
   const [data, passwordFile] = [join(draft, "data"), join(scratch, "password")];
@@ -77,16 +77,16 @@ async function initialise({ directory, scratch, bin }: Place, home: string): Pro
       fs.writeFileSync(file, password, { mode: 0o600 });
     }
     fs.mkdirSync(data);
-    const account = claim(data);
+    const account = takeOwnership(data);
     if (account) {
       fs.chownSync(passwordFile, account.uid, account.gid);
-      if (reachable(data) === data) fs.chmodSync(draft, 0o711);
+      if (pathForServer(data) === data) fs.chmodSync(draft, 0o711);
     }
 
     const { ok, log } = await watch({
       program: join(bin, "initdb"),
       args: [
-        `--pgdata=${reachable(data)}`,
+        `--pgdata=${pathForServer(data)}`,
         `--pwfile=${passwordFile}`,
         "--username=postgres",
         "--auth=scram-sha-256",
@@ -98,7 +98,7 @@ async function initialise({ directory, scratch, bin }: Place, home: string): Pro
         ...(directory === scratch ? ["--no-sync"] : []),
       ],
       cwd: data,
-      cwdAlias: reachable(data),
+      cwdAlias: pathForServer(data),
       account,
       temporary: [draft, scratch],
     }).ended;
@@ -116,7 +116,7 @@ async function initialise({ directory, scratch, bin }: Place, home: string): Pro
 }
 
 /** Gives `data` the owner and mode that Postgres insists on, and says whom root must run it as. */
-function claim(data: string): Account | undefined {
+function takeOwnership(data: string): Account | undefined {
   fs.chmodSync(data, 0o700);
   if (!isRoot()) return undefined;
   const { uid, gid } = fs.statSync(data);
@@ -128,7 +128,7 @@ function claim(data: string): Account | undefined {
 }
 
 /** Names the working directory without passing through its parents, which may be root's alone. */
-function reachable(data: string): string {
+function pathForServer(data: string): string {
   return isRoot() && process.platform === "linux" ? "/proc/self/cwd" : data;
 }
 

@@ -12,7 +12,7 @@ const running = new AsyncLocalStorage<string>();
 let report: ((error: string) => void) | undefined;
 let watching = false;
 
-/** Says where strays are reported. Until a runtime has said so, none is caught. */
+/** Sets where the hooks' uncaught errors are reported. Until a runtime has done so, none is caught. */
 export function reportUncaughtTo(to: (error: string) => void): void {
   report = to;
 }
@@ -23,7 +23,7 @@ export function asHook<T>(name: string, run: () => T): T {
   return running.run(name, run);
 }
 
-/** Reports the error if it is a hook's. Those of Rowhook's own making are, wherever they turn up. */
+/** Reports the error if it comes from a hook, as a veto and a UsageError always do. */
 function caught(error: unknown, hook = running.getStore()): boolean {
   const cause = (error as Error)?.cause ?? error;
   if (hook === undefined && error !== STOP && (cause as Error)?.name !== "UsageError") return false;
@@ -59,7 +59,7 @@ function watchDeno(): void {
   globalThis.addEventListener("error", (event) => {
     if (caught(event.error)) event.preventDefault();
   });
-  // Deno forgets whose a timer was before it tells of its error, so a hook's timers catch their own.
+  // Deno reports a timer's error outside the timer's context, so a hook's timers catch their own.
   for (const name of ["setTimeout", "setInterval"] as const) {
     const guarding = new Proxy(globalThis[name], {
       apply(start, self, [callback, ...rest]): unknown {

@@ -3,6 +3,7 @@
 import { getTableColumns } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import type { ModelInfo } from "./context.ts";
+import { checkFilter, FilterError } from "./filter.ts";
 
 export class Checker {
   /** `subject` completes "Cannot define …", as in "a hook for posts.saving". */
@@ -52,5 +53,15 @@ export class Checker {
   column(model: ModelInfo, key: string): PgColumn {
     if (model.hidden.includes(key)) this.refuse(`the value of "${key}" is hidden`);
     return this.anyColumn(model, key);
+  }
+
+  /** A filter on the model's columns. Gives the keys of those that it tests. */
+  filter(model: ModelInfo, filter: unknown): string[] {
+    try {
+      return checkFilter(filter, (key) => this.column(model, key));
+    } catch (error) {
+      if (!(error instanceof FilterError)) throw error;
+      this.refuse(error.message);
+    }
   }
 }

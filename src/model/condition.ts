@@ -4,7 +4,6 @@ import { isComparable } from "../values/comparison.ts";
 import type { Checker } from "./checker.ts";
 import type { ModelInfo } from "./context.ts";
 import type { EventRule } from "./events.ts";
-import { checkFilter, type Filter, FilterError } from "./filter.ts";
 import type { FullCondition } from "./options.ts";
 
 /** Gives the conditions among a hook's options. */
@@ -23,7 +22,7 @@ export function checkCondition(
   }
   if (from && !rule.update) check.refuse(`a new row has no earlier value for "from" to match`);
   for (const values of [from, to]) if (values !== undefined) checkValues(check, model, values);
-  const filtered = where === undefined ? [] : checkWhere(check, model, where);
+  const filtered = where === undefined ? [] : check.filter(model, where);
   // A row that is being deleted has its generated columns.
   for (
     const key of [...changed ?? [], ...Object.keys({ ...from, ...to }), ...stores ? filtered : []]
@@ -46,15 +45,5 @@ function checkValues(check: Checker, model: ModelInfo, values: object): void {
     if (list.length > 0 && wrong < 0) continue;
     const value = String(list[wrong] ?? wanted);
     check.refuse(`"${key}" cannot be compared with ${value}; use "changed" and "when"`);
-  }
-}
-
-/** Gives the keys of the columns that the filter tests. */
-function checkWhere(check: Checker, model: ModelInfo, where: Filter): string[] {
-  try {
-    return checkFilter(where, (key) => check.column(model, key));
-  } catch (error) {
-    if (!(error instanceof FilterError)) throw error;
-    check.refuse(error.message);
   }
 }

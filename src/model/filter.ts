@@ -68,7 +68,7 @@ export function foldFilter<T>(filter: unknown, terms: FilterTerms<T>, column?: s
     terms.or(values.map((it) => it === null ? terms.isNull(key) : terms.compare(key, "eq", it)));
   return terms.and(
     Object.entries(filter).map(([name, value]) => {
-      // Passed over, it would widen the condition without a word.
+      // Ignoring an undefined value would silently widen the condition.
       if (value === undefined) throw new FilterError(`"${name}" in "where" is undefined`);
       if (name === "NOT") return terms.not(foldFilter(value, terms, column));
       if (name === "AND" || name === "OR") {

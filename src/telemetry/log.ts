@@ -40,7 +40,7 @@ function write(level: number, entry: object): void {
 function redact(error: string, rows: unknown[] = []): string {
   const end = error.search(/\n\s+at |$/);
   let message = error.slice(0, Math.min(end, 2000)).replace(QUOTED, (_, name) => name ?? "…");
-  // These marks part the values in a row, an array and JSON alike.
+  // These characters separate the values in a row, an array and JSON alike.
   const pieces = rows.join().split(/[(){}[\],:"\\\n]/, 10_000).map((piece) => piece.trim());
   for (const piece of pieces.sort((a, b) => b.length - a.length)) {
     if (piece.length > 2) message = message.replaceAll(piece, "…");

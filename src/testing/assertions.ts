@@ -5,7 +5,7 @@ import type { AnyModel, Model } from "../model/model.ts";
 import type { AnyEvent } from "../model/named_event.ts";
 import type { Registry } from "../model/registry.ts";
 import type { EventOf, Shape } from "../model/shape.ts";
-import { expectCount, fail, fits, show } from "./expect.ts";
+import { expectCount, fail, matches, show } from "./expect.ts";
 import { checkOptions, findListeners, isAmong, select, takeEvent } from "./names.ts";
 import { type Log, nameOf } from "./records.ts";
 
@@ -62,7 +62,7 @@ export class Assertions {
       delay === undefined ? "" : ` with a delay of ${delay} ms`;
     expectCount(
       `${typeof listener === "string" ? listener : listener.name} is queued${after(match.delay)}`,
-      own.filter(({ delay }) => fits(delay, match.delay)).length,
+      own.filter(({ delay }) => matches(delay, match.delay)).length,
       match.times,
       () => queued.map((it) => `${it.listener} was queued for ${nameOf(it)}${after(it.delay)}`),
     );
@@ -82,7 +82,7 @@ export class Assertions {
     const vetoes = this.#log.filter((it) => it.type === "vetoed");
     const found = vetoes.filter((it) =>
       isAmong(events, it) &&
-      (["message", "field", "status"] as const).every((key) => fits(it.veto[key], wanted[key]))
+      (["message", "field", "status"] as const).every((key) => matches(it.veto[key], wanted[key]))
     );
     const details = Object.keys(wanted).length ? ` with ${show(wanted)}` : "";
     expectCount(

@@ -31,8 +31,8 @@ export class Connections {
   readonly #runtime: TestRuntime;
   readonly #schema: Schema | undefined;
   /** The dry run's transaction or, inside one of its savepoints, that savepoint. */
-  readonly #inner = new AsyncLocalStorage<{ tx: Transaction; turn: Promise<unknown> }>();
-  #dry?: { tx: Transaction; turn: Promise<unknown> };
+  readonly #inner = new AsyncLocalStorage<{ tx: Transaction; queue: Promise<unknown> }>();
+  #dry?: { tx: Transaction; queue: Promise<unknown> };
 
   constructor(url: string, runtime: TestRuntime, schema: Schema | undefined) {
     this.sql = openClient(url, { connect_timeout: 60 });
@@ -72,12 +72,12 @@ export class Connections {
     const rollback = new Error("The dry run is over");
     await this.sql.begin(async (tx) => {
       await tx.unsafe("set local rowhook_testing.dry = 'on'");
-      const dry = this.#dry = { tx, turn: Promise.resolve() };
+      const dry = this.#dry = { tx, queue: Promise.resolve() };
       try {
         await run();
       } finally {
         // What `run` did not await must not be stored either.
-        for (let last; last !== dry.turn;) await (last = dry.turn);
+        for (let last; last !== dry.queue;) await (last = dry.queue);
         this.#dry = undefined;
       }
       // Deferred constraints fail a dry run as they would a commit.
@@ -113,10 +113,10 @@ export class Connections {
     if (!this.#dry) return this.#sure(this.sql.begin(as));
     // A savepoint each, so that a veto does not end the dry run. They cannot overlap.
     const outer = this.#inner.getStore() ?? this.#dry;
-    const result = outer.turn.then(() =>
-      outer.tx.savepoint((tx) => this.#inner.run({ tx, turn: Promise.resolve() }, as, tx))
+    const result = outer.queue.then(() =>
+      outer.tx.savepoint((tx) => this.#inner.run({ tx, queue: Promise.resolve() }, as, tx))
     );
-    outer.turn = result.catch(() => {});
+    outer.queue = result.catch(() => {});
     return result;
   }
 

@@ -48,8 +48,8 @@ export function holds<T>(predicate: (value: T) => unknown, value: T): boolean {
   throw new TypeError("Cannot use an async predicate: await what it needs before the assertion");
 }
 
-/** Whether `actual` is `wanted`, or is text that the pattern `wanted` finds. Undefined fits all. */
-export function fits(actual: unknown, wanted: unknown): boolean {
+/** Whether `actual` is `wanted`, or is text that the pattern `wanted` finds. Undefined matches anything. */
+export function matches(actual: unknown, wanted: unknown): boolean {
   if (wanted instanceof RegExp) return typeof actual === "string" && actual.search(wanted) >= 0;
   return wanted === undefined || isDeepStrictEqual(actual, wanted);
 }

@@ -11,7 +11,7 @@ const WATCHING = "rowhook_testing.watching()";
 
 /**
  * While the test is watching, a second set of triggers takes the place of production's hooks, which
- * leave calls out where they can. It calls for every row and hook. Another notes every stored row.
+ * leave calls out where they can. It calls for every row and hook. Another records every stored row.
  */
 export function modelProbes(plan: Plan): string {
   const handler = handlerName(plan.name);
@@ -57,7 +57,7 @@ declare
 begin
   if ${WATCHING} and not rowhook.is_quiet(_part) then
     case TG_OP ${cases.join("\n")} end case;
-    perform rowhook_testing.note('stored', json_build_object('model', ${literal(plan.name)},
+    perform rowhook_testing.record('stored', json_build_object('model', ${literal(plan.name)},
       'layout', rowhook.layout(${
     layoutArguments(plan)
   }), 'item', _item::json, 'actor', rowhook.actor()));

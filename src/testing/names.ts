@@ -19,11 +19,11 @@ export type Checked<TList> = {
 };
 
 /** An event with its synchronous hooks and then its listeners. */
-export interface Heard extends EventName {
+export interface EventHooks extends EventName {
   readonly hooks: readonly DeclaredHook[];
 }
 
-export function allEvents({ models, events }: Registry): Heard[] {
+export function allEvents({ models, events }: Registry): EventHooks[] {
   return [
     ...[...models.values()].flatMap((plan) =>
       plan.events.map(({ name, hooks, listeners }) => ({
@@ -45,7 +45,7 @@ export function isAmong(events: readonly EventName[], { model, event }: EventNam
 }
 
 /** The events that a selector stands for. */
-export function select(registry: Registry, selector: unknown): Heard[] {
+export function select(registry: Registry, selector: unknown): EventHooks[] {
   const all = allEvents(registry);
   if (Array.isArray(selector) && isModel(selector[0])) {
     const own = select(registry, selector[0]);
@@ -71,7 +71,7 @@ export function select(registry: Registry, selector: unknown): Heard[] {
 }
 
 /** Reads the leading `Post, "created"` or `PostPublished` of arguments, and gives the rest. */
-export function takeEvent(registry: Registry, args: readonly unknown[]): [Heard, unknown[]] {
+export function takeEvent(registry: Registry, args: readonly unknown[]): [EventHooks, unknown[]] {
   const length = isModel(args[0]) ? 2 : 1;
   if (typeof args[0] === "string") {
     throw new TypeError(`Cannot use "${args[0]}" here: pass a model and its event, or an event()`);
@@ -81,7 +81,11 @@ export function takeEvent(registry: Registry, args: readonly unknown[]): [Heard,
 }
 
 /** The hooks that have a name, or a label as errors show it: `orders.creating:price`. */
-export function findHooks(events: readonly Heard[], name: string, kind = "hook"): DeclaredHook[] {
+export function findHooks(
+  events: readonly EventHooks[],
+  name: string,
+  kind = "hook",
+): DeclaredHook[] {
   const found = events.flatMap((event) =>
     event.hooks.filter((hook) =>
       isNamed(hook.name, name) || isNamed(`${nameOf(event)}:${hook.name}`, name)

@@ -1,6 +1,6 @@
 /** Collects the messages of `notify` in place of sending them. */
 
-import { expectCount, fail, fits, holds, show } from "./expect.ts";
+import { expectCount, fail, holds, matches, show } from "./expect.ts";
 import { checkOptions } from "./names.ts";
 import type { SentNotification } from "./records.ts";
 import type { TestRuntime } from "./runtime.ts";
@@ -18,11 +18,11 @@ export interface NotificationMatch {
 
 export class NotificationFake {
   readonly #runtime: TestRuntime;
-  readonly #outbox = new Map<string, SentNotification>();
+  readonly #mailbox = new Map<string, SentNotification>();
 
   constructor(runtime: TestRuntime) {
     this.#runtime = runtime;
-    runtime.divert(this.#outbox);
+    runtime.divert(this.#mailbox);
   }
 
   /** Every message so far, for assertions of your own. */
@@ -31,16 +31,16 @@ export class NotificationFake {
     if (this.#runtime.unsettled) {
       throw new Error("Cannot tell what is sent while listeners are due: await t.settle() first");
     }
-    return [...this.#outbox.values()];
+    return [...this.#mailbox.values()];
   }
 
   assertSent(match: NotificationMatch = {}): void {
     checkOptions("assertSent", match, ["channel", "to", "from", "subject", "where", "times"]);
     const { times, where, ...wanted } = match;
     const found = this.sent.filter((sent) =>
-      (["channel", "to", "subject"] as const).every((key) => fits(sent[key], wanted[key])) &&
+      (["channel", "to", "subject"] as const).every((key) => matches(sent[key], wanted[key])) &&
       [sent.from, /<([^<>]*)>\s*$/.exec(sent.from ?? "")?.[1]].some((it) =>
-        fits(it, wanted.from)
+        matches(it, wanted.from)
       ) &&
       (!where || holds(where, sent))
     );

@@ -14,7 +14,7 @@ create schema rowhook_testing;
 grant usage on schema rowhook_testing to public;
 
 -- The test answers as the before-hook of a model that has no table.
-create function rowhook_testing.tell(message text) returns jsonb
+create function rowhook_testing.ask_test(message text) returns jsonb
 language sql security definer ${PINNED} as $$
   select (rowhook.call('rowhook_testing.messages', 'before', '["text message"]',
     array[json_build_array(null, row(message)::text, false)::text], false) -> 'set' ->> '0')::jsonb
@@ -29,7 +29,7 @@ begin
   if current_setting('rowhook_testing.asked', true) = now then
     return current_setting('rowhook_testing.state');
   end if;
-  state := rowhook_testing.tell('[]');
+  state := rowhook_testing.ask_test('[]');
   if state -> 'dry' = 'true' and current_setting('rowhook_testing.dry', true) is distinct from 'on' then
     raise 'Cannot write through another connection during a dry run, as that would be stored'
       using hint = 'Use t.db or t.as().';
@@ -43,7 +43,7 @@ begin
   return rowhook_testing.state() -> 'watching';
 end $$;
 
--- It rolls back with the writer, and is told to the test at commit.
+-- What the transaction has done so far. It rolls back with the writer, and is sent to the test at commit.
 create unlogged table rowhook_testing.journal (
   id bigint generated always as identity,
   xact xid8 not null default pg_current_xact_id(),
@@ -51,16 +51,16 @@ create unlogged table rowhook_testing.journal (
   entry text not null
 );
 
-create function rowhook_testing.note(type text, data json, at_once boolean default false) returns void
+create function rowhook_testing.record(type text, data json, at_once boolean default false) returns void
 language plpgsql security definer ${PINNED} as $$
 declare
   entry text := json_build_object('type', type, 'epoch', rowhook_testing.state() -> 'epoch', 'data', data,
-    -- Such a transaction can still fail after its last trigger.
+    -- A serializable transaction can still fail after its last trigger.
     'xact', case when not at_once and current_setting('transaction_isolation') = 'serializable'
       then pg_current_xact_id()::text end);
 begin
   if at_once then
-    perform rowhook_testing.tell('[' || entry || ']');
+    perform rowhook_testing.ask_test('[' || entry || ']');
   else
     insert into rowhook_testing.journal (entry) values (entry);
   end if;
@@ -81,7 +81,7 @@ begin
   end if;
   batch := concat_ws(',', nullif(current_setting('rowhook_testing.batch', true), ''), NEW.entry);
   if octet_length(batch) > 30000 or NEW.id::text = current_setting('rowhook_testing.last') then
-    perform rowhook_testing.tell('[' || batch || ']');
+    perform rowhook_testing.ask_test('[' || batch || ']');
     batch := '';
   end if;
   perform set_config('rowhook_testing.batch', batch, true);
@@ -103,7 +103,7 @@ declare
     where not faked ? concat(NEW.model, ' ', target) order by position
   );
 begin
-  perform rowhook_testing.note('queued', json_build_object(
+  perform rowhook_testing.record('queued', json_build_object(
     'model', NEW.model, 'targets', NEW.targets, 'delay', delay, 'due', kept <> '{}' and delay = 0));
   NEW.targets := kept;
   NEW.at := rowhook.now() + delay * interval '1 ms';
@@ -138,7 +138,7 @@ select rowhook_testing.copy('rowhook.publish', 'rowhook_testing.publish', null);
 revoke all on function rowhook_testing.publish, rowhook_testing.copy from public;
 select rowhook_testing.copy('rowhook.publish', 'rowhook.publish', $$
 begin
-  perform rowhook_testing.note('emitted', json_build_object(
+  perform rowhook_testing.record('emitted', json_build_object(
     'event', event, 'payload', payload, 'delay', delay_ms, 'actor', coalesce(writer, rowhook.actor())));
   perform set_config('rowhook_testing.delay', delay_ms::text, true);
   perform rowhook_testing.publish(event, payload, delay_ms, listeners, writer);

@@ -42,17 +42,17 @@ export class TestRuntime implements Runtime {
   /** Takes the workers' reports while the test settles. */
   onReport?: (activity: Activity) => void;
   readonly #watchers = new Set<Watcher>();
-  /** The logs that were open after each change of the fakes, for entries that are told late. */
+  /** The logs that were open after each change of the fakes, for entries that arrive after a later change. */
   readonly #epochs: Log[][] = [];
   /** Null mutes. */
   readonly #replaced = new Map<DeclaredHook, Hook<never> | null>();
-  readonly #outboxes: Map<string, SentNotification>[] = [];
+  readonly #mailboxes: Map<string, SentNotification>[] = [];
   readonly #fired = new Map<string, Happening>();
   readonly #messenger: Plan;
   #registry!: Registry;
   #state!: string;
   #dry = false;
-  /** Whether the triggers call for every row, and note every stored one. */
+  /** Whether the triggers call for every row, and record every stored one. */
   #watching = false;
 
   constructor(readonly source: Registry) {
@@ -61,7 +61,7 @@ export class TestRuntime implements Runtime {
       row.message = this.#state;
     });
     [this.#messenger] = createRegistry({ models: [Message] }).models.values();
-    this.#derive();
+    this.#rebuild();
   }
 
   readonly ownsTriggers = true;
@@ -76,7 +76,7 @@ export class TestRuntime implements Runtime {
 
   set dry(dry: boolean) {
     this.#dry = dry;
-    this.#derive();
+    this.#rebuild();
   }
 
   report(activity: Activity): void {
@@ -88,21 +88,21 @@ export class TestRuntime implements Runtime {
   /** Returns the function that ends the watch. */
   watch(watcher: Watcher): () => void {
     this.#watchers.add(watcher);
-    this.#derive();
-    return () => void (this.#watchers.delete(watcher) && this.#derive());
+    this.#rebuild();
+    return () => void (this.#watchers.delete(watcher) && this.#rebuild());
   }
 
   replace(replacements: readonly [DeclaredHook, Hook<never> | null][]): void {
     for (const [hook, run] of replacements) this.#replaced.set(hook, run);
-    this.#derive();
+    this.#rebuild();
   }
 
-  /** From now on, messages go into `outbox` and not out. */
-  divert(outbox: Map<string, SentNotification>): void {
-    this.#outboxes.push(outbox);
+  /** From now on, messages go into `mailbox` and not out. */
+  divert(mailbox: Map<string, SentNotification>): void {
+    this.#mailboxes.push(mailbox);
   }
 
-  /** Forgets what transactions did that failed after they had told of it. */
+  /** Forgets the entries of transactions that reported them and then failed to commit. */
   async forgetAborted(aborted: (xacts: string[]) => Promise<string[]>): Promise<void> {
     const unsure = new Set(this.log.flatMap(({ xact }) => xact ?? []));
     if (unsure.size === 0) return;
@@ -117,7 +117,8 @@ export class TestRuntime implements Runtime {
     return this.source.models.has(plan.name) ? this.#plan(plan, true) : plan;
   };
 
-  #derive(): void {
+  /** Rebuilds the registry, and the state that the triggers ask for, from the current fakes. */
+  #rebuild(): void {
     const { models, events } = this.source;
     const all = allEvents(this.source);
     // The trigger runs steps itself and batches `vetoOnly` hooks, whatever has taken their place.
@@ -130,7 +131,7 @@ export class TestRuntime implements Runtime {
     const epoch = this.#epochs.push([this.log, ...[...this.#watchers].map(({ log }) => log)]) - 1;
     this.#watching = this.#watchers.size > 0 || this.#dry || shortcut;
     this.#state = JSON.stringify({ epoch, watching: this.#watching, dry: this.#dry, faked });
-    this.#registry = registryOf(
+    const registry = registryOf(
       [...[...models.values()].map((plan) => this.#plan(plan, false)), this.#messenger],
       [...events.values()].map((event) => ({
         ...event,
@@ -138,6 +139,7 @@ export class TestRuntime implements Runtime {
         database: this.#database(event.database),
       })),
     );
+    this.#registry = { ...this.source, ...registry };
   }
 
   #isFaked(event: EventName): boolean {
@@ -152,11 +154,11 @@ export class TestRuntime implements Runtime {
       const live = this.#isFaked(name) ? [] : event.hooks;
       const hooks = live.filter((hook) => this.#replaced.get(hook) !== null)
         .map((hook) => this.#hook(name, hook));
-      // A hook of its own, since one that has finished is not run again.
+      // The recorder is a hook of its own, so that it runs once even if the next hook is run again.
       const recorder = bareHook(event.name, (context: Context<AnyRow>) => {
         const data = snapshot(context, context.actor);
         const happening: Happening = { type: "dispatched", ...name, data };
-        return local ? this.#noteFired(context.db, happening, before) : this.#record(happening);
+        return local ? this.#recordFired(context.db, happening, before) : this.#record(happening);
       });
       if (this.#watching && (before || local)) hooks.unshift(recorder);
       return { ...event, hooks, listeners: event.listeners.map((hook) => this.#listener(hook)) };
@@ -168,7 +170,7 @@ export class TestRuntime implements Runtime {
     const run = this.#replaced.get(hook) ?? hook.run;
     const wrapped = async (context: TransactionContext<AnyRow>): Promise<unknown> => {
       let vetoed = false;
-      const note = (message: string, options?: object): void => {
+      const recordVeto = (message: string, options?: object): void => {
         const veto = { message, status: 422, ...options };
         if (!vetoed) this.#record({ type: "vetoed", ...name, hook: hook.name, veto });
         vetoed = true;
@@ -178,13 +180,13 @@ export class TestRuntime implements Runtime {
         try {
           return stop(message, options);
         } catch (error) {
-          if ((error as Error).name !== "UsageError") note(message, options);
+          if ((error as Error).name !== "UsageError") recordVeto(message, options);
           throw error;
         }
       };
       const result = await run(Object.assign(context, { veto }) as never);
       if (result === false) {
-        note(`The write was refused by ${name.model}.${name.event}:${hook.name}`);
+        recordVeto(`The write was refused by ${name.model}.${name.event}:${hook.name}`);
       }
       return result;
     };
@@ -196,11 +198,11 @@ export class TestRuntime implements Runtime {
     if (run === null) return { ...hook, when: undefined, run: () => {} };
     // By key, since a retry may send a message again.
     const keep = (sent: SentNotification): void =>
-      this.#outboxes.forEach((outbox) => outbox.set(sent.key, sent));
+      this.#mailboxes.forEach((mailbox) => mailbox.set(sent.key, sent));
     return {
       ...hook,
       run: (context: object) => {
-        if (this.#outboxes.length > 0) Object.assign(context, { [NOTIFICATIONS]: keep });
+        if (this.#mailboxes.length > 0) Object.assign(context, { [NOTIFICATIONS]: keep });
         return (run ?? hook.run)(context as never);
       },
     };
@@ -217,11 +219,11 @@ export class TestRuntime implements Runtime {
   }
 
   /** Goes through `db`, so that it rolls back with it, and a hook's re-run does not repeat it. */
-  async #noteFired(db: Database, happening: Happening, atOnce: boolean): Promise<void> {
+  async #recordFired(db: Database, happening: Happening, atOnce: boolean): Promise<void> {
     const whole = { depth: null, maxArrayLength: null, maxStringLength: null };
     const key = createHash("sha256").update(inspect(happening, whole)).digest("hex");
     this.#fired.set(key, happening);
-    await db.execute(sql`select rowhook_testing.note('fired', to_json(${key}::text), ${atOnce})`);
+    await db.execute(sql`select rowhook_testing.record('fired', to_json(${key}::text), ${atOnce})`);
   }
 
   #take(entries: readonly Entry[]): void {

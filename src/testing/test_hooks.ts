@@ -96,8 +96,8 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
   readonly #runtime: TestRuntime;
   readonly #connections: Connections;
   readonly #close: () => Promise<void>;
-  /** Settling, advancing and closing take turns, also when a test forgets to await one. */
-  #turn: Promise<unknown> = Promise.resolve();
+  /** Settling, advancing and closing run one at a time, also when a test forgets to await one. */
+  #queue: Promise<unknown> = Promise.resolve();
   #closed = false;
 
   constructor(
@@ -137,7 +137,7 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
     const failures: ListenerFailure[] = [];
     const problems: string[] = [];
     const runtime = this.#runtime;
-    await this.#inTurn("settle", async () => {
+    await this.#serially("settle", async () => {
       runtime.onReport = (activity) => {
         if (activity.type === "problem") problems.push(activity.error);
         if (activity.type !== "delivery" || activity.outcome === "done") return;
@@ -163,7 +163,7 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
       );
     }
     this.#runtime.unsettled = true;
-    await this.#inTurn("advance", async () => {
+    await this.#serially("advance", async () => {
       await this.#connections.sql`select rowhook_testing.advance(${milliseconds})`;
       this.#runtime.unsettled = true;
     });
@@ -249,7 +249,7 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
   /** Runs `run` with its synchronous hooks, captures what it saves, and rolls all of it back. */
   async dryRun(run: (db: PostgresJsDatabase<Queried<TSchema>>) => unknown): Promise<DryRun> {
     const runtime = this.#runtime;
-    const entries = await this.#inTurn("start a dry run", async () => {
+    const entries = await this.#serially("start a dry run", async () => {
       runtime.dry = true;
       return await this.#connections.dryRun(() => run(this.db)).finally(() => runtime.dry = false);
     });
@@ -259,7 +259,7 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
   /** Drops the database, as `await using` does. */
   async close(): Promise<void> {
     this.#closed = true;
-    await (this.#turn = this.#turn.then(this.#close));
+    await (this.#queue = this.#queue.then(this.#close));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -270,11 +270,11 @@ export class TestHooks<TSchema extends Schema = NoSchema> extends Assertions
     this.#runtime.replace(hooks.map((hook) => [hook, null]));
   }
 
-  #inTurn<T>(action: string, run: () => Promise<T>): Promise<T> {
+  #serially<T>(action: string, run: () => Promise<T>): Promise<T> {
     if (this.#closed) throw new Error(`Cannot ${action}: the test's database is closed`);
     if (this.#runtime.dry) throw new Error(`Cannot ${action} in a dry run, which commits nothing`);
-    const result = this.#turn.then(run);
-    this.#turn = result.catch(() => {});
+    const result = this.#queue.then(run);
+    this.#queue = result.catch(() => {});
     return result;
   }
 }

@@ -4,7 +4,7 @@ import { startScript } from "../support/process.ts";
 import { NOTES, startStack, until } from "../support/stack.ts";
 
 for (const ending of ["throw", "reject"]) {
-  Deno.test(`Deno.serve outlives a hook's strays, and not the application's own ${ending}`, async () => {
+  Deno.test(`Deno.serve outlives a hook's uncaught errors, and not the application's own ${ending}`, async () => {
     const secret = newSecret();
     await using app = startScript("tests/engine/uncaught_app.ts", [], {
       env: { ROWHOOK_SECRET: secret },

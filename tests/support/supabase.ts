@@ -1,7 +1,7 @@
 // A database laid out as Supabase's is, whose owner is no superuser.
 //
 // pg_net and pg_cron each serve one database. Where the server has both set to the same one, and
-// its name starts with "rowhook_test", tests take turns in that and get the real extensions.
+// its name starts with "rowhook_test", tests use that one at a time and get the real extensions.
 // Elsewhere they get STAND-INS with the same signatures. Vault, auth.users and the trigger function
 // of Database Webhooks are always stand-ins; this Vault encodes where the real one encrypts.
 import postgres from "postgres";
@@ -111,7 +111,7 @@ alter default privileges for role ${owner} in schema public grant all on functio
 /** `url` and `sql` are the owner's, who has the rights of Supabase's `postgres`. */
 export async function startSupabase({ httpSchema = "extensions" } = {}) {
   await using stack = new AsyncDisposableStack();
-  const database = stack.use(await (WORKERS_DATABASE ? takeTurn() : createDatabase()));
+  const database = stack.use(await (WORKERS_DATABASE ? lockSharedDatabase() : createDatabase()));
   const admin = database.sql;
   const owner = `rowhook_test_${crypto.randomUUID().slice(0, 8)}`;
   const name = new URL(database.url).pathname.slice(1);
@@ -172,7 +172,7 @@ export async function startSupabase({ httpSchema = "extensions" } = {}) {
   };
 }
 
-async function takeTurn() {
+async function lockSharedDatabase() {
   const url = Object.assign(new URL(SERVER), { pathname: `/${WORKERS_DATABASE}` }).href;
   const lock = postgres(SERVER, { ...QUIET, max: 1 });
   await lock`select pg_advisory_lock(hashtext(${WORKERS_DATABASE}))`;

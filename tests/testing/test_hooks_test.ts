@@ -179,3 +179,15 @@ Deno.test("migrations that bring their own auth schema keep it", async () => {
   });
   assert.deepEqual(await column(t.db, "select auth.uid()"), [7]);
 });
+
+Deno.test("a listener's SQL runs in the application's time zone, as in production", async () => {
+  const zones = [];
+  const Ping = event("Ping").on(async ({ db }) => {
+    zones.push((await db.execute(sql`select current_setting('TimeZone') as zone`))[0].zone);
+  });
+  const hooks = defineHooks({ events: [Ping], timeZone: "Asia/Tokyo" });
+  await using t = await testHooks(hooks, { setup: "select" });
+  await emit(t.db, Ping);
+  await t.settle();
+  assert.deepEqual(zones, ["Asia/Tokyo"]);
+});

@@ -14,7 +14,7 @@ interface DeadFlags {
   limit: number;
 }
 
-const MENDS = [
+const ACTIONS = [
   ["retry", "retried", retryDead, "queue dead letters again, with fresh attempts"],
   ["discard", "discarded", discardDead, "delete dead letters for good"],
 ] as const;
@@ -35,7 +35,7 @@ export function addDead(program: Command): void {
     .argument("<id>", "as the list shows it", deadId)
     .action((id: string) => withInstalled((sql) => show(sql, id)));
 
-  for (const [name, verb, mend, description] of MENDS) {
+  for (const [name, verb, apply, description] of ACTIONS) {
     dead.command(name)
       .description(description)
       .argument(
@@ -52,7 +52,7 @@ export function addDead(program: Command): void {
         const count = await withInstalled(async (sql) => {
           if (listener !== undefined) await requireListener(sql, listener);
           if (ids.length > 0) await requireLetters(sql, ids);
-          return await mend(sql, { ids: ids.length ? ids : undefined, listener });
+          return await apply(sql, { ids: ids.length ? ids : undefined, listener });
         });
         print({ [verb]: count }, `${verb} ${counted(count, "dead letter")}`);
       });

@@ -7,9 +7,9 @@ import { openClient } from "../../postgres/client.ts";
 import { portSetting } from "../../server/listen.ts";
 import { databaseUrl, setting } from "../../settings.ts";
 import type { ConsoleServer } from "../../console/server.ts";
-import { Digest } from "../dev/digest.ts";
+import { BurstPrinter } from "../dev/burst_printer.ts";
 import { refuseDeployed, withoutDev } from "../dev/own_database.ts";
-import type { Answer, Order, ThreadOptions } from "../dev/thread.ts";
+import type { ThreadOptions, ThreadRequest, ThreadResponse } from "../dev/thread.ts";
 import { Watcher } from "../dev/watch.ts";
 import { interrupted, shareDatabaseUrl, tellDatabase, withDatabase } from "../environment.ts";
 import { complain, output, paint, plain, print, withProgress } from "../output.ts";
@@ -81,7 +81,7 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
       const next = new Thread((file) => onFile(file));
       try {
         const prepared = await next.ask({ do: "prepare", options });
-        const isNews = first || prepared.tables!.some((table) => !tables?.includes(table));
+        const hasNewTables = first || prepared.tables!.some((table) => !tables?.includes(table));
         ({ tables } = prepared);
         // Ahead of the runtime, which then finds it watching from the first write on.
         if (first && flags.console) web = await openConsole(url, stack);
@@ -91,7 +91,7 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
           do: "start",
           consoleOrigin: web && new URL(web.url).origin,
         });
-        if (!embedded && isNews) complain("warning", withoutDev(url, tables!, false));
+        if (!embedded && hasNewTables) complain("warning", withoutDev(url, tables!, false));
         if (web) web.monitor.pipelines = answer.pipelines;
         print(
           {
@@ -138,11 +138,11 @@ async function openConsole(url: string, stack: AsyncDisposableStack): Promise<Co
 
 async function catchMail(): Promise<AsyncDisposable> {
   const { startMailCatcher } = await import("../dev/mail_catcher.ts");
-  const digest = new Digest();
+  const printer = new BurstPrinter();
   const catcher = await startMailCatcher(({ to, subject }) => {
     if (output.json) return print({ type: "mail", to, subject });
     const label = paint("dim", "mail".padEnd(9));
-    digest.add(label, () => `${label} ${plain(`to ${to.join(", ")}: ${subject}`)}`);
+    printer.add(label, () => `${label} ${plain(`to ${to.join(", ")}: ${subject}`)}`);
   });
   process.env.SMTP_URL = catcher.url;
   return catcher;
@@ -153,11 +153,11 @@ const STOP_MS = 12_000;
 
 class Thread {
   readonly #worker = new Worker(new URL("../dev/thread.ts", import.meta.url), { type: "module" });
-  #answer?: (answer: Answer) => void;
+  #answer?: (answer: ThreadResponse) => void;
   #ended = false;
 
   constructor(onFile: (file: string) => void) {
-    this.#worker.onmessage = ({ data }: MessageEvent<Answer>) =>
+    this.#worker.onmessage = ({ data }: MessageEvent<ThreadResponse>) =>
       data.file ? onFile(data.file) : this.#answer?.(data);
     this.#worker.onerror = (event) => {
       event.preventDefault();
@@ -167,10 +167,10 @@ class Thread {
     };
   }
 
-  async ask(order: Order): Promise<Answer> {
-    const answer = await new Promise<Answer>((resolve) => {
+  async ask(request: ThreadRequest): Promise<ThreadResponse> {
+    const answer = await new Promise<ThreadResponse>((resolve) => {
       this.#answer = resolve;
-      this.#worker.postMessage(order);
+      this.#worker.postMessage(request);
     });
     if (answer.error) throw new Error(answer.error);
     return answer;

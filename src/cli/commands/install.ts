@@ -13,7 +13,7 @@ export function addInstall(program: Command): void {
     .argument("[module]", MODULE_HELP)
     .action(async (module?: string) => {
       const { registry } = (await loadHooks(await requireModule(module)))[RUNTIME];
-      const [mended, advice] = await withProgress(
+      const [changed, advice] = await withProgress(
         "Installing",
         () =>
           withDatabase(async (sql) =>
@@ -22,13 +22,13 @@ export function addInstall(program: Command): void {
       );
       for (const text of advice) complain("warning", text);
       const [installed, removed] = [false, true].map((gone) =>
-        mended.filter(({ state }) => (state === "orphaned") === gone).map(({ name }) => name)
+        changed.filter(({ state }) => (state === "orphaned") === gone).map(({ name }) => name)
       );
       print(
         { installed, removed },
         ...installed.map((name) => `${paint("good", "installed")} ${name}`),
         ...removed.map((name) => `${paint("warn", "removed")} ${name}`),
-        mended.length === 0 && "The triggers are up to date",
+        changed.length === 0 && "The triggers are up to date",
       );
     });
 

@@ -19,7 +19,7 @@ interface Tally {
 
 export function addRecount(program: Command): void {
   program.command("recount")
-    .description("check the totals that aggregate() keeps, and mend those that are wrong")
+    .description("check the totals that aggregate() keeps, and correct those that are wrong")
     .argument("<table>", "the parents' table, or the children's")
     .argument("[module]", `${MODULE_HELP} (default: found)`)
     .option("--check", "change nothing, and fail if a total is wrong")

@@ -17,7 +17,7 @@ export function watchResults({ models }: Registry, hint: (text: string) => void)
       const { run } = hook;
       const watched: DeclaredHook["run"] = async (context) => {
         const result = await run(context);
-        const meant = guess(plan, context, result);
+        const meant = hintFor(plan, context, result);
         const text = `${plan.name}.${hook.event} ${hook.name} ${meant}`;
         if (meant && !given.has(text)) hint(text), given.add(text);
         return result;
@@ -27,7 +27,7 @@ export function watchResults({ models }: Registry, hint: (text: string) => void)
   }
 }
 
-function guess(plan: Plan, context: Context, result: unknown): string | undefined {
+function hintFor(plan: Plan, context: Context, result: unknown): string | undefined {
   if (result === false) {
     return `returned false, which vetoes the write. If that came from "a && b" or "row.x = false", ` +
       `put the body in braces; if you meant it, veto("…") gives the writer a reason`;

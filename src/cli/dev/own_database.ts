@@ -1,4 +1,4 @@
-/** What `dev` owes someone who runs it on a database of their own. */
+/** The checks and warnings of `dev` for a database of the user's own. */
 
 import type { Registry } from "../../model/registry.ts";
 import { describeDatabase, type Sql } from "../../postgres/client.ts";

@@ -18,7 +18,7 @@ import { loadHooks } from "../environment.ts";
 import { activityLine, complain, output, paint, print } from "../output.ts";
 import { observer } from "../project/resolve.ts";
 import { surviveUncaught } from "../uncaught.ts";
-import { Digest } from "./digest.ts";
+import { BurstPrinter } from "./burst_printer.ts";
 import { watchResults } from "./hints.ts";
 import { dependentTables } from "./own_database.ts";
 
@@ -33,13 +33,13 @@ export interface ThreadOptions extends ServerOptions {
   readonly filter: ActivityFilter;
 }
 
-/** In this order. `prepare` needs no port, so the last thread serves on until it has succeeded. */
-export type Order = { do: "prepare"; options: ThreadOptions } | {
+/** They come in this order. `prepare` needs no port, so the previous thread serves until it has succeeded. */
+export type ThreadRequest = { do: "prepare"; options: ThreadOptions } | {
   do: "start";
   consoleOrigin?: string;
 } | { do: "stop" };
 
-export interface Answer {
+export interface ThreadResponse {
   readonly url?: string;
   readonly pipelines?: Pipeline[];
   /** The tables whose writes depend on this thread. */
@@ -53,14 +53,14 @@ let options: ThreadOptions;
 let hooks: Hooks;
 let consoleOrigin: string | undefined;
 let server: Listening | undefined;
-const digest = new Digest();
+const printer = new BurstPrinter();
 
-async function obey(order: Order): Promise<void> {
-  if (order.do === "stop") return await server?.stop().finally(() => digest.flush());
-  if (order.do === "prepare") {
-    ({ options } = order);
+async function handle(request: ThreadRequest): Promise<void> {
+  if (request.do === "stop") return await server?.stop().finally(() => printer.flush());
+  if (request.do === "prepare") {
+    ({ options } = request);
     output.json = options.json;
-    observer.onFile = (file) => port.postMessage({ file } satisfies Answer);
+    observer.onFile = (file) => port.postMessage({ file } satisfies ThreadResponse);
     hooks = await loadHooks(options.module);
     surviveUncaught(hooks[RUNTIME]);
     hooks[RUNTIME].log = log;
@@ -80,7 +80,7 @@ async function obey(order: Order): Promise<void> {
       }
     });
   }
-  ({ consoleOrigin } = order);
+  ({ consoleOrigin } = request);
   server = await startServer(hooks, options);
   const endpoint = { ...options, address: server.address, secrets: splitSecrets(options.secret) };
   await connected(async (sql) => {
@@ -118,14 +118,14 @@ function log(activity: Activity): void {
   const { kind, source, name, outcome, tone, error } = summarize(entry);
   const label = paint("dim", kind.padEnd(9)) +
     (source ? ` ${source} ${name}: ${paint(tone, outcome!)}` : "");
-  digest.add(
+  printer.add(
     label,
     () => activityLine(entry, consoleOrigin),
     error !== undefined || outcome === "veto",
   );
 }
 
-/** On a connection of its own, since the search path holds from the next one. */
+/** Needs a connection of its own, since the search path that it sets applies only to later ones. */
 async function standInForSupabase(sql: Sql): Promise<void> {
   const { migrations } = await openFolder(options.migrations!);
   await sql.unsafe(supabaseSql(migrations.map(({ text }) => text)));
@@ -133,9 +133,9 @@ async function standInForSupabase(sql: Sql): Promise<void> {
 }
 
 const port = self as unknown as Worker;
-port.onmessage = async ({ data }: MessageEvent<Order>) => {
-  const error = await obey(data).then(() => undefined, describeError);
+port.onmessage = async ({ data }: MessageEvent<ThreadRequest>) => {
+  const error = await handle(data).then(() => undefined, describeError);
   const pipelines = server && pipelinesOf(hooks[RUNTIME].registry);
   const tables = hooks && dependentTables(hooks[RUNTIME].registry);
-  port.postMessage({ url: server?.url, pipelines, tables, error } satisfies Answer);
+  port.postMessage({ url: server?.url, pipelines, tables, error } satisfies ThreadResponse);
 };

@@ -49,7 +49,7 @@ function document(title: string, body: Html): Html {
 }
 
 export function page(view: View, section: keyof typeof SECTIONS, content: Html): Html {
-  const { dead, retrying, trouble, sql: { options } } = view.monitor;
+  const { dead, retrying, error, sql: { options } } = view.monitor;
   const database = `${options.host[0]}:${options.port[0]}/${options.database}`;
   const count = (id: string, tone: string, value: number): Html =>
     html`<span id="${id}" data-live>${
@@ -67,7 +67,7 @@ export function page(view: View, section: keyof typeof SECTIONS, content: Html):
       </a>
     `;
   });
-  const alert = html`<p class="banner bad" role="alert">Cannot read the database: ${trouble}</p>`;
+  const alert = html`<p class="banner bad" role="alert">Cannot read the database: ${error}</p>`;
   const body = html`
     <a class="skip" href="#main">Skip to the content</a>
     <header class="top">
@@ -84,7 +84,7 @@ export function page(view: View, section: keyof typeof SECTIONS, content: Html):
       <p id="offline" class="banner bad" role="alert" hidden>
         The console does not answer. If it was restarted, open its new link.
       </p>
-      <div id="trouble" data-live>${trouble && alert}</div>
+      <div id="trouble" data-live>${error && alert}</div>
       ${view.message && html`<p class="banner" role="status">${view.message}</p>`}
       ${content}
     </main>

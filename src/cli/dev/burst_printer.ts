@@ -3,7 +3,7 @@
 import { number } from "../../inspect/format.ts";
 import { paint, say } from "../output.ts";
 
-/** Of one burst, this many lines are shown in full, and this many more if they tell of failures. */
+/** How many lines of a burst are shown in full, and how many more if they are failures. */
 const SHOWN = 12;
 const FAILURES_SHOWN = 3;
 /** A pause that ends a burst. */
@@ -11,7 +11,7 @@ const QUIET_MS = 1000;
 /** How often a burst that goes on is summed up. */
 const SUM_MS = 10_000;
 
-export class Digest {
+export class BurstPrinter {
   readonly #counts = new Map<string, number>();
   #shown = 0;
   #failures = 0;
