@@ -30,6 +30,14 @@ export class RetryLaterError extends Error {
 }
 
 /**
+ * Thrown by a built-in listener that must make no dead letters while its service is down. It uses up
+ * an attempt only if the listener's other calls succeed, or after a day.
+ */
+export class OutageError extends Error {
+  override name = "OutageError";
+}
+
+/**
  * A hook used Rowhook wrongly. The message holds no row values or secrets, so unlike other
  * exceptions it is shown to the writer.
  */

@@ -30,7 +30,7 @@ export interface RawChange {
   readonly unseen?: boolean;
   /** From the outbox: when it was written, and a name that it shares with those it must follow. */
   readonly at?: number;
-  readonly line?: string;
+  readonly queue?: string;
 }
 
 /** `editable`: before the write. `stored`: in its transaction. `queued`: after commit. */

@@ -69,31 +69,46 @@ export async function invoke(
   return verdict;
 }
 
-/** One item of a batch: a row's change, or a named event's payload. */
+/** What a listener is called with: a row's change, or a named event's payload. */
 export type BatchItem =
   & { readonly hook: DeclaredHook; readonly scope: Scope }
   & ({ readonly event: PlannedEvent; readonly change: Change } | { readonly payload: unknown });
 
-/** Calls a batch listener with the items that its `when` accepts, if there are any. */
-export async function invokeBatch(items: readonly BatchItem[], scope: Scope): Promise<void> {
-  const batch = items.flatMap((item) => {
-    if ("payload" in item) {
-      const { payload } = item;
-      return Object.assign(new ScopedContext(item.hook.event, item.scope), { payload });
-    }
-    const context = new RowContext(item.event, item.change, item.scope);
-    return !item.hook.when || accepts(item.hook.when, context) ? context : [];
-  }) as ScopedContext[];
-  if (batch.length === 0) return;
+/** Whether the listener's `when`, if it has one, accepts the item. */
+export function isAccepted(item: BatchItem): boolean {
+  return !item.hook.when || accepts(item.hook.when, contextOf(item));
+}
+
+/** Calls a listener, and gives its result without awaiting it. `error` is for a listener's `failed`. */
+export function callListener(item: BatchItem, error?: Error): unknown {
+  const context = contextOf(item);
+  return run(item.hook, error ? Object.assign(context, { error }) : context);
+}
+
+/** The same for a batch listener. */
+export function callBatch(items: readonly BatchItem[], scope: Scope): unknown {
   const [{ hook }] = items;
-  await run(hook, Object.assign(new ScopedContext(hook.event, scope), { batch }));
+  const batch = items.map(contextOf);
+  return run(hook, Object.assign(new ScopedContext(hook.event, scope), { batch }));
+}
+
+/** Runs a batch listener with the items that its `when` accepts, if there are any. */
+export async function invokeBatch(items: readonly BatchItem[], scope: Scope): Promise<void> {
+  const accepted = items.filter(isAccepted);
+  if (accepted.length > 0) await callBatch(accepted, scope);
+}
+
+function contextOf(item: BatchItem): ScopedContext {
+  return "payload" in item
+    ? Object.assign(new ScopedContext(item.hook.event, item.scope), { payload: item.payload })
+    : new RowContext(item.event, item.change, item.scope);
 }
 
 function run(hook: DeclaredHook, context: object): unknown {
   return asHook(`${hook.event}:${hook.name}`, () => hook.run(context as never));
 }
 
-function accepts(when: (context: Context<AnyRow>) => unknown, context: RowContext): boolean {
+function accepts(when: (context: Context<AnyRow>) => unknown, context: ScopedContext): boolean {
   const result = when(context as never);
   if (!(result instanceof Promise)) return Boolean(result);
   result.catch(() => {});

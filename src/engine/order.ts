@@ -1,5 +1,6 @@
 /** Which hook comes next for a change. */
 
+import { queuedBy } from "../model/bursts.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { EventRule } from "../model/events.ts";
 import type { PlannedEvent } from "../model/plan.ts";
@@ -52,7 +53,22 @@ export function listenersFor(change: Change): DeclaredHook[] {
     .flatMap(({ listeners }) => listeners.filter((hook) => matches(change, hook)));
 }
 
+/** The same as the outbox stores them, with the markers of debounced listeners. */
+export function targetsFor(change: Change): string[] {
+  const { plan } = change;
+  return plan.events.filter(({ rule }) => rule.phase === "after" && change.fires(rule))
+    .flatMap((event) =>
+      queuedBy(plan, event).filter((hook) => matches(change, hook)).map(targetOf)
+    );
+}
+
 /** How the outbox names one listener's interest in one event. */
 export function targetOf({ event, name }: DeclaredHook): string {
   return `${event} ${name}`;
+}
+
+/** The inverse of `targetOf`. An event's name has no space. */
+export function parseTarget(target: string): { event: string; listener: string } {
+  const space = target.indexOf(" ");
+  return { event: target.slice(0, space), listener: target.slice(space + 1) };
 }

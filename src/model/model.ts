@@ -6,8 +6,9 @@ import { Checker } from "./checker.ts";
 import type { BaseContext, Emittable, NoSchema, Schema } from "./context.ts";
 import { type Bracket, Declaration, type RegistrationOptions } from "./declaration.ts";
 import { addObserver } from "./observer.ts";
-import { splitArguments } from "./options.ts";
+import { type FailedOption, splitArguments } from "./options.ts";
 import type {
+  AfterEvent,
   BatchObserverOf,
   ContextOf,
   EventOf,
@@ -51,8 +52,12 @@ export interface Model<S extends Shape> extends AnyModel {
   observe(
     // One union, since a step infers its row from the first overload alone.
     observer: ObserverFactory<S["row"]> | ObserverOf<S>,
+    options?: FailedOption<ContextOf<S, AfterEvent<S>>>,
   ): Model<S>;
-  observe(observer: BatchObserverOf<S>): Model<S>;
+  observe(
+    observer: BatchObserverOf<S>,
+    options?: FailedOption<ContextOf<S, AfterEvent<S>>>,
+  ): Model<S>;
   observe(observer: TransactionObserverOf<S>): Model<S>;
   /** Emits a named event whenever `event` fires, with the payload that `payload` makes. */
   dispatches<E extends EventOf<S>, TPayload>(
@@ -135,8 +140,8 @@ export function model<
     before: register(-1),
     on: register(0),
     after: register(1),
-    observe(observer: unknown): AnyModel {
-      addObserver(declaration, observer);
+    observe(observer: unknown, options?: FailedOption<never>): AnyModel {
+      addObserver(declaration, observer, options);
       return self;
     },
     dispatches(

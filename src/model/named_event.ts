@@ -17,6 +17,7 @@ import {
   type BatchOption,
   DELIVERY_OPTIONS,
   type DeliveryOptions,
+  type FailedOption,
   splitArguments,
 } from "./options.ts";
 import { groupIntoListeners, type Hook, partsOf } from "./step.ts";
@@ -41,10 +42,13 @@ export interface NamedEvent<TPayload, TSchema extends Schema = NoSchema>
   /** Adds a listener, which is queued and retried. Its name defaults to the event's. */
   on(...hooks: Hook<EventContext<TPayload, TSchema>>[]): this;
   on(
-    options: ListenerOptions & BatchOption,
+    options: ListenerOptions & BatchOption & FailedOption<EventContext<TPayload, TSchema>>,
     ...hooks: Hook<BatchContext<EventContext<TPayload, TSchema>>>[]
   ): this;
-  on(options: ListenerOptions, ...hooks: Hook<EventContext<TPayload, TSchema>>[]): this;
+  on(
+    options: ListenerOptions & FailedOption<EventContext<TPayload, TSchema>>,
+    ...hooks: Hook<EventContext<TPayload, TSchema>>[]
+  ): this;
 }
 
 /**

@@ -59,12 +59,18 @@ export interface BatchOption {
   batch: number;
 }
 
-export type ListenerOptions = DeliveryOptions & Partial<BatchOption>;
+/** Apart from the other options, since an observer may have a method or an event of this name. */
+export interface FailedOption<TContext> {
+  /** Runs at least once when a change becomes a dead letter, with that change and the last error. */
+  failed?: (context: TContext & { readonly error: Error }) => unknown;
+}
+
+export type ListenerOptions = DeliveryOptions & Partial<BatchOption> & FailedOption<never>;
 
 /** An observer may use these names for members of its own, and a model for events. */
 export const PACING_OPTIONS = ["rateLimit", "debounce", "batch"] as const;
 export const RETRY_OPTIONS = ["attempts", "backoff", "timeout", "concurrency"] as const;
-export const DELIVERY_OPTIONS = [...RETRY_OPTIONS, ...PACING_OPTIONS] as const;
+export const DELIVERY_OPTIONS = [...RETRY_OPTIONS, ...PACING_OPTIONS, "failed"] as const;
 const MAX_BATCH = 10_000;
 export const HOOK_OPTIONS = [
   "name",
@@ -95,6 +101,10 @@ export function deliveryOptions(check: Checker, options: ListenerOptions): Liste
       check.refuse(`"backoff" must be a function from the attempt to milliseconds`);
     }
     picked.backoff = options.backoff;
+  }
+  if (options.failed !== undefined) {
+    if (typeof options.failed !== "function") check.refuse(`"failed" must be a function`);
+    picked.failed = options.failed;
   }
   return picked;
 }

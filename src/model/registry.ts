@@ -37,6 +37,9 @@ export interface Registry {
   readonly tracing?: boolean;
 }
 
+/** A listener's `failed` is queued as a listener whose name ends so. `rowhook.finish` does that. */
+const FAILED = "/failed";
+
 export function createRegistry(
   { models = [], events = [], casing, timeZone, tracing }: Definitions,
 ): Registry {
@@ -101,6 +104,13 @@ export function registryOf(models: readonly Plan[], events: readonly EventPlan[]
       listeners.set(name, { ...listeners.get(name), ...queued!.options });
     }
   }
+  for (const [name, { failed }] of [...listeners]) {
+    if (!failed) continue;
+    if (listeners.has(name + FAILED)) {
+      refuse(`the name "${name + FAILED}" is taken by the "failed" of "${name}"; choose another`);
+    }
+    listeners.set(name + FAILED, {});
+  }
   return { models: byName("model", models), events: byName("event", events), listeners };
 }
 
@@ -112,7 +122,18 @@ export function findListener(
   const group = model === null
     ? registry.events.get(event)
     : registry.models.get(model)?.events.find(({ name }) => name === event);
-  return group?.listeners.find(({ name }) => name === listener);
+  const own = group?.listeners.find(({ name }) => name === listener);
+  if (own) return own;
+  const failing = group?.listeners.find(({ name }) => name + FAILED === listener);
+  const run = failing && registry.listeners.get(failing.name)!.failed;
+  const queued = { owner: {}, options: {} };
+  return run && { ...failing!, name: listener, run, when: undefined, queued };
+}
+
+/** Every after-commit listener, once for each event that it hears. */
+export function allListeners({ models, events }: Registry): DeclaredHook[] {
+  return [...[...models.values()].flatMap((plan) => plan.events), ...events.values()]
+    .flatMap(({ listeners }) => listeners);
 }
 
 /** The names of a named event's listeners. */

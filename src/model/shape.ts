@@ -8,7 +8,7 @@ import type {
   Schema,
   TransactionContext,
 } from "./context.ts";
-import type { BatchOption, DeliveryOptions, HookOptions } from "./options.ts";
+import type { BatchOption, DeliveryOptions, FailedOption, HookOptions } from "./options.ts";
 import type { Hook } from "./step.ts";
 
 /** All that the types of a model's hooks depend on. */
@@ -107,7 +107,11 @@ export type BatchContextOf<S extends Shape, E> = BatchContext<ContextOf<S, E>>;
 type OptionsOf<S extends Shape, E, TInTransaction, TBatch> =
   & ConditionsOf<S, E>
   & { inTransaction?: TInTransaction; call?: never }
-  & (E extends AfterEvent<S> ? IfTrue<TInTransaction, unknown, DeliveryOptions & { batch?: TBatch }>
+  & (E extends AfterEvent<S> ? IfTrue<
+      TInTransaction,
+      unknown,
+      DeliveryOptions & FailedOption<ContextOf<S, E>> & { batch?: TBatch }
+    >
     : { inTransaction?: never });
 
 /** The signature of `.on`, `.before` and `.after`. Overloads would bury a mistake in their errors. */

@@ -146,11 +146,10 @@ export function groupIntoListeners(
       {},
       ...[...parts.map((part) => part.options), options].map((it) => deliveryOptions(check, it)),
     ),
-    run: async (context) => {
-      // A lone part's condition was tested when the change was queued.
-      for (const part of parts) {
-        if (parts.length === 1 || applies(part, context)) await part.run(context);
-      }
+    // A lone part's condition was tested when the change was queued. Its result is not awaited here,
+    // since a worker can commit a query that has not begun together with others.
+    run: parts.length === 1 ? parts[0].run : async (context) => {
+      for (const part of parts) if (applies(part, context)) await part.run(context);
     },
   }));
 }

@@ -5,7 +5,14 @@
 
 import { is, type TablesRelationalConfig } from "drizzle-orm";
 import * as pgCore from "drizzle-orm/pg-core";
-import { type PgColumn, PgDialect, PgTable } from "drizzle-orm/pg-core";
+import {
+  type PgColumn,
+  PgDeleteBase,
+  PgDialect,
+  PgInsertBase,
+  PgTable,
+  PgUpdateBase,
+} from "drizzle-orm/pg-core";
 import { drizzle as proxy, PgRemoteDatabase, PgRemoteSession } from "drizzle-orm/pg-proxy";
 import { UsageError } from "../errors.ts";
 import { fromText } from "./text.ts";
@@ -158,6 +165,12 @@ export function relationalConfig(schema: Schema | undefined): { schema?: Schema 
       : [];
   });
   return { relations: Object.fromEntries(relations) } as never;
+}
+
+/** Whether a value is an insert, an update or a delete, which runs only when it is awaited. */
+export function isWriteBuilder(value: unknown): value is { execute(): Promise<unknown> } {
+  return value instanceof PgInsertBase || value instanceof PgUpdateBase ||
+    value instanceof PgDeleteBase;
 }
 
 /** Runs a query. Rows are objects by column name if `named`, and otherwise arrays. */
