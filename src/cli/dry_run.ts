@@ -154,10 +154,10 @@ async function readOutcome(session: Queryable, run: DryRun): Promise<void> {
   [run.rows, run.returned] = JSON.parse(outcome);
   run.queued = [
     ...await session.unsafe<Queued[]>(`
-      select model, split_part(target, ' ', 1) as event,
-        substr(target, strpos(target, ' ') + 1) as listener, count(*)::int
-      from rowhook.changes, unnest(targets) with ordinality as targets (target, position)
-      where xact = pg_current_xact_id() group by model, target order by min(id), min(position)`),
+      select model, event, listener, count(*)::int
+      from rowhook.changes, unnest(targets) with ordinality as targets (target, position), rowhook.split_target(target)
+      where xact = pg_current_xact_id() and not rowhook.is_marker(event)
+      group by model, event, listener order by min(id), min(position)`),
   ];
 }
 

@@ -10,8 +10,8 @@ interface RunningDrain {
   readonly url: string;
   /** Once true it stays so, and the drain takes no more work. */
   readonly spent: () => boolean;
-  /** Whether a ring was left to it since it last started to look. */
-  rung: boolean;
+  /** Whether a wake-up was left to it since it last started to look. */
+  woken: boolean;
 }
 
 const LINGER_MS = 50;
@@ -29,7 +29,7 @@ export class Drains {
     if (!url) throw new Error("Cannot deliver: set DATABASE_URL, or bind HYPERDRIVE");
     // A second drain in this isolate would add connections, but no CPU.
     if (this.#running?.url === url && !this.#running.spent()) {
-      this.#running.rung = true;
+      this.#running.woken = true;
       return undefined;
     }
     const work = this.#drain(url, budget);
@@ -44,8 +44,8 @@ export class Drains {
     const started = Date.now();
     let usage: Usage | undefined;
     let meter: BusyMeter | undefined;
-    // The clock also keeps a drain that the platform cancelled from absorbing rings. Until one
-    // attempt has ended there is more time, or a slow start would only ring for the next one.
+    // The clock also keeps a drain that the platform cancelled from absorbing wake-ups. Until one
+    // attempt has ended there is more time, or a slow start would only wake the next one.
     const effortLeft = (): number => {
       const { attempts = 0, effort = 0, busy = 0 } = usage ?? {};
       const late = Date.now() - started > budget.milliseconds * (attempts ? 1 : 2);
@@ -53,17 +53,17 @@ export class Drains {
         Math.max(busy, meter?.busy ?? 0) >= (budget.busy ?? Infinity);
       return late || computed ? 0 : budget.deliveries - effort;
     };
-    const running = this.#running = { url, spent: () => effortLeft() <= 0, rung: false };
+    const running = this.#running = { url, spent: () => effortLeft() <= 0, woken: false };
     try {
       // Loaded late, so that a call never pays for the worker.
       const { Usage, Worker } = await import("../outbox/worker.ts");
       usage = new Usage();
       if (budget.busy) meter = new BusyMeter();
       while (true) {
-        running.rung = false;
+        running.woken = false;
         const { more } = await new Worker(this.#runtime, { url, connections })
           .drain({ usage, effortLeft, patience, linger: LINGER_MS });
-        if (more || !running.rung) return { attempts: usage.attempts, more };
+        if (more || !running.woken) return { attempts: usage.attempts, more };
       }
     } finally {
       meter?.stop();

@@ -104,9 +104,9 @@ export class Feed {
     if (tallies.length > 0 && !this.hasBroadcast) {
       const records = await recordsBetween(this.#sql, from!, to, MOST_RECORDS);
       // Other failures come from the outbox, which has their errors.
-      const shown = records.filter(({ outcome }) => outcome === "done" || outcome === "throttled");
+      const shown = records.filter(({ outcome }) => outcome !== "retry" && outcome !== "dead");
       const count = tallies.reduce((sum, it) => sum + it.delivered, 0) -
-        shown.filter(({ outcome }) => outcome === "done").length;
+        shown.filter(({ outcome }) => outcome !== "throttled").length;
       if (count > 0) this.#show({ at: to.toISOString(), type: "omitted", count, failures: 0 });
       for (const record of shown) this.#show(entryOfRecord(record));
     }
@@ -126,7 +126,7 @@ export class Feed {
 
 export function entryOfRecord({ at, outcome, ...record }: HistoryRecord): ActivityEntry {
   const error = outcome === "throttled" ? "The service asked for a pause" : undefined;
-  const shown = outcome === "throttled" ? "retry" : outcome;
+  const shown = outcome === "throttled" ? "retry" : outcome === "skipped" ? "done" : outcome;
   return { ...record, at: at.toISOString(), type: "delivery", id: "", outcome: shown, error };
 }
 

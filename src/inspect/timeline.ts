@@ -17,6 +17,7 @@ export function detailsOf(entry: TimelineEntry): string {
   const after = endedAt && Math.max(0, endedAt.getTime() - writtenAt.getTime());
   return [
     state === "done" && `${span(after!)} after the write, took ${span(ms!)}`,
+    state === "skipped" && `declined by the listener's "when"`,
     state === "dead" && (deadLetter ? `dead letter #${deadLetter}` : "since retried or discarded"),
     reason && REASONS[reason],
     wait !== undefined && wait > 0 && `due in ${duration(wait)}`,

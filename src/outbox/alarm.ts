@@ -31,3 +31,16 @@ export class Alarm {
     else this.#timer = setTimeout(this.#wake, left);
   }
 }
+
+/** The result of `work`, or nothing if that takes longer than this. */
+export async function within<T>(milliseconds: number, work?: Promise<T>): Promise<T | undefined> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const late = new Promise<undefined>((resolve) => {
+    timer = setTimeout(() => resolve(undefined), milliseconds);
+  });
+  try {
+    return await Promise.race([work, late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,21 +1,31 @@
 /** One call of one listener: on one change, or on a batch. */
 
 import { Change } from "../engine/change.ts";
-import { type BatchItem, invoke, invokeBatch, invokeNamed, type Scope } from "../engine/invoke.ts";
+import {
+  type BatchItem,
+  callBatch,
+  callListener,
+  isAccepted,
+  type Scope,
+} from "../engine/invoke.ts";
 import { parseLayout, underOwnNames } from "../engine/layout.ts";
 import { createOnce, type Memory } from "../engine/once.ts";
 import { publishSql } from "../engine/publish.ts";
+import { UsageError } from "../errors.ts";
 import { type Actor, type Database, parseActor } from "../model/context.ts";
 import type { Emission } from "../model/named_event.ts";
-import { findListener } from "../model/registry.ts";
+import { findListener, type Registry } from "../model/registry.ts";
+import { isWriteBuilder } from "../values/drizzle.ts";
 import { deserialize } from "../values/portable.ts";
+import { literal } from "../values/quote.ts";
 import type { Text } from "../values/text.ts";
-import type { Work } from "./delivery.ts";
-import type { SharedWrites } from "./shared_writes.ts";
-import { type Commit, ListenerTransaction, type Transaction, type Venue } from "./transaction.ts";
+import type { Notes, Work } from "./delivery.ts";
+import type { SharedCommits } from "./shared_commits.ts";
+import { type Commit, type ConnectionOptions, ListenerTransaction } from "./transaction.ts";
 
-export interface AttemptOptions extends Venue {
-  readonly sharedWrites?: SharedWrites;
+export interface AttemptOptions extends ConnectionOptions {
+  /** Set if the listener's returned writes may commit together. */
+  readonly sharedCommits?: SharedCommits;
   /** Asks for `startClock` to be called in the event loop's next turn. */
   readonly clockStarter?: () => void;
 }
@@ -25,17 +35,22 @@ const DEFAULT_TIMEOUT = 30_000;
 export class Attempt {
   /** Set if the listener's own commit has recorded that it is done. */
   committed?: Commit;
+  /** Whether its writes were committed together with others'. */
+  shared = false;
+  /** After a failure, settles once its transaction has ended. */
+  rolledBack?: Promise<void>;
   readonly #works: readonly Work[];
   readonly #options: AttemptOptions;
   /** What `once` has remembered for each change, where it was used. */
   #memories?: Map<Work, Memory>;
-  #transaction?: Transaction;
+  #transaction?: ListenerTransaction;
   #db?: Database;
   #controller?: AbortController;
   #timer?: ReturnType<typeof setTimeout>;
   #reject?: (reason: unknown) => void;
   #began = 0;
-  #waiting = false;
+  /** Set while it waits for a connection or a shared commit, which does not count as its time. */
+  #waitingSince?: number;
   #ended = false;
   #stopped?: { reason: unknown };
 
@@ -45,22 +60,22 @@ export class Attempt {
   }
 
   /**
-   * Resolves once the listener is done and its writes are committed. `returned` is called in
-   * between if those wait for other listeners' writes.
+   * Resolves once the listener is done and its writes are committed. `sharing` is called in between
+   * if those wait for other attempts' writes.
    */
-  run(returned?: () => void, now: number = performance.now()): Promise<void> {
+  run(sharing?: () => void, now: number = performance.now()): Promise<void> {
     return new Promise((resolve, reject) => {
       this.#began = now;
       this.#reject = (error) => {
         if (this.#ended) return;
         this.#end();
-        this.#measure();
         for (const [work, memory] of this.#memories ?? []) work.memory = JSON.stringify(memory);
+        this.#measure();
         this.#stopped ??= { reason: error };
-        void this.#transaction?.rollback();
+        this.rolledBack = this.#transaction?.rollback();
         reject(error);
       };
-      this.#listenAndCommit(returned).then(() => resolve(this.#end()), this.#reject);
+      this.#listenAndCommit(sharing).then(() => resolve(this.#end()), this.#reject);
       this.#startClockSoon();
     });
   }
@@ -72,11 +87,6 @@ export class Attempt {
     this.#controller?.abort(reason);
   }
 
-  /** Whether its writes went into a transaction that it shared with others. */
-  get shared(): boolean {
-    return this.#transaction?.shared ?? false;
-  }
-
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
     if (this.#stopped) this.#controller.abort(this.#stopped.reason);
@@ -84,14 +94,15 @@ export class Attempt {
   }
 
   get db(): Database {
-    const { model, event } = underOwnNames(this.#options.registry, this.#works[0]);
-    const { models, events } = this.#options.registry;
-    return this.#db ??= (model === null ? events.get(event) : models.get(model))!
-      .database(this.#open());
+    if (this.#db) return this.#db;
+    const { registry } = this.#options;
+    const { model, event } = underOwnNames(registry, this.#works[0]);
+    const plan = model === null ? registry.events.get(event) : registry.models.get(model);
+    return this.#db = plan!.database(this.#open());
   }
 
   emit(emission: Emission, actor: readonly Text[] | null): void {
-    this.#open().append(publishSql(this.#options.registry, emission, actor));
+    this.#open().defer(publishSql(this.#options.registry, emission, actor));
   }
 
   once(work: Work): Scope["once"] {
@@ -100,9 +111,9 @@ export class Attempt {
     return createOnce(memory);
   }
 
-  /** Starts the timeout, unless the attempt has ended or waits for something that is not its own. */
+  /** Starts the timeout, unless the attempt has ended or is waiting. */
   startClock(): void {
-    if (this.#ended || this.#waiting || this.#timer !== undefined) return;
+    if (this.#ended || this.#waitingSince !== undefined || this.#timer !== undefined) return;
     const { timeout = DEFAULT_TIMEOUT } =
       this.#options.registry.listeners.get(this.#works[0].listener) ?? {};
     this.#timer = setTimeout(() => {
@@ -112,64 +123,64 @@ export class Attempt {
     }, Math.max(0, timeout - (performance.now() - this.#began)));
   }
 
-  // A function of its own, so that the decoded rows are not kept while the commit waits.
-  #listen(): Promise<unknown> {
-    const items = this.#works.map((work) => this.#item(work));
-    const [first] = items;
-    if (first.hook.queued!.options.batch) {
-      return invokeBatch(items, new WorkScope(this.#works[0], this, null));
-    }
-    return "payload" in first
-      ? invokeNamed(first.hook, first.payload, first.scope)
-      : invoke(first.event, first.hook, first.change, first.scope);
-  }
-
-  async #listenAndCommit(returned?: () => void): Promise<void> {
+  async #listenAndCommit(sharing?: () => void): Promise<void> {
     await this.#listen();
     this.#measure();
     this.#db = undefined;
-    if (!this.#transaction?.used) return;
-    const commit = this.#transaction.commit(this.#works);
-    if (this.shared) returned?.();
-    this.committed = await commit;
-  }
-
-  #item(work: Work): BatchItem {
-    const { registry } = this.#options;
-    const own = underOwnNames(registry, work);
-    const hook = findListener(registry, own);
-    if (!hook) {
-      const source = work.model === null ? work.event : `${work.model}.${work.event}`;
-      throw new Error(`The listener "${work.listener}" of this release does not hear ${source}`);
+    const transaction = this.#transaction;
+    transaction?.end();
+    if (!transaction?.used) return;
+    const { sharedCommits } = this.#options;
+    const [work] = this.#works;
+    // A change that has failed before may well fail again, and would take its group with it.
+    if (sharedCommits && transaction.unsent && work.attempts === 0) {
+      this.#wait(true);
+      const committing = sharedCommits.commit(work, transaction);
+      sharing?.();
+      this.committed = await committing;
+      this.shared = this.committed !== undefined;
     }
-    const scope = new WorkScope(work, this, work.actor);
-    if (work.model === null) return { hook, scope, payload: deserialize(work.new!) };
-    const plan = registry.models.get(own.model!)!;
-    const change = new Change(plan, parseLayout(plan, work.layout), work, "queued");
-    return { hook, scope, change, event: plan.events.find(({ name }) => name === own.event)! };
+    this.committed ??= await transaction.commit(this.#works);
   }
 
-  #open(): Transaction {
+  // A function of its own, so that the decoded rows are not kept while the commit waits.
+  #listen(): unknown {
+    const { registry } = this.#options;
+    const items = this.#works.flatMap((work) => {
+      const item = itemOf(registry, work, new WorkScope(work, this, work.actor));
+      work.skipped = !notesOf(work).accepted && !isAccepted(item);
+      return work.skipped ? [] : item;
+    });
+    if (items.length === 0) return;
+    const result = items[0].hook.queued!.options.batch
+      ? callBatch(items, new WorkScope(this.#works[0], this, null))
+      : callListener(items[0], errorOf(this.#works[0]));
+    // A Drizzle query is lazy, so the listener has ended and this write has not begun.
+    return isWriteBuilder(result) ? this.#open().deferQuery(() => result.execute()) : result;
+  }
+
+  #open(): ListenerTransaction {
     if (!this.#transaction) {
       const [{ listener, chain: earlier }] = this.#works;
       const chain = earlier ? `${earlier}\n${listener}` : listener;
-      const waiting = (waiting: boolean): void => this.#wait(waiting);
-      const options = this.#options;
-      this.#transaction = options.sharedWrites && this.#works.length === 1
-        ? options.sharedWrites.join(options, chain, waiting)
-        : new ListenerTransaction(options, chain, waiting);
+      const settings = `set local rowhook.chain = ${literal(chain)}; `;
+      this.#transaction = new ListenerTransaction(this.#options, settings, (it) => this.#wait(it));
     }
-    if (this.#ended) void this.#transaction.rollback();
+    if (this.#ended) this.#transaction.end();
     return this.#transaction;
   }
 
   #wait(waiting: boolean): void {
-    this.#waiting = waiting;
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
-    // The time of the wait is taken off when it ends.
-    this.#began = performance.now() - this.#began;
-    if (!waiting) this.#startClockSoon();
+    const now = performance.now();
+    if (waiting) {
+      this.#waitingSince ??= now;
+      clearTimeout(this.#timer);
+      this.#timer = undefined;
+    } else {
+      this.#began += now - this.#waitingSince!;
+      this.#waitingSince = undefined;
+      this.#startClockSoon();
+    }
   }
 
   /** Most attempts end before the event loop's next turn, and a timer would be much of their cost. */
@@ -180,7 +191,7 @@ export class Attempt {
   }
 
   #measure(): void {
-    const ms = this.#waiting ? this.#began : performance.now() - this.#began;
+    const ms = (this.#waitingSince ?? performance.now()) - this.#began;
     for (const work of this.#works) work.ms = ms;
   }
 
@@ -188,6 +199,39 @@ export class Attempt {
     this.#ended = true;
     if (this.#timer !== undefined) clearTimeout(this.#timer);
   }
+}
+
+/** Whether the listener's `when` accepts a change, asked outside any attempt. */
+export function accepts(registry: Registry, work: Work): boolean {
+  const pool = (): never => {
+    throw new UsageError(`Cannot query in "when": test such conditions inside the listener`);
+  };
+  const scope = new WorkScope(work, new Attempt([work], { registry, pool }), null);
+  return isAccepted(itemOf(registry, work, scope));
+}
+
+function itemOf(registry: Registry, work: Work, scope: Scope): BatchItem {
+  const own = underOwnNames(registry, work);
+  const hook = findListener(registry, own);
+  if (!hook) {
+    const source = work.model === null ? work.event : `${work.model}.${work.event}`;
+    throw new Error(`The listener "${work.listener}" of this release does not hear ${source}`);
+  }
+  if (work.model === null) return { hook, scope, payload: deserialize(work.new!) };
+  const plan = registry.models.get(own.model!)!;
+  const change = new Change(plan, parseLayout(plan, work.layout), work, "queued");
+  return { hook, scope, change, event: plan.events.find(({ name }) => name === own.event)! };
+}
+
+function notesOf({ memory }: Work): Notes {
+  return memory === null ? {} : JSON.parse(memory);
+}
+
+/** For a listener's `failed`, the error that made the dead letter. Only its text was stored. */
+function errorOf(work: Work): Error | undefined {
+  const { error } = notesOf(work);
+  if (error === undefined) return undefined;
+  return Object.assign(new Error(error.split(/\n\s+at /)[0]), { stack: `Error: ${error}` });
 }
 
 /** One change's part of an attempt. */

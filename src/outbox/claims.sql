@@ -10,6 +10,14 @@ begin
   );
 end $$;
 
+-- Whether so many calls of a batch listener have failed in a row that its service may be down. It
+-- then gets one change at a time until a call succeeds. `PROBE_AFTER` in `retry.ts` is the same number.
+create function rowhook.is_probing(name text, queue rowhook.queue) returns boolean
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  return coalesce((queue.failed_calls -> name)::integer >= 2 and queue.options -> name ? 'batch', false);
+end $$;
+
 -- How many more runs of a listener may start, null for any number. If time alone raises that from
 -- 0, `opens` says when. `wants` is how many of its slots the holder has free.
 create function rowhook.allowance(
@@ -58,7 +66,7 @@ declare
   ids bigint[];
 begin
   with leased as (
-    update rowhook.deliveries set worker = holder, call = null where ctid = any (array(
+    update rowhook.deliveries set worker = holder, call = null, probe = false where ctid = any (array(
       select ctid from rowhook.deliveries
       where worker = 0 and listener = name and due between since and until order by due, id limit most
     )) returning id
@@ -67,7 +75,7 @@ begin
   return ids;
 end $$;
 
--- The same for a batch listener, which gets what waits behind each head as well.
+-- The same for one call of a batch listener, which gets what waits behind each head as well.
 create function rowhook.claim_batch(holder bigint, name text, most integer, since timestamptz, until timestamptz)
 returns bigint[]
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -84,92 +92,127 @@ begin
     ids := ids || head.id || array(
       select id from (
         select id, min(id) over first = head.id and bool_and(id = head.id
-          or worker = 0 and due is null and crashes < 2 and coalesce(rested_at <= until, true)) over first as free
+          or worker = 0 and due is null and crashes < 2 and not unscreened and coalesce(rested_at <= until, true)
+        ) over first as free
         from (
-          select * from rowhook.deliveries where row_queue = head.row_queue and listener_queue = name and head.listener_queue = name
+          select * from rowhook.deliveries
+          where row_queue = head.row_queue and listener_queue = name and head.listener_queue = name
           order by id limit most - cardinality(ids)
-        ) as listener_queue
+        ) as queued
         window first as (order by id)
       ) as followers where free and id <> head.id
     );
   end loop;
-  update rowhook.deliveries set worker = holder, call = ids[1] where id = any (ids);
+  update rowhook.deliveries set worker = holder, call = ids[1], probe = false where id = any (ids);
   return ids;
 end $$;
 
--- What has seen two workers die runs alone, so that a third death has one possible cause. `alone`
--- says that there is such a delivery, which the holder gets once it is idle.
+-- Leases one delivery of a failing batch listener, unless such a probe is under way. It prefers one
+-- that has failed the least, and scatters its picks, since bad changes often come in a run.
+create function rowhook.claim_probe(holder bigint, name text, since timestamptz, until timestamptz) returns bigint[]
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  ids bigint[];
+begin
+  if not exists (select from rowhook.deliveries where worker <> 0 and listener = name and probe) then
+    update rowhook.deliveries set worker = holder, call = id, probe = true where id = (
+      select id from (
+        select id, last_error is not null as failed, lone_failures from rowhook.deliveries
+        where worker = 0 and listener = name and due between since and until order by due, id limit 10000
+      ) as oldest order by failed, lone_failures, hashint8(id) limit 1
+    ) returning array[id] into ids;
+  end if;
+  return coalesce(ids, '{}');
+end $$;
+
+-- Leases the deliveries for up to `allowed` calls of a listener, and counts those calls.
+create function rowhook.claim_calls(
+  holder bigint, name text, allowed integer, batch integer, probing boolean, since timestamptz, until timestamptz,
+  out claimed bigint[], out calls integer
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  ids bigint[];
+begin
+  if batch is null then
+    claimed := rowhook.claim_heads(holder, name, allowed, since, until);
+    calls := cardinality(claimed);
+    return;
+  end if;
+  calls := 0;
+  while calls < allowed loop
+    ids := case when probing then rowhook.claim_probe(holder, name, since, until)
+      else rowhook.claim_batch(holder, name, batch, since, until) end;
+    exit when ids = '{}';
+    claimed := claimed || ids;
+    calls := calls + 1;
+  end loop;
+end $$;
+
+-- A delivery that has seen two workers die is quarantined: it runs alone, so that a third death has
+-- one possible cause. `alone` says that there is one, which the holder gets once it is idle.
 create function rowhook.claim_quarantined(
-  holder bigint, listeners text[], wants integer[], options jsonb, idle boolean, queue rowhook.queue,
+  holder bigint, wants jsonb, options jsonb, idle boolean, queue rowhook.queue,
   out claimed bigint[], out alone boolean
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   quarantined record;
 begin
-  select id, listener into quarantined from rowhook.deliveries, array_position(listeners, listener) as place
-  where crashes >= 2 and worker + 0 = 0 and due is not null and wants[place] > 0 and listener <> all (queue.paused)
-    and (rowhook.allowance(holder, listener, wants[place], options -> listener,
+  select id, listener into quarantined from rowhook.deliveries, cast(wants -> listener as integer) as want
+  where crashes >= 2 and worker + 0 = 0 and due is not null and want > 0 and listener <> all (queue.paused)
+    and (rowhook.allowance(holder, listener, want, options -> listener,
       (queue.throttled ->> listener)::timestamptz)).runs is distinct from 0
   order by id limit 1;
   alone := found;
   if alone and idle then
-    update rowhook.deliveries set worker = holder, call = null where id = quarantined.id returning array[id] into claimed;
+    update rowhook.deliveries set worker = holder, call = null, probe = false where id = quarantined.id
+    returning array[id] into claimed;
     insert into rowhook.starts (listener, holder, count)
     select quarantined.listener, holder, 1 where options -> quarantined.listener ? 'rateLimit';
   end if;
 end $$;
 
--- Leases for each listener up to `wants` runs. `due` is when there will be more, and `oldest` where
--- the next search can start. Changes written after `seen_until` are yet to be taken.
+-- Leases for each listener up to the number of calls that it `wants`. `due` is when there will be more,
+-- and `oldest` where the next search can start. Changes written after `seen_until` are yet to be taken.
 create function rowhook.claim(
-  holder bigint, listeners text[], wants integer[], options jsonb, since timestamptz,
-  seen_until timestamptz, queue rowhook.queue,
+  holder bigint, wants jsonb, options jsonb, since timestamptz, seen_until timestamptz, queue rowhook.queue,
   out claimed bigint[], out due timestamptz, out oldest timestamptz
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   now timestamptz := rowhook.now();
   name text;
+  want integer;
   own jsonb;
   first timestamptz;
   opens timestamptz;
   until timestamptz;
   allowed integer;
-  runs integer;
-  ids bigint[];
+  got record;
 begin
-  for i in 1..cardinality(listeners) loop
-    name := listeners[i];
-    first := case when name <> all (queue.paused) then rowhook.next_due(name, since) end;
+  for name, want in select key, value::integer from jsonb_each(wants - queue.paused) loop
+    first := rowhook.next_due(name, since);
     oldest := least(oldest, first);
-    continue when first is null or wants[i] = 0;
+    continue when first is null or want = 0;
     own := options -> name;
     opens := null;
     if first <= now then
       allowed := null;
       if own is not null or queue.throttled ? name then
         select * into allowed, opens
-        from rowhook.allowance(holder, name, wants[i], own, (queue.throttled ->> name)::timestamptz);
+        from rowhook.allowance(holder, name, want, own, (queue.throttled ->> name)::timestamptz);
       end if;
-      allowed := least(allowed, wants[i], 1000);
-      -- A burst has not rested while more of it may be among the changes that are yet to be taken.
-      until := case when own ? 'debounce' then least(now, seen_until) else now end;
-      if own ? 'batch' then
-        runs := 0;
-        while runs < allowed loop
-          ids := rowhook.claim_batch(holder, name, (own -> 'batch')::integer, first, until);
-          exit when ids = '{}';
-          claimed := claimed || ids;
-          runs := runs + 1;
-        end loop;
-      else
-        ids := rowhook.claim_heads(holder, name, allowed, first, until);
-        claimed := claimed || ids;
-        runs := cardinality(ids);
+      until := now;
+      -- A burst has not rested while more of it may be among the changes that are yet to be merged.
+      if own ? 'debounce' then
+        until := least(now, seen_until, (select at from rowhook.deliveries where unscreened and listener = name order by id limit 1));
       end if;
-      if runs > 0 and own ? 'rateLimit' then
-        insert into rowhook.starts (listener, holder, count) values (name, holder, runs);
+      got := rowhook.claim_calls(holder, name, least(allowed, want, 1000), (own -> 'batch')::integer,
+        rowhook.is_probing(name, queue), first, until);
+      claimed := claimed || got.claimed;
+      if got.calls > 0 and own ? 'rateLimit' then
+        insert into rowhook.starts (listener, holder, count) values (name, holder, got.calls);
       end if;
       first := rowhook.next_due(name, first);
     end if;

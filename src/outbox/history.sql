@@ -1,9 +1,10 @@
 -- Keeps and bounds the record of deliveries.
 
 -- Records attempts of one listener that ended alike. Lists in `report` are array literals.
-create function rowhook.record(report jsonb, outcome text) returns void
+create function rowhook.record(report jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  outcome text := coalesce(report ->> 'outcome', 'done');
   changes bigint[] := report ->> 'changes';
   keys text[] := report ->> 'keys';
   written bigint[] := report ->> 'written';

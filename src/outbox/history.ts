@@ -9,7 +9,7 @@ export interface TimelineEntry {
   readonly change: string;
   readonly event: string;
   readonly listener: string;
-  readonly state: "done" | "waiting" | "running" | "retrying" | "dead" | "discarded";
+  readonly state: "done" | "skipped" | "waiting" | "running" | "retrying" | "dead" | "discarded";
   /** How many attempts have ended. */
   readonly attempts: number;
   readonly writtenAt: Date;
@@ -53,7 +53,7 @@ export async function timelineOf(sql: Sql, row: RowName, limit: number): Promise
   const recorded = await sql<TimelineEntry[]>`
     select * from (
       select distinct on (change, listener, event) change, event, listener,
-        case when outcome in ('done', 'dead') then outcome else 'discarded' end as state,
+        case when outcome in ('done', 'skipped', 'dead') then outcome else 'discarded' end as state,
         attempt - (outcome = 'throttled')::integer as attempts, written_at as "writtenAt",
         ended_at as "endedAt", date_part('epoch', duration) * 1000 as ms
       from rowhook.history_of(${row.model}, ${row.key})
@@ -64,7 +64,9 @@ export async function timelineOf(sql: Sql, row: RowName, limit: number): Promise
   const merged = new Map(recorded.map((entry) => [idOf(entry), entry]));
   for (const entry of pending) {
     const last = merged.get(idOf(entry));
-    if (last?.state !== "done") merged.set(idOf(entry), { ...last, ...entry });
+    if (last?.state !== "done" && last?.state !== "skipped") {
+      merged.set(idOf(entry), { ...last, ...entry });
+    }
   }
   const entries = [...merged.values()].sort((a, b) => Number(a.change) - Number(b.change));
   return {
@@ -87,28 +89,30 @@ async function pendingOf(
   const patterns = needles.map((needle) => `%${needle.replace(/[%_]/g, "\\$&")}%`);
   const found = sql<(TimelineEntry & Rows)[]>`
     with queued as (
-      select id as change, split_part(target, ' ', 1) as event, substr(target, strpos(target, ' ') + 1) as listener,
+      select id as change, event, listener,
         case when id <@ (select rowhook.leased_ids()) then 'running' else 'waiting' end as state, 0 as attempts, at,
-        null::timestamptz as due, null as reason, null::jsonb as errors, null::bigint as letter, model, layout, old, new
-      from rowhook.changes, unnest(targets) as target
+        null::timestamptz as due, null as reason, null as error, null::bigint as letter, model, layout, old, new
+      from rowhook.changes, unnest(targets) as target, rowhook.split_target(target)
+      where model = ${model} and (old like any (${patterns}::text[]) or new like any (${patterns}::text[]))
       union all
       select change, event, listener collate "default",
-        case when worker <> 0 and due is not null then 'running' when failures > 0 then 'retrying' else 'waiting' end,
+        case when worker <> 0 and due is not null then 'running' when last_error is not null then 'retrying' else 'waiting' end,
         attempts, at, case when worker = 0 then due end,
         case when worker <> 0 then null when throttled_at is not null then 'throttled'
           when rested_at > rowhook.now() then 'debounced' end,
-        errors, null, model, layout, old, new
+        coalesce(last_error, errors -> -1 ->> 'error'), null, model, layout, old, new
       from rowhook.deliveries where not done
       union all
-      select change, event, listener, 'dead', attempts, at, null, null, errors, id, model, layout, old, new
+      select change, event, listener, 'dead', attempts, at, null, null, errors -> -1 ->> 'error', id, model, layout, old, new
       from rowhook.dead_letters
     )
     select change, event, listener, state, attempts, at as "writtenAt", due as "dueAt",
       case when state in ('dead', 'running') then null when listener = any (paused) then 'paused'
         when listener <> all (active) then 'parked' else reason end as reason,
-      errors -> -1 ->> 'error' as error, letter as "deadLetter", layout, old, new
+      error, letter as "deadLetter", layout, old, new
     from queued left join rowhook.queue on true
-    where model = ${model} and (old like any (${patterns}::text[]) or new like any (${patterns}::text[]))`;
+    where model = ${model} and (old like any (${patterns}::text[]) or new like any (${patterns}::text[]))
+      and not rowhook.is_marker(event)`;
   const entries: TimelineEntry[] = [];
   for await (const rows of found.cursor(1000)) {
     for (const { layout, old, new: fresh, ...entry } of rows) {
@@ -132,7 +136,7 @@ export interface HistoryRecord {
   readonly event: string;
   readonly listener: string;
   readonly attempt: number;
-  readonly outcome: "done" | "retry" | "throttled" | "dead";
+  readonly outcome: "done" | "skipped" | "retry" | "throttled" | "dead";
   readonly ms: number;
 }
 
@@ -171,8 +175,8 @@ export async function talliesBetween(
   return [
     ...await sql<Tally[]>`
     select floor(date_part('epoch', at) * 1000 / ${stepMs}) * ${stepMs} as at,
-      coalesce(sum(count) filter (where outcome = 'done'), 0)::float8 as delivered,
-      coalesce(sum(count) filter (where outcome <> 'done'), 0)::float8 as failures,
+      coalesce(sum(count) filter (where outcome in ('done', 'skipped')), 0)::float8 as delivered,
+      coalesce(sum(count) filter (where outcome not in ('done', 'skipped')), 0)::float8 as failures,
       greatest(0, max(date_part('epoch', at) - written[1] / 1000.0)) as lag
     from rowhook.history_packs where at > ${from} and at <= ${to} group by 1 order by 1`,
   ];

@@ -3,17 +3,19 @@
 import { targetOf } from "../engine/order.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { stackOf } from "../errors.ts";
-import type { Registry } from "../model/registry.ts";
+import { allListeners, type Registry } from "../model/registry.ts";
 import type { Sql } from "../postgres/client.ts";
 import { literal } from "../values/quote.ts";
 import type { AttemptOptions } from "./attempt.ts";
 import type { Delivery } from "./delivery.ts";
-import { Intake, MAX_TAKE, MIN_TAKE } from "./intake.ts";
-import { type Outcome, pacingOf, type Queue } from "./queue.ts";
-import { doneReport, failureReport } from "./report.ts";
-import { Results, Runner, type Usage } from "./runner.ts";
+import type { ListenerSlots } from "./listener_slots.ts";
+import type { ExchangeRequest, ExchangeResponse, Queue } from "./queue.ts";
+import { doneReport, Results, resultsReport } from "./report.ts";
+import { LIGHT, Runner, type Usage } from "./runner.ts";
+import { screen } from "./screening.ts";
 import { Semaphore } from "./semaphore.ts";
-import { SharedWrites } from "./shared_writes.ts";
+import { SharedCommits } from "./shared_commits.ts";
+import type { ConnectionOptions } from "./transaction.ts";
 
 export interface LeaseOptions {
   readonly runtime: Runtime;
@@ -29,32 +31,33 @@ export interface LeaseOptions {
   readonly changed: (urgent: boolean) => void;
 }
 
-/** The least work to claim ahead. Where exchanges are slow, it must last through several. */
-const AHEAD_MS = 100;
+/** How many changes one exchange takes from the outbox, unless a listener's batches are larger. */
+const TAKE = 1000;
 /** Between looks at all deliveries, a search skips those that were due before the last one. */
 const FULL_LOOK_MS = 1000;
+/** The longest that a shared commit's writes may take. */
+const SHARED_MS = 250;
 
 export class Lease {
   readonly #options: LeaseOptions;
   readonly #holder: string;
-  readonly #stem: string;
+  readonly #idSeed: string;
   readonly #runner: Runner;
-  readonly #intake: Intake;
-  readonly #pacing: string;
+  readonly #take: number;
+  /** Each listener's targets. */
   readonly #targets = new Map<string, string[]>();
   readonly #renewal: ReturnType<typeof setInterval>;
   /** Results of exchanges that failed, which may or may not have taken effect. */
   #resend: Results[] = [];
   /** The rate-limited listeners whose claims the database does not yet know to have started. */
   readonly #unconfirmed = new Set<string>();
-  #last?: Outcome;
-  /** A batch that is being loaded beside the next exchange. It gives false if that failed. */
-  #coming?: { readonly ids: string; readonly size: number; readonly loaded: Promise<boolean> };
-  #turn = 0;
-  #exchangeMs = 0;
+  /** Verdicts of `when` that are yet to be reported. */
+  #screened?: object;
+  #last?: ExchangeResponse;
+  #generation = 0;
   #validUntil: number;
   #fullLookAt = -Infinity;
-  /** Whether the database may think that we hold more than we do. */
+  /** Whether the database may think that the worker holds more than it does. */
   #unsure = false;
   #secured = false;
   #alone = false;
@@ -63,27 +66,21 @@ export class Lease {
   #renewing = false;
 
   static async acquire(options: LeaseOptions): Promise<Lease> {
-    const [asked, stem] = [performance.now(), crypto.randomUUID()];
-    return new Lease(
-      options,
-      await options.queue.register(options.milliseconds, stem),
-      stem,
-      asked,
-    );
+    const [asked, idSeed] = [performance.now(), crypto.randomUUID()];
+    const holder = await options.queue.register(options.milliseconds, idSeed);
+    return new Lease(options, holder, idSeed, asked);
   }
 
-  private constructor(options: LeaseOptions, holder: string, stem: string, asked: number) {
+  private constructor(options: LeaseOptions, holder: string, idSeed: string, asked: number) {
     const { runtime, queue, usage, effortLeft, milliseconds } = options;
-    const { models, events, listeners } = runtime.registry;
+    const { listeners } = runtime.registry;
     this.#options = options;
     this.#holder = holder;
-    this.#stem = stem;
-    this.#pacing = pacingOf(runtime.registry);
+    this.#idSeed = idSeed;
     this.#validUntil = asked + milliseconds;
-    for (const group of [...[...models.values()].flatMap((it) => it.events), ...events.values()]) {
-      for (const hook of group.listeners) {
-        this.#targets.set(hook.name, [...this.#targets.get(hook.name) ?? [], targetOf(hook)]);
-      }
+    this.#take = Math.max(TAKE, ...[...listeners.values()].map(({ batch = 0 }) => batch));
+    for (const hook of allListeners(runtime.registry)) {
+      this.#targets.set(hook.name, [...this.#targets.get(hook.name) ?? [], targetOf(hook)]);
     }
     const attempts = new Map([...listeners.keys()].map((it) => [it, this.#attemptOptions(it)]));
     let ended = 0;
@@ -96,7 +93,6 @@ export class Lease {
       mayStart: (now) => this.#accepting && now < this.#validUntil && effortLeft() > 0,
       changed: (urgent) => options.changed(urgent || ++ended % 64 === 0 && this.hungry),
     });
-    this.#intake = new Intake(this.#runner, usage, effortLeft);
     this.#renewal = setInterval(() => void this.#renew(), milliseconds / 4);
   }
 
@@ -107,100 +103,44 @@ export class Lease {
 
   /** Whether nothing is held or left to report. */
   get idle(): boolean {
-    return this.#runner.lines.size === 0 && !this.#coming && !this.reporting;
+    return this.#runner.queues.size === 0 && !this.reporting;
   }
 
   get reporting(): boolean {
-    const { results, lines } = this.#runner;
-    return results.size > 0 || lines.closing || this.#unsure || this.#started().length > 0;
+    const { results, queues } = this.#runner;
+    return results.size > 0 || queues.closing || this.#unsure || this.#screened !== undefined ||
+      this.#started().length > 0;
   }
 
   /** Whether deliveries wait for the report of others. */
-  get chained(): boolean {
-    return this.#runner.lines.followers > 0 || !!this.#last?.chained;
+  get followed(): boolean {
+    return this.#runner.queues.followers > 0 || !!this.#last?.advanced;
   }
 
   /** Whether there are changes to take, and room for them. */
   get hungry(): boolean {
-    return !!this.#last?.more && this.#claiming && this.#quota >= MIN_TAKE;
+    return !!this.#last?.more && this.#claiming && this.#quota >= TAKE / 10;
   }
 
   /** Reports results, gets more work, and starts that without waiting for it. */
-  async exchange(silence: number | null, lookAtAll = false): Promise<Outcome> {
-    const runner = this.#runner;
-    const { lines, slots } = runner;
-    const now = performance.now();
-    for (const each of slots.values()) {
-      each.aheadMs = Math.min(Math.max(4 * this.#exchangeMs, AHEAD_MS), 10 * AHEAD_MS);
-      each.shed(now);
-    }
-    // Rows with long lines must not fill the worker, or no other row's changes would be taken.
-    if (lines.followers > this.#intake.mostHeld * 0.75) {
-      lines.closeWhere((_, position) => position > 0);
-    }
-    // A line that ends here must be whole, or what is still coming of its row would begin a new one.
-    if (lines.closing || this.#unsure) await this.#coming?.loaded;
-    const coming = this.#coming;
-    const returning = lines.dropClosed() || this.#unsure;
-    const started = this.#started();
+  async exchange(suppressMs?: number, lookAtAll = false): Promise<ExchangeResponse> {
+    this.#shed();
+    const sent = [...this.#resend, this.#runner.results];
     const claiming = this.#claiming;
-    const quota = claiming ? this.#quota : 0;
-    const sent = [...this.#resend, runner.results];
-    const held = sent.reduce((size, it) => size - it.done.length - it.failed.length, lines.size);
-    lookAtAll ||= returning || now - this.#fullLookAt > FULL_LOOK_MS;
-    if (lookAtAll) this.#fullLookAt = now;
-    [runner.results, this.#resend, this.#unsure] = [new Results(), [], false];
-
-    let outcome: Outcome;
-    try {
-      outcome = await this.#options.queue.exchange({
-        holder: this.#holder,
-        turn: this.#turn,
-        listeners: [...slots.keys()],
-        wants: [...slots.values()].map(({ wants }) => claiming ? wants : 0),
-        options: this.#pacing,
-        idle: held === 0 && !coming,
-        ...this.#reports(sent, now),
-        kept: returning ? lines.names() : null,
-        started,
-        quota,
-        quick: [...slots].flatMap(([name, { quick }]) => quick ? this.#targets.get(name)! : []),
-        stillHeld: quota > 0 ? lines.leasedIds(coming?.ids) : "{}",
-        since: lookAtAll ? null : this.#last?.oldest_ms ?? null,
-        silence,
-      });
-    } catch (error) {
-      // It may have taken effect. Reporting twice is harmless, and `kept` undoes an unseen claim.
-      [this.#resend, this.#unsure] = [sent, true];
-      this.#turn++;
-      for (const [name, { options }] of slots) if (options.rateLimit) this.#unconfirmed.add(name);
-      throw error;
-    }
-    if (!outcome.alive) return this.#lose(), outcome;
-    const inOrder = await coming?.loaded ?? true;
-    this.#last = outcome;
-    if (outcome.leased || outcome.claimed) this.#secured = !!outcome.secured;
-    if (claiming) this.#alone = outcome.alone;
-    for (const name of started) this.#unconfirmed.delete(name);
-    const stopped = outcome.stopped.filter((name) => slots.has(name));
-    if (stopped.length > 0) lines.closeWhere(({ listener }) => stopped.includes(listener));
-    for (const results of sent) runner.acknowledge(results);
-    runner.pump();
-    // Behind a batch that failed to load, this one is given back too.
-    const loaded = this.#load(inOrder ? outcome : { ...outcome, leased: null });
-    if (outcome.taken < MAX_TAKE || !outcome.leased || outcome.claimed) await loaded;
-    else {
-      const done = (): void => (this.#coming = undefined, this.#options.changed(false));
-      this.#coming = { ids: outcome.leased, size: outcome.taken, loaded: loaded.finally(done) };
-    }
-    this.#exchangeMs += (performance.now() - now - this.#exchangeMs) / 8;
-    return outcome;
+    const request = this.#request(sent, claiming, lookAtAll);
+    const response = await this.#send({ ...request, suppressMs }, sent);
+    if (response.alive) {
+      if (claiming) this.#alone = response.alone;
+      this.#acknowledge(request, response, sent);
+      await this.#load(response);
+    } else this.#lose();
+    return response;
   }
 
   /** Claims no more, and gives back what has not started. */
   windDown(): void {
     this.#accepting = false;
-    this.#runner.lines.closeWhere(() => true);
+    this.#runner.queues.closeWhere(() => true);
   }
 
   /** Stops what still runs, reports what has ended, and gives the rest back. */
@@ -209,22 +149,136 @@ export class Lease {
     this.#abandon(new Error("The worker is shutting down"));
     if (lost) return;
     try {
-      if (this.#runner.results.size + this.#resend.length > 0) await this.exchange(null);
+      if (this.#runner.results.size + this.#resend.length > 0) await this.exchange();
     } finally {
       await this.#options.queue.retire(this.#holder);
     }
   }
 
+  /** Drops what the worker will not get to soon. The request then tells the database what it kept. */
+  #shed(): void {
+    const { queues, slots } = this.#runner;
+    const now = performance.now();
+    for (const each of slots.values()) each.review(now);
+    // Rows with long queues must not fill the worker, or no other row's changes would be taken.
+    if (queues.followers > 2.25 * this.#take) queues.closeWhere((_, position) => position > 0);
+    if (queues.dropClosed()) this.#unsure = true;
+  }
+
+  #request(sent: readonly Results[], claiming: boolean, lookAtAll: boolean): ExchangeRequest {
+    const { queues, slots } = this.#runner;
+    const now = performance.now();
+    lookAtAll ||= this.#unsure || now - this.#fullLookAt > FULL_LOOK_MS;
+    if (lookAtAll) this.#fullLookAt = now;
+    const started = this.#started();
+    const quota = claiming ? this.#quota : 0;
+    const byListener = <T>(of: (own: ListenerSlots, name: string) => T): Record<string, T> =>
+      Object.fromEntries([...slots].map(([name, own]) => [name, of(own, name)]));
+    return {
+      generation: this.#generation,
+      report: {
+        ...resultsReport(sent, this.#history),
+        kept: this.#unsure ? queues.names() : undefined,
+        started: started.length > 0 ? started : undefined,
+        screened: this.#screened,
+      },
+      idle: sent.reduce((sum, it) => sum + it.done.length + it.failed.length, 0) === queues.size,
+      wants: byListener(({ wants }) => claiming ? wants : 0),
+      quota,
+      bulk: byListener(({ bulk }, name) => bulk ? this.#targets.get(name) : undefined),
+      stillHeld: quota > 0 ? queues.leasedIds() : "{}",
+      since: lookAtAll ? null : this.#last?.oldest_ms ?? null,
+    };
+  }
+
+  async #send(request: ExchangeRequest, sent: Results[]): Promise<ExchangeResponse> {
+    this.#runner.results = new Results();
+    [this.#resend, this.#unsure, this.#screened] = [[], false, undefined];
+    try {
+      return await this.#options.queue.exchange(this.#holder, request);
+    } catch (error) {
+      // It may have taken effect. Reporting twice is harmless, and `kept` undoes an unseen claim.
+      this.#resend = sent;
+      this.#generation++;
+      this.#doubtClaims();
+      throw error;
+    }
+  }
+
+  #acknowledge(request: ExchangeRequest, response: ExchangeResponse, sent: Results[]): void {
+    const runner = this.#runner;
+    this.#last = response;
+    if (response.leased || response.claimed) this.#secured = !!response.secured;
+    for (const name of request.report.started ?? []) this.#unconfirmed.delete(name);
+    for (const [name, own] of runner.slots) {
+      const stored = Object.hasOwn(response.failed_calls ?? {}, name);
+      own.failedCalls = runner.results.failedCalls.get(name) ??
+        (stored ? response.failed_calls![name] : 0);
+    }
+    const stopped = response.stopped?.filter((name) => runner.slots.has(name)) ?? [];
+    if (stopped.length > 0) runner.queues.closeWhere(({ listener }) => stopped.includes(listener));
+    for (const results of sent) runner.acknowledge(results);
+    runner.startReady();
+  }
+
+  /** Loads the new work. What cannot be loaded is not `kept` in the next exchange, and so goes back. */
+  async #load({ leased, taken, claimed, unscreened, history }: ExchangeResponse): Promise<void> {
+    if (!leased && !claimed && !unscreened) return;
+    const { queue, runtime } = this.#options;
+    const runner = this.#runner;
+    const largest = runner.budget.largestAhead(
+      taken + (claimed?.length ?? 0) + (unscreened?.length ?? 0),
+    );
+    try {
+      if (unscreened && this.#accepting) {
+        this.#screened = await screen(queue, unscreened, largest, history);
+      }
+      const changes = leased ? await queue.loadChanges(leased, this.#idSeed, largest) : undefined;
+      const deliveries = claimed ? await queue.loadDeliveries(claimed, largest) : [];
+      for (const { listener } of deliveries) {
+        if (runner.slots.get(listener)!.options.rateLimit) this.#unconfirmed.add(listener);
+      }
+      if (changes?.whole === false) this.#unsure = true;
+      runner.add(deliveries);
+      runner.add(changes?.deliveries ?? []);
+    } catch (error) {
+      if (!this.#lost) runtime.report({ type: "problem", error: stackOf(error) });
+      this.#doubtClaims();
+    }
+    if (!this.#accepting) this.windDown();
+    runner.closeFailing();
+    runner.startReady();
+  }
+
+  /** Notes that the database may have given the worker work which never arrived. */
+  #doubtClaims(): void {
+    this.#unsure = true;
+    for (const [name, { options }] of this.#runner.slots) {
+      if (options.rateLimit) this.#unconfirmed.add(name);
+    }
+  }
+
+  /** How many changes to take. The worker holds up to three takes that have not started. */
   get #quota(): number {
-    return this.#intake.quota(this.#last, this.#coming?.size ?? 0);
+    const { queues, slots, results } = this.#runner;
+    let unstarted = queues.size - queues.started;
+    for (const own of slots.values()) {
+      if (own.bulk && own.full) return 0;
+      if (!own.bulk) unstarted -= own.waiting;
+    }
+    const room = 3 * this.#take - unstarted;
+    const affordable = Math.ceil(this.#options.effortLeft() / LIGHT) -
+      (queues.size - results.done.length);
+    return room < this.#take / 2 ? 0 : Math.max(0, Math.min(this.#take, room, affordable));
   }
 
   get #claiming(): boolean {
-    const { lines, results } = this.#runner;
+    const { queues, results } = this.#runner;
     return this.#accepting &&
-      (!this.#alone || lines.size === results.done.length + results.failed.length);
+      (!this.#alone || queues.size === results.done.length + results.failed.length);
   }
 
+  /** The rate-limited listeners that have started all that was claimed for them. */
   #started(): string[] {
     const { slots, loading } = this.#runner;
     return [...this.#unconfirmed].filter((name) => slots.get(name)!.waiting + loading === 0);
@@ -234,63 +288,28 @@ export class Lease {
     return this.#last?.history ? this.#options.runtime.registry : undefined;
   }
 
-  #reports(sent: Results[], now: number): { done: string; failures: string; throttles: string } {
-    const history = this.#history;
-    const throttles = sent.flatMap((it) => [...it.throttles].map(([name, at]) => [name, at - now]));
-    return {
-      done: JSON.stringify(
-        sent.flatMap(({ done, marked }) => [...doneReport(marked), ...doneReport(done, history)]),
-      ),
-      failures: JSON.stringify(
-        sent.flatMap(({ failed }) => failed.map((it) => failureReport(...it, history))),
-      ),
-      throttles: JSON.stringify(Object.fromEntries(throttles)),
-    };
-  }
-
-  /** What cannot be loaded is not among `kept` in the next exchange, and so is given back. */
-  async #load({ leased, claimed }: Outcome): Promise<boolean> {
-    if (!leased && !claimed) return true;
-    const { queue, runtime } = this.#options;
-    const runner = this.#runner;
-    let loaded = true;
-    try {
-      const changes = leased ? await queue.loadChanges(leased, this.#stem) : undefined;
-      const deliveries = claimed ? await queue.loadDeliveries(claimed) : [];
-      for (const { listener } of deliveries) {
-        if (runner.slots.get(listener)!.options.rateLimit) this.#unconfirmed.add(listener);
-      }
-      if (changes?.whole === false) this.#unsure = true;
-      runner.add(deliveries);
-      runner.add(changes?.deliveries ?? []);
-    } catch (error) {
-      if (!this.#lost) runtime.report({ type: "problem", error: stackOf(error) });
-      [loaded, this.#unsure] = [false, true];
-      for (const [name, it] of runner.slots) if (it.options.rateLimit) this.#unconfirmed.add(name);
-    }
-    if (!this.#accepting) this.windDown();
-    const { throttles } = runner.results;
-    if (throttles.size > 0) runner.lines.closeWhere(({ listener }) => throttles.has(listener));
-    runner.pump();
-    return loaded;
-  }
-
   #attemptOptions(listener: string): AttemptOptions {
     const { runtime: { registry }, pool, share } = this.#options;
-    return {
+    const connection: ConnectionOptions = {
       registry,
       pool,
       holder: this.#holder,
       share: new Semaphore(share),
-      sharedWrites: new SharedWrites(registry.listeners.get(listener)!),
-      clockStarter: () => this.#runner.nextTurn(),
       secured: () => this.#secured,
-      fence: (works) => {
+      completion: (works) => {
         const done = JSON.stringify(doneReport(works as Delivery[], this.#history));
         // For several, it takes the queue's lock, under which no deferred trigger must run.
         return `${works.length > 1 ? "set constraints all immediate; " : ""}` +
           `select rowhook.complete(${this.#holder}, ${literal(done)})`;
       },
+    };
+    const { batch, concurrency } = registry.listeners.get(listener)!;
+    const patience = (): number => Math.min(SHARED_MS, this.#last!.deadlock_ms / 4);
+    return {
+      ...connection,
+      // A call under `concurrency` keeps its slot until it has committed, and a batch is a group already.
+      sharedCommits: batch || concurrency ? undefined : new SharedCommits(connection, patience),
+      clockStarter: () => this.#runner.nextTurn(),
     };
   }
 
@@ -304,7 +323,7 @@ export class Lease {
     if (alive === false) this.#lose();
     if (!alive) return;
     this.#validUntil = asked + this.#options.milliseconds;
-    this.#runner.pump();
+    this.#runner.startReady();
   }
 
   #lose(): void {

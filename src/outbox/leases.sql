@@ -3,6 +3,7 @@
 -- A row's changes are either with one worker or in `deliveries`, never both. A change that a
 -- worker held goes to no other while it is in `changes`, so its being there proves the lease.
 
+-- The ids of the changes that a worker holds. The lease of 0 has those that are unclaimed.
 create function rowhook.lease_of(owner bigint) returns rowhook.leases
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
@@ -65,7 +66,7 @@ begin
   end if;
 end $$;
 
--- Turns what `owner` holds of these rows, and these changes, into deliveries. They stay leased to
+-- Expands what `owner` holds of these rows, and these changes, into deliveries. They stay leased to
 -- it, so it need not know.
 create function rowhook.expand_leased(owner bigint, keys bigint[], ids bigint[], queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -80,13 +81,37 @@ begin
   where key in (select unnest(keys)) or id in (select unnest(ids)) having count(*) > 0;
 end $$;
 
--- Takes the oldest changes. `taker` gets those that it can run at once, which are those whose
--- targets are all among `bulk` and whose row nobody else is busy with. The rest are lined up.
---
--- `still_held` is what it has left of earlier batches. `drawn_before` is the last id that was
--- drawn before this transaction got its own, if that is known.
+-- Removes ids from the unclaimed ones. Ids that rolled back, or whose transaction is still open, remain
+-- as gaps until they are `settled`. `last_id` is the last one that was drawn before this transaction
+-- got its own id, if that is known.
+create function rowhook.shrink_unclaimed(unclaimed rowhook.leases, taken int8multirange, settled boolean, last_id bigint)
+returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  first_kept bigint;
+begin
+  unclaimed.ids := unclaimed.ids - taken;
+  if settled then
+    unclaimed.ids := unclaimed.ids - int8multirange(int8range(0, least(unclaimed.drawn, upper(taken) - 1), '[]'));
+  end if;
+  if settled is not false or unclaimed.xact > pg_current_xact_id() and last_id is not null then
+    unclaimed.drawn := last_id;
+    unclaimed.xact := case when last_id is not null then pg_current_xact_id() end;
+  end if;
+  -- While a long transaction keeps gaps from being settled, the oldest are searched as one.
+  select upper(span) into first_kept from unnest(unclaimed.ids) as span order by span desc offset 500 limit 1;
+  if found then
+    unclaimed.ids := unclaimed.ids + int8multirange(int8range(lower(unclaimed.ids), first_kept))
+      - taken - rowhook.leased_ids();
+  end if;
+  perform rowhook.store_lease(unclaimed);
+end $$;
+
+-- Takes the oldest changes. `taker` leases those that it can run at once: their targets are all among
+-- `bulk_targets`, and nobody else is busy with their row. The rest are expanded into deliveries.
+-- `still_held` is what it has left of earlier batches.
 create function rowhook.take(
-  taker bigint, quota integer, bulk text[], still_held int8multirange, drawn_before bigint,
+  taker bigint, quota integer, bulk_targets jsonb, still_held int8multirange, last_id bigint,
   queue rowhook.queue, out taken integer, out leased int8multirange, out waiting_since timestamptz
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -98,6 +123,11 @@ declare
   aliased boolean := exists (select from rowhook.aliases where key is not null);
   others int8multirange := rowhook.leased_ids(taker);
   now timestamptz := rowhook.now();
+  stopped text[] := rowhook.stopped_listeners(queue);
+  bulk text[] := array(
+    select target from jsonb_each(bulk_targets) as listener (name, targets), jsonb_array_elements_text(targets) as target
+    where name <> all (stopped) and not queue.throttled ? name
+  );
   ids bigint[];
   keys bigint[];
   waiting bigint[];
@@ -108,7 +138,7 @@ declare
 begin
   select array_agg(id), array_agg(key), array_agg(id) filter (where waits),
     array_agg(key) filter (where waits and (targets <> '{}' or old_key is not null)),
-    array_agg(old_key) filter (where old_key <> key), array_agg(key) filter (where old_key <> key), min(at)
+    array_agg(old_key) filter (where old_key is not null), array_agg(key) filter (where old_key is not null), min(at)
   into ids, keys, waiting, busy_keys, old_keys, new_keys, waiting_since
   from (
     select id, at, key, old_key, targets, not targets <@ bulk or targets = '{}' or token is not null
@@ -125,26 +155,12 @@ begin
   if taken = 0 then
     return;
   end if;
-
-  -- Ids that rolled back, or whose transaction is still open, remain as gaps until they are settled.
-  unclaimed.ids := unclaimed.ids - leased;
-  if settled then
-    unclaimed.ids := unclaimed.ids - int8multirange(int8range(0, least(unclaimed.drawn, ids[taken]), '[]'));
-  end if;
-  if settled is not false or unclaimed.xact > pg_current_xact_id() and drawn_before is not null then
-    unclaimed.drawn := drawn_before;
-    unclaimed.xact := case when drawn_before is not null then pg_current_xact_id() end;
-  end if;
-  -- While a long transaction keeps gaps from being settled, the oldest are searched as one.
-  unclaimed.ids := unclaimed.ids + coalesce((
-    select int8multirange(int8range(lower(unclaimed.ids), upper(span)))
-    from unnest(unclaimed.ids) as span order by span desc offset 500 limit 1
-  ), '{}') - leased - own.ids - others;
-  perform rowhook.store_lease(unclaimed);
+  perform rowhook.shrink_unclaimed(unclaimed, leased, settled, last_id);
 
   if others <> '{}' then
     busy_keys := busy_keys || array(select key from rowhook.changes_in(others) intersect select unnest(keys));
   end if;
+  -- Once one change of a row must wait, all of that row's changes become deliveries, whoever holds them.
   if waiting is not null or busy_keys <> '{}' then
     busy_keys := busy_keys || old_keys;
     perform rowhook.expand_leased(id, busy_keys, '{}', queue) from rowhook.workers where id > 0;
@@ -157,18 +173,11 @@ begin
       joined := rowhook.join_row_queues(old_keys, new_keys);
     end if;
     perform rowhook.expand(waiting, 0, queue);
-    perform rowhook.advance_queues(joined, '{}') where joined is not null;
+    perform rowhook.forget_aliases(joined) where joined is not null;
   end if;
   own.ids := own.ids * still_held + leased;
   perform rowhook.store_lease(own);
 end $$;
-
--- glibc gives freed memory back to the system until a process has once freed a large block, so each
--- batch would fault its pages in anew. Immutable, so that a call runs once, when it is planned.
-create function rowhook.keep_freed_memory() returns integer
-language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select length(repeat(' ', 1500000))
-$$;
 
 -- What a worker needs to run these changes. What many have in common comes once, and the rest as
 -- lists, which are far cheaper to read than rows. Rows of over `most` bytes are left out.
@@ -178,8 +187,6 @@ create function rowhook.load_changes(ids int8multirange, most integer) returns t
 )
 language plpgsql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off
 set enable_bitmapscan = off set enable_sort = off set plan_cache_mode = force_generic_plan as $$
-declare
-  unused integer := rowhook.keep_freed_memory();
 begin
   return query select c.model, c.layout, c.targets, c.actor, c.chain, array_agg(id)::text, array_agg(key)::text,
     array_agg((date_part('epoch', at) * 1000)::bigint)::text, json_object_agg(id, size) filter (where size > most),
@@ -193,12 +200,14 @@ end $$;
 
 -- The same for claimed deliveries.
 create function rowhook.load_deliveries(ids bigint[], most integer) returns table (
-  change double precision, row_queue bigint, token uuid, attempts integer, failures integer, listener text, event text,
+  id bigint, change double precision, row_queue bigint, token uuid, attempts integer, failures integer,
+  lone_failures integer, probe boolean, listener text, event text,
   model text, layout text, size double precision, actor text[], chain text, memory text, at double precision,
   throttled_ms double precision, largest_batch integer, call bigint, old text, new text
 )
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
-  select change, row_queue, token, attempts, failures, listener, event, model, layout, size, actor, chain, memory,
+  select id, change, row_queue, token, attempts, failures, lone_failures, probe, listener, event, model, layout, size,
+    actor, chain, memory,
     date_part('epoch', at) * 1000,
     case when throttled_at is not null then date_part('epoch', rowhook.now() - throttled_at) * 1000 end,
     largest_batch, call, case when size <= most then old end, case when size <= most then new end

@@ -3,7 +3,7 @@
 -- Workers name a delivery by its change, event and listener, which is right whether it has a row
 -- in `deliveries` or is still a target of its change.
 
--- Deletes deliveries, as dead letters if `dead`, and wakes those behind them.
+-- Deletes deliveries, as dead letters if `dead`, and counts those behind them that are now due.
 create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -16,6 +16,12 @@ begin
       layout, old, new, actor, memory, errors)
     select id, change, at, row_queue, token, attempts, listener, event, model, layout, old, new, actor, memory, errors
     from rowhook.deliveries where id = any (ids) and worker + 0 = holder;
+    -- A listener's `failed` is a listener of its own, which has no `failed` in turn.
+    insert into rowhook.changes (model, targets, layout, old, new, actor, chain, token, memory)
+    select model, array[event || ' ' || listener || '/failed'], layout, old, new, actor, chain, gen_random_uuid(),
+      jsonb_build_object('error', errors -> -1 ->> 'error')
+    from rowhook.deliveries, rowhook.queue
+    where id = any (ids) and worker + 0 = holder and options -> listener ? 'failed' order by id;
   end if;
   with removed as (
     delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder returning id, row_queue, listener_queue, due
@@ -25,11 +31,11 @@ begin
   return case when row_queues is null then 0 else rowhook.advance_queues(row_queues, listener_queues, heads) end;
 end $$;
 
--- Strikes a target off changes that a worker holds, and counts them.
+-- Removes a target from changes that a worker holds, deletes those that have none left, and counts both.
 create function rowhook.remove_target(ids bigint[], target text) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  struck integer;
+  removed integer;
   more integer;
   last bigint := ids[1] + cardinality(ids) - 1;
   in_a_row boolean := false;
@@ -43,15 +49,15 @@ begin
   else
     delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
   end if;
-  get diagnostics struck = row_count;
-  if struck < cardinality(ids) then
+  get diagnostics removed = row_count;
+  if removed < cardinality(ids) then
     update rowhook.changes set targets = array_remove(targets, target) where id = any (ids) and target = any (targets);
     get diagnostics more = row_count;
-    -- Another listener's commit may have struck its own target off in between.
+    -- Another listener's commit may have removed its own target in between.
     delete from rowhook.changes where id = any (ids) and targets = '{}' and more > 0;
-    struck := struck + more;
+    removed := removed + more;
   end if;
-  return struck;
+  return removed;
 end $$;
 
 -- The ids of a worker's deliveries of these changes. Each is looked up by itself, since for a list
@@ -68,9 +74,9 @@ begin
   );
 end $$;
 
--- The fence: the last statement of a listener's transaction, which fails unless it may commit.
--- `done` is [{listener, event, changes, history}]. It tells whether they must be reported as well,
--- since rows in `deliveries` are only marked here.
+-- The last statement of a listener's transaction, which records that it is done with its changes. If
+-- another worker has taken one of them, it fails, so nothing is written twice. `done` is as in
+-- `report.ts`. It tells whether they must be reported as well, since rows in `deliveries` are only marked here.
 create function rowhook.complete(holder bigint, done jsonb) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off
 set plan_cache_mode = force_generic_plan as $$
@@ -79,7 +85,7 @@ declare
   ids bigint[];
   missing integer;
   marked integer;
-  in_lines boolean := false;
+  expanded boolean := false;
 begin
   for i in 0..jsonb_array_length(done) - 1 loop
     report := done -> i;
@@ -96,21 +102,21 @@ begin
       if marked < missing then
         raise 'A change is no longer leased to worker %', holder using errcode = '55R02';
       end if;
-      in_lines := true;
+      expanded := true;
     end if;
-    perform rowhook.record(report, 'done') where report ? 'keys';
+    perform rowhook.record(report) where report ? 'keys';
   end loop;
-  return in_lines;
+  return expanded;
 end $$;
 
--- Ends deliveries that succeeded, given as for `complete`, and counts those that it woke.
+-- Ends deliveries that succeeded, given as for `complete`, and counts those behind them that are now due.
 create function rowhook.succeed(holder bigint, done jsonb) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   report jsonb;
   ids bigint[];
   ended integer;
-  woken integer := 0;
+  advanced integer := 0;
 begin
   for i in 0..jsonb_array_length(done) - 1 loop
     report := done -> i;
@@ -118,13 +124,13 @@ begin
     ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
       ids := rowhook.deliveries_of(holder, ids, report);
-      woken := woken + rowhook.finish(ids, holder, false);
+      advanced := advanced + rowhook.finish(ids, holder, false);
       ended := ended + cardinality(ids);
     end if;
     -- A report that is sent again after a broken connection ends nothing.
-    perform rowhook.record(report, 'done') where ended > 0 and report ? 'keys';
+    perform rowhook.record(report) where ended > 0 and report ? 'keys';
   end loop;
-  return woken;
+  return advanced;
 end $$;
 
 -- Keeps the first error, which is often the cause, and the latest nine.
@@ -148,8 +154,8 @@ begin
   return coalesce(rest, '{}');
 end $$;
 
--- Records attempts that did not succeed, and counts the deliveries that it woke. An `outcome` of
--- 'retry' or 'dead' is a failure. 'throttled' waits and 'again' does not, and neither counts.
+-- Records attempts that did not succeed, and counts the deliveries that are now due. An `outcome` of
+-- 'retry' or 'dead' uses up an attempt, and 'throttled' or 'again' does not. See `Failure` in `delivery.ts`.
 create function rowhook.fail(holder bigint, failures jsonb, queue rowhook.queue) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -178,12 +184,14 @@ begin
     end if;
     update rowhook.deliveries d set attempts = attempts + counts, failures = d.failures + counts, crashes = 0,
       errors = case counts when 1 then rowhook.add_error(errors, attempts + 1, report ->> 'error') else errors end,
-      last_error = coalesce(report ->> 'error', last_error), memory = report ->> 'memory', largest_batch = (report ->> 'largest_batch')::integer,
+      last_error = coalesce(report ->> 'error', last_error), memory = report ->> 'memory',
+      largest_batch = coalesce((report -> 'largest_batch')::integer, largest_batch),
+      lone_failures = lone_failures + (report ? 'alone')::integer,
       throttled_at = coalesce(throttled_at, case outcome when 'throttled' then now end),
       worker = case outcome when 'dead' then holder else 0 end,
-      due = coalesce(now + (report ->> 'retry_ms')::float8 * interval '1 ms', due)
+      due = case when due is not null then coalesce(now + (report ->> 'retry_ms')::float8 * interval '1 ms', due) end
     where id = failed.id;
-    perform rowhook.record(report, outcome) where report ? 'keys';
+    perform rowhook.record(report) where report ? 'keys';
     if outcome = 'dead' then
       dead := dead || failed.id;
     elsif outcome <> 'again' and failed.listener_queue = '' and failed.row_queue is not null then

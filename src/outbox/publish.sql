@@ -30,6 +30,33 @@ language sql security definer set search_path = pg_catalog, pg_temp as $$
   select rowhook.publish(event, coalesce(payload::text, 'null'), coalesce(date_part('epoch', delay), 0) * 1000)
 $$;
 
+-- The hash of the key in `old_row`, if `new_row` has another.
+create function rowhook.former_key(model text, layout text, old_row text, new_row text) returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  note json := rowhook.model_note(model);
+  -- A model that is heard through stock webhooks has no triggers to describe it.
+  names json := coalesce(note -> 'key', (select keys -> model from rowhook.queue)::json);
+  arguments text;
+  hash bigint;
+begin
+  select string_agg(
+    format('%L::%s', case when old like '"%' then regexp_replace(substr(old, 2, length(old) - 2), '(["\\])\1', '\1', 'g')
+      else nullif(old, '') end, coalesce(format_type(atttypid, atttypmod), 'text')),
+    ', ' order by position
+  ) into arguments
+  from json_array_elements_text(names) with ordinality as key (name, position)
+    join rows from (
+      json_array_elements_text(layout::json), unnest(rowhook.fields_of(old_row)), unnest(rowhook.fields_of(new_row))
+    ) as field (entry, old, new) on old is not null and substr(entry, strpos(entry, ' ') + 1) = name
+    left join pg_attribute on attrelid = to_regclass(note ->> 'table') and attname = name
+  having bool_or(old <> new);
+  if arguments is not null then
+    execute format('select rowhook.key_of($1, row(%s))', arguments) into hash using model;
+  end if;
+  return hash;
+end $$;
+
 -- Queues a model's event that no trigger saw.
 create function rowhook.enqueue(
   model text, layout text, targets text[], old_row record, new_row record, key record
@@ -39,14 +66,15 @@ declare
   earlier text[] := rowhook.apply_settings(rowhook.pinned('text'));
 begin
   perform rowhook.check_caller('fire');
-  insert into rowhook.changes (key, model, targets, layout, old, new, actor, chain)
-  values (rowhook.key_of(model, key), model, targets, layout, old_row::text,
-    new_row::text, rowhook.actor(), rowhook.chain());
+  insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+  values (rowhook.key_of(model, key),
+    case when old_row::text <> new_row::text then rowhook.former_key(model, layout, old_row::text, new_row::text) end,
+    model, targets, layout, old_row::text, new_row::text, rowhook.actor(), rowhook.chain());
   perform rowhook.apply_settings(earlier);
 end $$;
 
 -- Queues the change in a stock Database Webhook. `triggered` says that the table has Rowhook's own
--- triggers too, and `attended` that a ring or a running worker will deliver the change.
+-- triggers too, and `attended` that a wake-up or a running worker will deliver the change.
 create function rowhook.receive(
   model text, targets text[], layout text, old_row text, new_row text, actor text[], key text, old_key text,
   out triggered boolean, out attended boolean

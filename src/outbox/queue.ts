@@ -2,83 +2,96 @@
 
 import { createHash } from "node:crypto";
 import type postgres from "postgres";
-import type { Registry } from "../model/registry.ts";
+import { parseTarget } from "../engine/order.ts";
+import { keyNames } from "../engine/row_key.ts";
+import { allListeners, type Registry } from "../model/registry.ts";
 import type { Sql } from "../postgres/client.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
-import { type Delivery, INLINE_BYTES } from "./delivery.ts";
-import { keyNames } from "../engine/row_key.ts";
+import type { Delivery } from "./delivery.ts";
 
-/** The arguments of `rowhook.exchange`, in order. */
-export interface Offer {
-  holder: string;
+/** A larger change is never loaded, and becomes a dead letter. */
+export const MAX_ROW_BYTES = 64 * 1024 * 1024;
+
+/** What `rowhook.exchange` takes, as JSON. */
+export interface ExchangeRequest {
   /** Raised after an exchange has failed, so that it is refused if it arrives late. */
-  turn: number;
-  listeners: string[];
-  /** How many more runs of each to claim. */
-  wants: number[];
-  options: string;
-  /** Whether the worker holds nothing. */
-  idle: boolean;
-  done: string;
-  failures: string;
-  /** For how many milliseconds services have asked listeners to wait, by name. */
-  throttles: string;
-  /** Unless null, all that the worker still holds. The rest is released. */
-  kept: string[] | null;
-  /** The rate-limited listeners that have started all that was claimed for them. */
-  started: string[];
-  /** How many changes to take. Those whose targets are all `quick` are leased at once. */
-  quota: number;
-  quick: string[];
-  stillHeld: string;
+  readonly generation: number;
+  /** Empty in an idle poll. `resultsReport` adds further members. */
+  readonly report: {
+    /** If set, all that the worker still holds. The rest is given back. */
+    readonly kept?: string[];
+    /** The rate-limited listeners that have started all that was claimed for them. */
+    readonly started?: string[];
+    readonly screened?: object;
+  };
+  /** Whether the worker holds nothing, once the report has been applied. */
+  readonly idle: boolean;
+  /** How many more calls of each listener to claim. */
+  readonly wants: Record<string, number>;
+  /** How many changes to take. */
+  readonly quota: number;
+  /** Each listener's targets, if it takes changes in bulk. A change with no others is leased at once. */
+  readonly bulk: Record<string, string[] | undefined>;
+  /** The ids of the changes that it has left of earlier takes, as a multirange. */
+  readonly stillHeld: string;
   /** Where to start looking for deliveries that are due, or null to look at all. */
-  since: number | null;
-  /** With 0, the next writer rings. */
-  silence: number | null;
+  readonly since: number | null;
+  /** For how long writers need send no wake-up. With 0, the next commit sends one. */
+  readonly suppressMs?: number;
 }
 
-/** The result of `rowhook.exchange`. */
-export interface Outcome {
+/** What `rowhook.exchange` gives. */
+export interface ExchangeResponse {
   readonly alive: boolean;
   /** The ids of changes, as a multirange, and of deliveries. */
   readonly leased: string | null;
   readonly claimed: string[] | null;
+  /** The ids of deliveries whose `when` is to be tested. */
+  readonly unscreened: string[] | null;
   /** Whether nothing may run beside what was claimed. */
   readonly alone: boolean;
   readonly taken: number;
   /** Whether deliveries had waited for those that were reported. */
-  readonly chained: boolean;
+  readonly advanced: boolean;
   /** Whether there are changes left to take. */
   readonly more: boolean;
   readonly due_in_ms: number | null;
   /** The next exchange's `since`. */
   readonly oldest_ms: number | null;
-  /** The listeners that are paused or throttled. */
-  readonly stopped: string[];
+  /** The listeners that are paused, throttled or probing. */
+  readonly stopped: string[] | null;
+  readonly failed_calls: Record<string, number> | null;
   readonly history: boolean;
   /** With new work, true if row security applies to the worker somewhere. */
   readonly secured: boolean | null;
+  /** The server's `deadlock_timeout`. */
+  readonly deadlock_ms: number;
 }
 
-/** What the database needs to know of the listeners' options, as JSON. */
-export function pacingOf({ listeners }: Registry): string {
-  const entries = [...listeners].flatMap(([name, { concurrency, rateLimit, debounce, batch }]) =>
-    concurrency || rateLimit || debounce || batch
-      ? [[name, { concurrency, rateLimit, debounce, batch }]]
-      : []
-  );
-  return JSON.stringify(Object.fromEntries(entries));
+/** What the database needs to know of the listeners' options. */
+function optionsOf(registry: Registry): object {
+  const conditional = allListeners(registry).flatMap(({ name, when }) => when ? name : []);
+  const entries = [...registry.listeners].map(([name, options]) => {
+    const { concurrency, rateLimit, debounce, batch, failed } = options;
+    const screened = debounce && conditional.includes(name) || undefined;
+    return [name, { concurrency, rateLimit, debounce, batch, screened, failed: failed && true }];
+  });
+  return Object.fromEntries(entries.filter(([, own]) => Object.values(own).some(Boolean)));
 }
 
 export class Queue {
-  constructor(readonly sql: Sql, readonly registry: Registry) {}
+  readonly #options: object;
 
-  async register(lease: number, stem: string): Promise<string> {
+  constructor(readonly sql: Sql, readonly registry: Registry) {
+    this.#options = optionsOf(registry);
+  }
+
+  async register(lease: number, idSeed: string): Promise<string> {
     const { listeners, models } = this.registry;
     const keys = Object.fromEntries([...models].map(([name, plan]) => [name, keyNames(plan)]));
-    const args = [[...listeners.keys()], lease, stem, pacingOf(this.registry), keys];
+    const args = [[...listeners.keys()], lease, idSeed, this.#options, keys];
     return (await this.#call("register", args))[0].register;
   }
 
@@ -86,8 +99,9 @@ export class Queue {
     return (await this.#call("renew", [holder]))[0].renew;
   }
 
-  async exchange(offer: Offer): Promise<Outcome> {
-    return (await this.#call("exchange", [SCHEMA_VERSION, ...Object.values(offer)]))[0] as Outcome;
+  async exchange(holder: string, request: ExchangeRequest): Promise<ExchangeResponse> {
+    const json = JSON.stringify({ ...request, options: this.#options });
+    return (await this.#call("exchange", [SCHEMA_VERSION, holder, json]))[0] as ExchangeResponse;
   }
 
   async retire(holder: string): Promise<void> {
@@ -98,26 +112,29 @@ export class Queue {
     await this.#call("tidy", []);
   }
 
-  async ring(): Promise<void> {
+  async wakeUp(): Promise<void> {
     await this.#call("wake_up", []);
   }
 
-  /** The deliveries of leased changes, in order. `whole` is false if some have been lined up since. */
+  /**
+   * The deliveries of leased changes, in order, without rows of over `largest` bytes. `whole` is false
+   * if some have been expanded since.
+   */
   async loadChanges(
     ids: string,
-    stem: string,
+    idSeed: string,
+    largest: number,
   ): Promise<{ deliveries: Delivery[]; whole: boolean }> {
-    const groups = await this.#call("load_changes", [ids, INLINE_BYTES]);
+    const groups = await this.#call("load_changes", [ids, largest]);
     const deliveries: Delivery[] = [];
     let missing = 0;
     for (const [, from, to] of ids.matchAll(/(\d+),(\d+)/g)) missing += Number(to) - Number(from);
     for (const group of groups) {
       const { model, layout, actor, chain } = group;
       const targets = [...new Set<string>(group.targets)].map((target) => {
-        const event = target.slice(0, target.indexOf(" "));
-        const listener = target.slice(event.length + 1);
+        const { event, listener } = parseTarget(target);
         const apart = this.registry.listeners.get(listener)?.batch ? ` ${listener}` : "";
-        return { event, listener, apart, prefix: tokenPrefix(stem, target) };
+        return { event, listener, apart, prefix: tokenPrefix(idSeed, target) };
       });
       const [changes, keys, times] = [group.changes, group.keys, group.times]
         .map((list: string) => list.slice(1, -1).split(","));
@@ -125,7 +142,8 @@ export class Queue {
       changes.forEach((id, index) => {
         const change = Number(id);
         const suffix = change.toString(16).padStart(12, "0");
-        const key = keys[index];
+        const [key, old, fresh] = [keys[index], group.olds[index], group.news[index]];
+        const large: number | undefined = group.large_sizes?.[id];
         for (const { event, listener, apart, prefix } of targets) {
           deliveries.push({
             token: prefix + suffix,
@@ -134,18 +152,22 @@ export class Queue {
             event,
             model,
             layout,
-            old: group.olds[index],
-            new: group.news[index],
+            old,
+            new: fresh,
             actor,
             chain,
             memory: null,
             ms: 0,
             change,
-            line: key === "NULL" ? `#${change} ${event} ${listener}` : key + apart,
-            leased: true,
+            skipped: false,
+            queue: key === "NULL" ? `#${change} ${event} ${listener}` : key + apart,
+            id: null,
             at: Number(times[index]),
-            size: group.large_sizes?.[id] ?? 0,
+            size: large ?? (old?.length ?? 0) + (fresh?.length ?? 0),
+            loaded: large === undefined,
             failures: 0,
+            loneFailures: 0,
+            probe: false,
             throttledMs: null,
             largestBatch: null,
             call: null,
@@ -156,8 +178,8 @@ export class Queue {
     return { deliveries: deliveries.sort((a, b) => a.change - b.change), whole: missing === 0 };
   }
 
-  async loadDeliveries(ids: string[]): Promise<Delivery[]> {
-    return (await this.#call("load_deliveries", [ids, INLINE_BYTES])).map((row) => ({
+  async loadDeliveries(ids: string[], largest: number): Promise<Delivery[]> {
+    return (await this.#call("load_deliveries", [ids, largest])).map((row) => ({
       token: row.token,
       attempts: row.attempts,
       listener: row.listener,
@@ -171,12 +193,16 @@ export class Queue {
       memory: row.memory,
       ms: 0,
       change: row.change,
-      // Only a batch listener claims more than the head of a line.
-      line: row.call && row.row_queue ? `@${row.row_queue} ${row.listener}` : row.token,
-      leased: false,
+      skipped: false,
+      // Only a batch listener claims more than the head of a queue.
+      queue: row.call && row.row_queue ? `@${row.row_queue} ${row.listener}` : row.token,
+      id: row.id,
       at: row.at,
       size: row.size,
+      loaded: row.size <= largest,
       failures: row.failures,
+      loneFailures: row.lone_failures,
+      probe: row.probe,
       throttledMs: row.throttled_ms,
       largestBatch: row.largest_batch,
       call: row.call,
@@ -202,8 +228,8 @@ export class Queue {
 }
 
 /** All of a UUID but the last group, which is the change's id. `rowhook.expand` makes the same. */
-function tokenPrefix(stem: string, target: string): string {
-  return createHash("sha256").update(stem + target).digest("hex")
+function tokenPrefix(idSeed: string, target: string): string {
+  return createHash("sha256").update(idSeed + target).digest("hex")
     .replace(/^(.{8})(.{4}).(.{3}).(.{3}).*/, "$1-$2-4$3-8$4-");
 }
 

@@ -50,8 +50,7 @@ begin
     update rowhook.changes set (model, layout, targets) = (
       select present, rowhook.renamed_layout(stored.layout, renames), array(
         select rowhook.new_name(renames, 'event', event) || ' ' || rowhook.new_listener(renames, former, listener)
-        from unnest(stored.targets) with ordinality as listed (pair, place),
-          split_part(pair, ' ', 1) as event, substr(pair, length(event) + 2) as listener
+        from unnest(stored.targets) with ordinality as listed (pair, place), rowhook.split_target(pair)
         order by place
       )
     ) where model = former and layout = stored.layout and targets = stored.targets;

@@ -1,48 +1,77 @@
-/** What a worker tells the database about attempts that have ended, as JSON. */
+/** What a worker tells the database about calls that have ended. */
 
-import { findPlan, parseLayout } from "../engine/layout.ts";
+import { keyOfQueued } from "../engine/row_key.ts";
 import type { Registry } from "../model/registry.ts";
 import { toText } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
-import { keyOf } from "../engine/row_key.ts";
+
+/** What is yet to be reported. */
+export class Results {
+  readonly done: Delivery[] = [];
+  /** Those whose own commit has marked them as done, and has added them to the history. */
+  readonly marked: Delivery[] = [];
+  readonly failed: [Delivery, Failure][] = [];
+  /** Until when listeners are to start nothing, by `performance.now()`. */
+  readonly pauses = new Map<string, number>();
+  /** The listeners whose count of failed calls has changed, with that count. */
+  readonly failedCalls = new Map<string, number>();
+  /** The listeners whose outage has ended. */
+  readonly recovered = new Set<string>();
+
+  get size(): number {
+    return this.done.length + this.marked.length + this.failed.length + this.failedCalls.size;
+  }
+}
+
+/** The members of an exchange's `report` that come from results. Empty ones are left out. */
+export function resultsReport(results: readonly Results[], history?: Registry): object {
+  const now = performance.now();
+  const pauses = results.flatMap((it) => [...it.pauses].map(([name, at]) => [name, at - now]));
+  const counts = results.flatMap((it) => [...it.failedCalls].map(([name, n]) => [name, n || null]));
+  const members = {
+    done: results.flatMap((it) => [...doneReport(it.marked), ...doneReport(it.done, history)]),
+    failures: results.flatMap(({ failed }) => failed.map((it) => failureReport(...it, history))),
+    pauses: Object.fromEntries(pauses),
+    failedCalls: Object.fromEntries(counts),
+    recovered: results.flatMap(({ recovered }) => [...recovered]),
+  };
+  return Object.fromEntries(Object.entries(members).filter(([, it]) => Object.keys(it).length > 0));
+}
 
 /** Deliveries that succeeded, in groups. With a registry, they go into the history. */
 export function doneReport(deliveries: readonly Delivery[], history?: Registry): object[] {
   const groups: Delivery[][] = [];
   for (const delivery of deliveries) {
-    const group = groups.findLast(([{ listener, event, model, attempts }]) =>
+    const group = groups.findLast(([{ listener, event, model, attempts, skipped }]) =>
       listener === delivery.listener && event === delivery.event && model === delivery.model &&
-      attempts === delivery.attempts
+      attempts === delivery.attempts && !skipped === !delivery.skipped
     );
     if (group) group.push(delivery);
     else groups.push([delivery]);
   }
-  return groups.map((group) => entry(group, history));
+  return groups.map((group) => entry(group, group[0].skipped ? "skipped" : "done", history));
 }
 
-export function failureReport(delivery: Delivery, failure: Failure, history?: Registry): object {
+function failureReport(delivery: Delivery, failure: Failure, history?: Registry): object {
   const { change, memory } = delivery;
   const recorded = failure.outcome === "again" ? undefined : history;
-  return { ...entry([delivery], recorded), ...failure, change, memory };
+  return { ...entry([delivery], failure.outcome, recorded), ...failure, change, memory };
 }
 
-function entry(group: readonly Delivery[], history?: Registry): object {
+/** Its lists are array literals, which Postgres reads faster than JSON. */
+function entry(group: readonly Delivery[], outcome: string, history?: Registry): object {
   const [{ listener, event, model, attempts }] = group;
   const numbers = (of: (delivery: Delivery) => number): string =>
     `{${group.map((delivery) => Math.round(of(delivery))).join()}}`;
-  const plan = model === null ? undefined : history && findPlan(history, model, group[0].layout);
   return {
     listener,
     event,
+    outcome,
     attempt: attempts + 1,
     changes: numbers(({ change }) => change),
     ...history && {
       model,
-      keys: toText(
-        group.map((delivery) =>
-          plan ? keyOf(plan, parseLayout(plan, delivery.layout), delivery) : null
-        ),
-      ),
+      keys: toText(group.map((delivery) => keyOfQueued(history, delivery))),
       written: numbers(({ at }) => at),
       durations: numbers(({ ms }) => Math.min(ms, 2 ** 31 - 1)),
     },

@@ -1,54 +1,111 @@
-/** What follows from a listener's error: when its changes are tried again, and at what cost. */
+/**
+ * What follows from a call that threw: when its changes are tried again, and at what cost.
+ *
+ * An error does not tell whether a change is bad or its service is down, so that is decided from what
+ * other calls do. A failed batch is halved, and while other calls succeed, that goes on until the bad
+ * change is alone. If calls keep failing with no success between them, the listener probes with one
+ * change at a time, and pauses for longer after each.
+ */
 
 import { type RetryLaterError, stackOf } from "../errors.ts";
-import type { DeliveryOptions } from "../model/options.ts";
+import type { DeliveryOptions, ListenerOptions } from "../model/options.ts";
 import { codeOf } from "../postgres/client.ts";
 import { DEFAULT_PAUSE, retryAfter } from "../values/retry_after.ts";
 import { storable } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
-import { ReplayError } from "./shared_writes.ts";
 
+const HOUR = 3600_000;
+const DAY = 24 * HOUR;
 const DEFAULT_ATTEMPTS = 15;
-const LONGEST_BACKOFF = 6 * 3600_000;
-const LONGEST_DELAY = 365 * 24 * 3600_000;
-/** For this long after a service first asked a change to wait, waiting uses up no attempt. */
-const THROTTLE_LIMIT = 24 * 3600_000;
-/** Bounds the pause of a whole listener, and keeps repeated ones of no length from becoming a busy loop. */
-const [SHORTEST_PAUSE, LONGEST_PAUSE] = [100, 3600_000];
+/** After this many failed calls in a row, a batch listener probes. `rowhook.is_probing` has it too. */
+export const PROBE_AFTER = 2;
+/** After this many, of which two were probes, its service counts as down. */
+export const OUTAGE_AFTER = 4;
+const LONGEST_OUTAGE_PAUSE = 30_000;
+/** Keeps a service that asks for pauses of no length from causing a busy loop. */
+const SHORTEST_PAUSE = 100;
+/** The SQLSTATE of a write that would extend a chain of listeners too far. */
 const LOOP = "54R01";
 
-/** What becomes of the deliveries of a call that threw `error`, and how long its listener is to pause. */
+export interface Judgement {
+  readonly failure: Failure;
+  /** The listener's count of failed calls, with this one. */
+  readonly failedCalls: number;
+  /** For how many milliseconds the whole listener is to start nothing. */
+  readonly pause?: number;
+}
+
+/** `failedCalls` is how many of the listener's calls had failed since one last succeeded. */
 export function judge(
   error: unknown,
   deliveries: readonly Delivery[],
-  options: DeliveryOptions,
-): { failure: Failure; pause?: number } {
-  if (error instanceof ReplayError) return { failure: { outcome: "again" } };
-  const most = (of: (delivery: Delivery) => number): number => Math.max(...deliveries.map(of));
-  const text = storable(stackOf(error), 4000);
-  const throttle = throttleOf(error);
-  const longest = throttle?.whole ? LONGEST_PAUSE : THROTTLE_LIMIT;
-  const waited = most(({ throttledMs }) => throttledMs ?? -1);
-  const shortest = waited < 0 ? 0 : SHORTEST_PAUSE;
-  const wait = throttle && Math.min(Math.max(throttle.at - Date.now(), shortest), longest);
-  const pause = throttle?.whole ? wait : undefined;
-  if (throttle && waited < THROTTLE_LIMIT) {
-    return { failure: { outcome: "throttled", error: text, retry_ms: wait }, pause };
-  }
-  const failures = most(({ failures }) => failures) + 1;
-  const retry_ms = codeOf(error) === LOOP ? undefined : retryDelay(error, failures, options);
-  // A batch is halved until the change at fault is alone, unless the listener named a time for all.
-  const postponed = retry_ms !== undefined && (error as Error)?.name === "RetryLaterError";
-  if (deliveries.length > 1 && !postponed) {
-    return {
-      failure: { outcome: "again", largest_batch: Math.ceil(deliveries.length / 2) },
-      pause,
-    };
-  }
+  options: ListenerOptions,
+  failedCalls: number,
+): Judgement {
+  const [{ probe, loneFailures }] = deliveries;
+  const alone = deliveries.length === 1;
+  const throttle = throttleOf(error, deliveries);
+  const failure = alone
+    ? loneFailure(error, deliveries[0], options, failedCalls, throttle)
+    : batchFailure(error, deliveries, throttle);
+
+  // A change that has failed alone before, or that the listener rejects for good, says nothing of the service.
+  const isEvidence = (options.batch || throttle?.whole) &&
+    !(alone && (loneFailures > 0 || nameOf(error) === "PermanentError"));
+  const count = isEvidence && (probe || failedCalls < PROBE_AFTER) ? failedCalls + 1 : failedCalls;
+  const outage = isEvidence && probe && count >= OUTAGE_AFTER
+    ? outagePause(count - OUTAGE_AFTER)
+    : undefined;
+  // A change that is throttled again and again while others succeed waits by itself.
+  const asked = throttle?.whole && !(alone && loneFailures >= 2 && failedCalls === 0)
+    ? throttle.wait
+    : undefined;
+  const pause = outage === undefined ? asked : Math.max(outage, asked ?? 0);
+  return { failure, failedCalls: count, pause };
+}
+
+/** No change of a batch uses up an attempt, since any other may be at fault. */
+function batchFailure(error: unknown, batch: readonly Delivery[], throttle?: Throttle): Failure {
+  const wait = throttle?.wait ?? namedDelay(error);
+  // A batch whose listener names a time is tried once more as it is.
+  const whole = wait !== undefined && batch.every(({ largestBatch }) => largestBatch === null);
   return {
-    failure: { outcome: retry_ms === undefined ? "dead" : "retry", error: text, retry_ms },
-    pause,
+    outcome: throttle?.free ? "throttled" : "again",
+    // Each of its changes stores the error, so the stack is left out.
+    error: storable(stackOf(error).split(/\n\s+at /)[0], 500),
+    retry_ms: wait ?? 0,
+    largest_batch: whole ? batch.length : Math.ceil(batch.length / 2),
   };
+}
+
+function loneFailure(
+  error: unknown,
+  { probe, failures, loneFailures }: Delivery,
+  options: ListenerOptions,
+  failedCalls: number,
+  throttle?: Throttle,
+): Failure {
+  const common = {
+    error: storable(stackOf(error), 4000),
+    alone: true,
+    largest_batch: options.batch && 1,
+  } as const;
+  if (throttle?.free) return { ...common, outcome: "throttled", retry_ms: throttle.wait };
+  if (nameOf(error) === "PermanentError" || codeOf(error) === LOOP) {
+    return { ...common, outcome: "dead" };
+  }
+  // Its own first failure has raised the count, so at 0 another call has succeeded since.
+  const othersSucceed = loneFailures > 0 && failedCalls === 0;
+  if (
+    nameOf(error) === "OutageError" && !othersSucceed && loneFailures < DAY / LONGEST_OUTAGE_PAUSE
+  ) {
+    return { ...common, outcome: "again", retry_ms: outagePause(loneFailures) };
+  }
+  if (probe && loneFailures === 0) {
+    return { ...common, outcome: "again", retry_ms: namedDelay(error) ?? 0 };
+  }
+  const retry_ms = retryDelay(error, failures + 1, options);
+  return { ...common, outcome: retry_ms === undefined ? "dead" : "retry", retry_ms };
 }
 
 /** Milliseconds until the next attempt after this many failures, or nothing if there is none. */
@@ -57,24 +114,57 @@ export function retryDelay(
   failures: number,
   { attempts = DEFAULT_ATTEMPTS, backoff = defaultBackoff }: DeliveryOptions,
 ): number | undefined {
-  // By name, since the listener's module may have loaded another copy of the package.
-  const { name, at } = (error ?? {}) as RetryLaterError;
-  if (name === "PermanentError" || failures >= attempts) return undefined;
+  if (failures >= attempts) return undefined;
   let delay = NaN;
   try {
-    delay = name === "RetryLaterError" ? at.getTime() - Date.now() : Number(backoff(failures));
+    delay = namedDelay(error) ?? Number(backoff(failures));
   } catch {
     // A broken backoff must not lose the change.
   }
-  return Math.min(
-    Math.max(Number.isNaN(delay) ? defaultBackoff(failures) : delay, 0),
-    LONGEST_DELAY,
-  );
+  return clamp(Number.isNaN(delay) ? defaultBackoff(failures) : delay, 0, 365 * DAY);
 }
 
 /** About a second, doubling to over two hours before the fifteenth attempt. */
 function defaultBackoff(failures: number): number {
-  return Math.min(1000 * 2 ** (failures - 1), LONGEST_BACKOFF) * (0.75 + Math.random() / 2);
+  return Math.min(1000 * 2 ** (failures - 1), 6 * HOUR) * (0.75 + Math.random() / 2);
+}
+
+function outagePause(earlierPauses: number): number {
+  return Math.min(1000 * 2 ** earlierPauses, LONGEST_OUTAGE_PAUSE);
+}
+
+/** Errors are told by name, since the listener's module may have loaded another copy of the package. */
+function nameOf(error: unknown): unknown {
+  try {
+    return (error as Error).name;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The milliseconds until the time that a `RetryLaterError` names. */
+function namedDelay(error: unknown): number | undefined {
+  if (nameOf(error) !== "RetryLaterError") return undefined;
+  const { at } = error as RetryLaterError;
+  return at instanceof Date ? clamp(at.getTime() - Date.now() || 0, 0, 365 * DAY) : undefined;
+}
+
+/** A service's request for a pause. */
+interface Throttle {
+  readonly wait: number;
+  /** Whether the whole listener is to wait, and not only these changes. */
+  readonly whole: boolean;
+  /** Whether it uses up no attempt, as for a day from the first such request. */
+  readonly free: boolean;
+}
+
+function throttleOf(error: unknown, deliveries: readonly Delivery[]): Throttle | undefined {
+  const request = pauseRequest(error);
+  if (!request) return undefined;
+  const { at, whole } = request;
+  const waited = Math.max(...deliveries.map(({ throttledMs }) => throttledMs ?? -1));
+  const wait = clamp(at - Date.now(), waited < 0 ? 0 : SHORTEST_PAUSE, whole ? HOUR : DAY);
+  return { wait, whole, free: waited < DAY };
 }
 
 /** What a `Response` and the errors of most HTTP clients and SDKs have. */
@@ -86,7 +176,7 @@ interface Answer {
 }
 
 /** Until when a service has asked for a pause, if the error says so, and of whom. */
-function throttleOf(error: unknown): { at: number; whole: boolean } | undefined {
+function pauseRequest(error: unknown): { at: number; whole: boolean } | undefined {
   try {
     const { name, at, throttle } = error as RetryLaterError;
     if (name === "PermanentError") return undefined;
@@ -105,4 +195,8 @@ function throttleOf(error: unknown): { at: number; whole: boolean } | undefined 
     // Anything can be thrown.
     return undefined;
   }
+}
+
+function clamp(value: number, least: number, most: number): number {
+  return Math.min(Math.max(value, least), most);
 }

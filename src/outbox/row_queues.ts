@@ -3,7 +3,7 @@
 import type { Delivery } from "./delivery.ts";
 
 /** Deliveries that run one after the other. The next starts once the database knows of the last. */
-export interface Line {
+export interface RowQueue {
   readonly deliveries: Delivery[];
   /** How many at its front have started. */
   started: number;
@@ -11,21 +11,29 @@ export interface Line {
   closed: boolean;
 }
 
-export class Lines {
+export interface QueueEvents {
+  /** The first delivery of this queue may start. */
+  ready(queue: RowQueue): void;
+  /** The worker no longer holds this delivery. */
+  removed(delivery: Delivery): void;
+}
+
+export class RowQueues {
   /** How many deliveries there are in all. */
   size = 0;
-  readonly #lines = new Map<string, Line>();
-  readonly #closed = new Set<Line>();
-  readonly #ready: (line: Line) => void;
+  /** How many of them have started. */
+  started = 0;
+  readonly #queues = new Map<string, RowQueue>();
+  readonly #closed = new Set<RowQueue>();
+  readonly #events: QueueEvents;
 
-  /** `ready` is told of each line whose first delivery may start. */
-  constructor(ready: (line: Line) => void) {
-    this.#ready = ready;
+  constructor(events: QueueEvents) {
+    this.#events = events;
   }
 
   /** How many deliveries wait behind others. */
   get followers(): number {
-    return this.size - this.#lines.size;
+    return this.size - this.#queues.size;
   }
 
   get closing(): boolean {
@@ -34,54 +42,63 @@ export class Lines {
 
   add(delivery: Delivery): void {
     this.size++;
-    const line = this.#lines.get(delivery.line);
-    if (line) return void line.deliveries.push(delivery);
+    const queue = this.#queues.get(delivery.queue);
+    if (queue) return void queue.deliveries.push(delivery);
     const fresh = { deliveries: [delivery], started: 0, closed: false };
-    this.#lines.set(delivery.line, fresh);
-    this.#ready(fresh);
+    this.#queues.set(delivery.queue, fresh);
+    this.#events.ready(fresh);
   }
 
-  of(delivery: Delivery): Line {
-    return this.#lines.get(delivery.line)!;
+  of(delivery: Delivery): RowQueue {
+    return this.#queues.get(delivery.queue)!;
+  }
+
+  /** Notes that the next delivery of a queue has started. */
+  start(queue: RowQueue): void {
+    queue.started++;
+    this.started++;
   }
 
   /** Takes out a delivery that had started. */
   remove(delivery: Delivery): void {
-    const line = this.of(delivery);
-    if (line.deliveries[0] === delivery) line.deliveries.shift();
-    else line.deliveries.splice(line.deliveries.indexOf(delivery), 1);
+    const queue = this.of(delivery);
+    if (queue.deliveries[0] === delivery) queue.deliveries.shift();
+    else queue.deliveries.splice(queue.deliveries.indexOf(delivery), 1);
     this.size--;
-    line.started--;
-    if (line.deliveries.length === 0) this.#lines.delete(delivery.line);
-    else if (line.started === 0 && !line.closed) this.#ready(line);
+    this.started--;
+    queue.started--;
+    this.#events.removed(delivery);
+    if (queue.deliveries.length === 0) this.#queues.delete(delivery.queue);
+    else if (queue.started === 0 && !queue.closed) this.#events.ready(queue);
   }
 
-  /** Lets no more of a line start. */
-  close(line: Line): void {
-    line.closed = true;
-    this.#closed.add(line);
+  /** Lets no more of a queue start. */
+  close(queue: RowQueue): void {
+    queue.closed = true;
+    this.#closed.add(queue);
   }
 
-  /** Closes the lines in which such a delivery waits. */
+  /** Closes the queues in which such a delivery waits. */
   closeWhere(matches: (delivery: Delivery, position: number) => boolean): void {
-    for (const line of this.#lines.values()) {
-      if (line.deliveries.some((it, index) => index >= line.started && matches(it, index))) {
-        this.close(line);
+    for (const queue of this.#queues.values()) {
+      if (queue.deliveries.some((it, index) => index >= queue.started && matches(it, index))) {
+        this.close(queue);
       }
     }
   }
 
   /**
-   * Forgets what waits in closed lines, and tells whether there was any. The database must learn
+   * Forgets what waits in closed queues, and tells whether there was any. The database must learn
    * of it before it leases more, or a row's later changes would pass those that were forgotten.
    */
   dropClosed(): boolean {
     const before = this.size;
-    for (const line of this.#closed) {
-      const dropped = line.deliveries.splice(line.started);
+    for (const queue of this.#closed) {
+      const dropped = queue.deliveries.splice(queue.started);
       this.size -= dropped.length;
-      if (line.started > 0) line.closed = false;
-      else if (dropped.length > 0) this.#lines.delete(dropped[0].line);
+      for (const delivery of dropped) this.#events.removed(delivery);
+      if (queue.started > 0) queue.closed = false;
+      else if (dropped.length > 0) this.#queues.delete(dropped[0].queue);
     }
     this.#closed.clear();
     return this.size < before;
@@ -89,20 +106,20 @@ export class Lines {
 
   /** All deliveries, as `rowhook.give_back` names them. */
   names(): string[] {
-    return [...this.#lines.values()].flatMap(({ deliveries }) =>
+    return [...this.#queues.values()].flatMap(({ deliveries }) =>
       deliveries.map(({ change, event, listener }) => `${change} ${event} ${listener}`)
     );
   }
 
-  /** The ids of the leased changes, and those of `more`, as a multirange. */
-  leasedIds(more = "{}"): string {
+  /** The ids of the changes that were leased in bulk, as a multirange. */
+  leasedIds(): string {
     const ids = new Float64Array(this.size);
     let count = 0;
-    for (const { deliveries } of this.#lines.values()) {
-      for (const { leased, change } of deliveries) if (leased) ids[count++] = change;
+    for (const { deliveries } of this.#queues.values()) {
+      for (const { id, change } of deliveries) if (id === null) ids[count++] = change;
     }
     const sorted = ids.subarray(0, count).sort();
-    const ranges = more === "{}" ? [] : [more.slice(1, -1)];
+    const ranges = [];
     for (let first = 0, last = 0; first < count; first = ++last) {
       while (last + 1 < count && sorted[last + 1] <= sorted[last] + 1) last++;
       ranges.push(`[${sorted[first]},${sorted[last]}]`);

@@ -23,6 +23,7 @@ begin
       where rowhook.next_due(name) <= clock_timestamp()
         and coalesce((throttled ->> name)::timestamptz <= clock_timestamp(), true)
     )
+    or exists (select from rowhook.deliveries, rowhook.queue where unscreened and listener = any (active))
     or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp());
 end $$;
 

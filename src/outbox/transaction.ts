@@ -1,4 +1,4 @@
-/** The transaction behind a listener's `db`. It opens on first use. */
+/** The transaction behind a listener's `db`. It opens with the first query that is awaited. */
 
 import type postgres from "postgres";
 import { UsageError } from "../errors.ts";
@@ -7,6 +7,7 @@ import type { Registry } from "../model/registry.ts";
 import { openClient, type Sql } from "../postgres/client.ts";
 import { inline, literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
+import { within } from "./alarm.ts";
 import type { Work } from "./delivery.ts";
 import { lastResult } from "./queue.ts";
 import type { Semaphore } from "./semaphore.ts";
@@ -18,8 +19,7 @@ export function openListenerPool(url: string, max: number): Sql {
   return openClient(url, { max, idle_timeout: 30, types: { unparsed } });
 }
 
-/** Where a listener's transactions run. */
-export interface Venue {
+export interface ConnectionOptions {
   readonly registry: Registry;
   /** Opens the pool on first use. */
   readonly pool: () => Sql;
@@ -30,102 +30,130 @@ export interface Venue {
   /** Whether queries must be checked for rows that row security would hide from them. */
   readonly secured?: () => boolean;
   /** The SQL that records work as done, and fails unless the worker still holds it. */
-  readonly fence?: (works: readonly Work[]) => string;
+  readonly completion?: (works: readonly Work[]) => string;
 }
 
 /** `ended`: nothing is left of the work. `marked`: it is done, and must still be reported. */
 export type Commit = "ended" | "marked";
 
-export interface Transaction extends Executor {
-  /** Whether there is anything to commit or roll back. */
-  readonly used: boolean;
-  /** Whether other listeners' writes are in it too. */
-  readonly shared: boolean;
-  /** Adds a statement that nobody waits for. Its failure comes out at commit. */
-  append(sql: string): void;
-  commit(works: readonly Work[]): Promise<Commit>;
-  /** Undoes whatever was not committed. It never throws. */
-  rollback(): Promise<void>;
-}
+/** Ends a statement that may itself end in a comment. */
+const END = "\n;";
+/** A cancel can arrive between two statements, or be caught by a trigger, so it is sent again. */
+const CANCEL_MS = 100;
 
-export function usedTooLate(): UsageError {
-  return new UsageError("A listener used db or emit after it ended: await each query");
-}
-
-export class ListenerTransaction implements Transaction {
-  readonly shared = false;
-  readonly #venue: Venue;
-  readonly #chain: string;
+export class ListenerTransaction implements Executor {
+  readonly #options: ConnectionOptions;
+  readonly #settings: string;
   readonly #waiting: (waiting: boolean) => void;
   #connection?: postgres.ReservedSql;
-  /** Settles once every statement so far has. They run one at a time, which any pooler allows. */
-  #tail: Promise<unknown> = Promise.resolve();
+  /** Statements that nobody waits for. They travel with the next message. */
+  #deferred = "";
+  #deferring = false;
+  /** Settles once every message so far has. They go one at a time, which any pooler allows. */
+  #tail?: Promise<unknown>;
   #running?: { cancel(): unknown };
   #failure?: { error: unknown };
-  #used = false;
+  #rolledBack?: Promise<void>;
   #ended = false;
 
   /**
-   * `chain` has the listeners that led to its writes. `waiting` is told when the wait for a
-   * connection starts and ends, as that is not the listener's time.
+   * `settings` is SQL that sets what the triggers must know of this attempt. `waiting` is told when the
+   * wait for a connection starts and ends, as that is not the listener's time.
    */
-  constructor(venue: Venue, chain: string, waiting: (waiting: boolean) => void) {
-    this.#venue = venue;
-    this.#chain = chain;
+  constructor(options: ConnectionOptions, settings: string, waiting: (waiting: boolean) => void) {
+    this.#options = options;
+    this.#settings = settings;
     this.#waiting = waiting;
   }
 
+  /** Whether there is anything to commit or roll back. */
   get used(): boolean {
-    return this.#used || this.#failure !== undefined;
+    return this.#tail !== undefined || this.#deferred !== "" || this.#failure !== undefined;
+  }
+
+  /** All that it would commit, as long as none of that has been sent. */
+  get unsent(): { settings: string; statements: string } | undefined {
+    if (this.#tail || this.#failure) return undefined;
+    return { settings: this.#settings, statements: this.#deferred };
   }
 
   query({ sql, params, named }: Query): Promise<unknown[]> {
-    const text = inline(sql, params.map(toText));
-    const check = this.#venue.secured?.()
-      ? `select rowhook.check_row_security(${literal(text)});`
-      : "";
-    return this.execute(check + text, named).then(lastResult);
+    let text = inline(sql, params.map(toText));
+    if (this.#options.secured?.()) {
+      text = `select rowhook.check_row_security(${literal(text)}); ${text}`;
+    }
+    if (!this.#deferring) return this.execute(text, named).then(lastResult);
+    this.defer(text);
+    return Promise.resolve([]);
   }
 
-  append(sql: string): void {
-    this.execute(sql).catch(() => {});
+  /** Adds a statement whose result nobody sees. Its failure comes out at a later one, or at commit. */
+  defer(sql: string): void {
+    this.#checkOpen();
+    this.#deferred += sql + END;
   }
 
-  /**
-   * Gives the result, or a list of results if there were several statements. If `check` throws,
-   * nothing that was queued behind it runs.
-   */
-  execute(sql: string, named = true, check?: (result: unknown[]) => void): Promise<unknown[]> {
-    if (this.#ended) throw usedTooLate();
-    return this.#enqueue(sql, named, check);
+  /** Defers the query that `start` makes at once, if that is on this transaction's `db`. */
+  deferQuery(start: () => Promise<unknown>): Promise<unknown> {
+    this.#deferring = true;
+    try {
+      return start();
+    } finally {
+      this.#deferring = false;
+    }
+  }
+
+  /** Gives the result, or a list of results if there were several statements. */
+  execute(sql: string, named = false): Promise<unknown[]> {
+    this.#checkOpen();
+    return this.#send(sql, named);
   }
 
   abort(error: unknown): void {
     this.#failure ??= { error };
   }
 
-  /** Sends the fence and COMMIT as one message, so that the worker cannot stall between them. */
-  async commit(works: readonly Work[], before = ""): Promise<Commit> {
+  /** Lets the listener add nothing more. */
+  end(): void {
     this.#ended = true;
-    const fence = this.#venue.fence?.(works) ?? "select false";
-    const results = await this.#enqueue(`${before}${fence}; commit`, false) as boolean[][][];
+  }
+
+  /** Sends the completion and COMMIT as one message, so that the worker cannot stall between them. */
+  async commit(works: readonly Work[]): Promise<Commit> {
+    this.end();
+    const completion = this.#options.completion?.(works) ?? "select false";
+    const results = await this.#send(`${completion}; commit`, false) as boolean[][][];
     this.#release();
     return results.at(-2)![0][0] ? "marked" : "ended";
   }
 
-  async rollback(): Promise<void> {
-    this.#ended = true;
+  /** Undoes whatever was not committed, after which nothing more is sent. It never throws. */
+  rollback(): Promise<void> {
+    this.end();
     this.abort(new Error("The listener's transaction was rolled back"));
-    this.#running?.cancel();
+    return this.#rolledBack ??= this.#cancelAndRollBack();
+  }
+
+  async #cancelAndRollBack(): Promise<void> {
+    while (this.#running) {
+      // The driver sends nothing more on the connection until the cancel has landed.
+      await Promise.resolve(this.#running.cancel()).catch(() => {});
+      await within(CANCEL_MS, this.#tail);
+    }
     await this.#tail;
     await this.#connection?.unsafe("rollback").catch(() => {});
     this.#release();
   }
 
-  #enqueue(sql: string, named: boolean, check?: (result: unknown[]) => void): Promise<unknown[]> {
-    this.#used = true;
-    let result = this.#tail.then(() => this.#run(sql, named));
-    if (check) result = result.then((rows) => (check(rows), rows));
+  #checkOpen(): void {
+    if (!this.#ended) return;
+    throw new UsageError("A listener used db or emit after it ended: await each query");
+  }
+
+  #send(sql: string, named: boolean): Promise<unknown[]> {
+    const text = this.#deferred + sql;
+    this.#deferred = "";
+    const result = (this.#tail ?? Promise.resolve()).then(() => this.#run(text, named));
     // After an error Postgres refuses the rest, and the first error is the one worth keeping.
     this.#tail = result.catch((error) => this.abort(error));
     return result;
@@ -134,7 +162,7 @@ export class ListenerTransaction implements Transaction {
   async #run(sql: string, named: boolean): Promise<unknown[]> {
     if (!this.#connection && !this.#failure) {
       await this.#connect();
-      sql = `begin isolation level read committed; ${this.#setup()} ${sql}`;
+      sql = this.#begin() + sql;
     }
     if (this.#failure) throw this.#failure.error;
     const query = this.#connection!.unsafe(sql);
@@ -150,17 +178,16 @@ export class ListenerTransaction implements Transaction {
     }
   }
 
-  #setup(): string {
+  #begin(): string {
+    const { holder = "webhook", registry: { timeZone = "UTC" } } = this.#options;
     // The name lets whoever takes the lease over end this transaction.
-    return `set local application_name = 'rowhook worker ${this.#venue.holder ?? "webhook"}'; ` +
-      `set local TimeZone = ${
-        literal(this.#venue.registry.timeZone ?? "UTC")
-      }; set local DateStyle = 'ISO'; ` +
-      `set local rowhook.chain = ${literal(this.#chain)};`;
+    return "begin isolation level read committed; " +
+      `set local application_name = 'rowhook worker ${holder}'; ` +
+      `set local TimeZone = ${literal(timeZone)}; set local DateStyle = 'ISO'; ${this.#settings}`;
   }
 
   async #connect(): Promise<void> {
-    const { pool, share } = this.#venue;
+    const { pool, share } = this.#options;
     this.#waiting(true);
     await share?.acquire();
     try {
@@ -177,6 +204,6 @@ export class ListenerTransaction implements Transaction {
     if (!this.#connection) return;
     this.#connection.release();
     this.#connection = undefined;
-    this.#venue.share?.release();
+    this.#options.share?.release();
   }
 }

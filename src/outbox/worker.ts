@@ -5,7 +5,7 @@ import { codeOf, describeError, openClient, type Sql } from "../postgres/client.
 import { checkVersion, schemaVersion, versionProblem } from "../postgres/version.ts";
 import { Alarm } from "./alarm.ts";
 import { Lease } from "./lease.ts";
-import { type Outcome, Queue } from "./queue.ts";
+import { type ExchangeResponse, Queue } from "./queue.ts";
 import { Usage } from "./runner.ts";
 import { openListenerPool } from "./transaction.ts";
 
@@ -26,16 +26,16 @@ export interface DrainLimits {
   readonly usage?: Usage;
   /** How much more `effort` it may spend. With none left, it starts nothing more. */
   readonly effortLeft?: () => number;
-  /** Milliseconds to stay without work, so that a trickle of writes does not ring each time. */
+  /** Milliseconds to stay without work, so that a trickle of writes does not send a wake-up each time. */
   readonly patience?: number;
-  /** Milliseconds to wait, once all is done, for a commit that was too early to ring. */
+  /** Milliseconds to wait, once all is done, for a commit that was too early to send a wake-up. */
   readonly linger?: number;
 }
 
 export interface DrainResult {
   /** How many attempts ended, failed ones too. */
   readonly attempts: number;
-  /** Whether a limit stopped it. It has then rung for a successor. */
+  /** Whether a limit stopped it. It has then sent a wake-up for a successor. */
   readonly more: boolean;
 }
 
@@ -43,7 +43,7 @@ export interface DrainResult {
 const REPORT_MS = 5;
 /** While many write, the worker polls at this pace and they send no NOTIFY. */
 const BUSY_MS = 50;
-/** How long a drain keeps writers from ringing for another. */
+/** How long a drain keeps writers from waking another. */
 const DRAINING_MS = 3000;
 /** A patient drain stays for work that is due this soon, as the next sweep would be later. */
 const SOON_MS = 5000;
@@ -63,7 +63,7 @@ export class Worker {
   #lease?: Lease;
   /** When to give up waiting for running listeners. Set once the worker is stopping. */
   #deadline?: number;
-  #last?: Outcome;
+  #last?: ExchangeResponse;
   #pause = 0;
   /** Changes taken in lately, fading by the tenth of a second. */
   #recent = 0;
@@ -145,7 +145,7 @@ export class Worker {
     this.#alarm.within(0);
   }
 
-  /** Lets writers ring again, and then looks for what they wrote while they could not. */
+  /** Lets writers send wake-ups again, and then looks for what they wrote while they could not. */
   async #mayLeave(linger: number): Promise<boolean> {
     if (!await this.#step(0, true)) return false;
     if (linger === 0) return true;
@@ -155,34 +155,36 @@ export class Worker {
 
   get #busy(): boolean {
     const last = this.#last;
-    return !!last && this.#recent > 20 && last.taken > 1 && !last.more && !this.#lease!.chained &&
+    return !!last && this.#recent > 20 && last.taken > 1 && !last.more && !this.#lease!.followed &&
       last.taken < 500 && !(last.due_in_ms !== null && last.due_in_ms <= 0);
   }
 
   /** One exchange. Sets the pause before the next, and tells whether there was nothing to do. */
-  async #step(silence: number, lookAtAll = false): Promise<boolean> {
+  async #step(suppressMs: number, lookAtAll = false): Promise<boolean> {
     if (!this.#lease || this.#lease.lost) this.#lease = await this.#acquire();
     const lease = this.#lease;
-    const outcome = this.#last = await lease.exchange(silence, lookAtAll).catch(async (error) => {
-      // Postgres has answered, so a later release may have changed the schema.
-      if (/^(42|55R)/.test(codeOf(error) ?? "")) await this.#checkVersion(lease);
-      throw error;
-    });
+    const response = this.#last = await lease.exchange(suppressMs, lookAtAll).catch(
+      async (error) => {
+        // Postgres has answered, so a later release may have changed the schema.
+        if (/^(42|55R)/.test(codeOf(error) ?? "")) await this.#checkVersion(lease);
+        throw error;
+      },
+    );
     const now = performance.now();
-    this.#recent = this.#recent * Math.exp((this.#recentAt - now) / 100) + outcome.taken;
+    this.#recent = this.#recent * Math.exp((this.#recentAt - now) / 100) + response.taken;
     this.#recentAt = now;
 
     if (now - this.#tidiedAt > TIDY_MS) this.#tidy(now);
 
-    const due = outcome.due_in_ms ?? Infinity;
-    const found = outcome.claimed !== null || outcome.taken > 0;
-    // A commit can just miss both the bell and the look, so the next looks come soon.
+    const due = response.due_in_ms ?? Infinity;
+    const found = response.claimed !== null || response.unscreened !== null || response.taken > 0;
+    // A commit can just miss both the wake-up and the look, so the next looks come soon.
     const backoff = found ? 20 : Math.min(Math.max(this.#pause * 2, 20), this.#options.poll);
-    const again = !outcome.alive || lease.hungry ||
-      outcome.claimed !== null && !outcome.alone && due <= 0;
+    const again = !response.alive || lease.hungry ||
+      response.claimed !== null && !response.alone && due <= 0;
     const pause = lease.reporting ? REPORT_MS : backoff;
     this.#pause = again ? 0 : due > 0 ? Math.min(pause, Math.ceil(due)) : pause;
-    return !found && !again && !outcome.more && !outcome.alone && lease.idle;
+    return !found && !again && !response.more && !response.alone && lease.idle;
   }
 
   /** Gives up the lease, and throws, if this release cannot work with the schema any more. */
@@ -214,7 +216,7 @@ export class Worker {
     });
   }
 
-  async #close(ring = false): Promise<void> {
+  async #close(wakeUp = false): Promise<void> {
     const lease = this.#lease;
     try {
       lease?.windDown();
@@ -224,14 +226,14 @@ export class Worker {
           await this.#alarm.sleep(Math.min(left(), 1000));
           continue;
         }
-        await lease.exchange(null).catch(() => {
+        await lease.exchange().catch(() => {
           // Once the database is out of reach, waiting for longer than the lease is in vain.
           this.stop(this.#options.lease);
           return delay(100);
         });
       }
       await lease?.retire();
-      if (ring) await this.#queue.ring();
+      if (wakeUp) await this.#queue.wakeUp();
     } catch (error) {
       const problem = `Cannot give work back, so it waits for the lease: ${describeError(error)}`;
       this.#runtime.report({ type: "problem", error: problem });

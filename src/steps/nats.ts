@@ -48,7 +48,7 @@ export function jetstream(options: JetStreamOptions = {}): Broker & AsyncDisposa
 
   return {
     async publish(event): Promise<void> {
-      const subject = subjectOf(event);
+      const subject = checked(subjectOf(event));
       if (publishing++ === 0) clearTimeout(idle);
       const opening = client ??= connect(options.connection);
       let opened: Client | undefined;
@@ -66,6 +66,16 @@ export function jetstream(options: JetStreamOptions = {}): Broker & AsyncDisposa
     },
     [Symbol.asyncDispose]: close,
   };
+}
+
+/** No server accepts a subject with white space, an empty token or a wildcard. */
+function checked(subject: string): string {
+  const valid = (token: string): boolean => !/^[*>]?$|\s/.test(token);
+  if (typeof subject === "string" && subject.split(".").every(valid)) return subject;
+  throw new PermanentError(
+    `Cannot publish to the subject ${JSON.stringify(subject)}: ` +
+      "NATS allows no white space, wildcard or empty token in one",
+  );
 }
 
 function defaultSubject({ type }: CloudEvent): string {

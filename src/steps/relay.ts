@@ -1,7 +1,7 @@
 /** Publishes changes to a message broker, as CloudEvents. */
 
 import { changeOf } from "../engine/origin.ts";
-import { messageOf } from "../errors.ts";
+import { messageOf, OutageError } from "../errors.ts";
 import {
   type BaseContext,
   type BatchContext,
@@ -11,7 +11,6 @@ import {
   type Hook,
   type ModelInfo,
   type ObserverFactory,
-  RetryLaterError,
   step,
 } from "../mod.ts";
 import { keyOf } from "../engine/row_key.ts";
@@ -37,7 +36,7 @@ export interface CloudEvent {
 export interface Broker {
   /**
    * Resolves once the event is stored. A row's next event is not published before that. It throws a
-   * `PermanentError` if this event can never be stored; after any other error the relay waits.
+   * `PermanentError` if this event can never be stored; after any other error the relay tries again.
    */
   publish(event: CloudEvent, signal: AbortSignal): Promise<unknown>;
 }
@@ -54,8 +53,6 @@ export interface RelayOptions<TRow> extends Pick<DeliveryOptions, "timeout" | "c
 }
 
 type Item = Context<Row> | EventContext<unknown>;
-
-const PAUSE_MS = 1000;
 
 /**
  * Publishes `created`, `updated` and `deleted` when given to `observe`, or else the event that it is
@@ -96,14 +93,14 @@ async function publishAll(
   options: RelayOptions<Row>,
   { batch, signal }: BatchContext<Item>,
 ): Promise<void> {
-  const lines = new Map<unknown, [Item, CloudEvent][]>();
+  const rows = new Map<unknown, [Item, CloudEvent][]>();
   for (const item of batch) {
-    const line = "payload" in item ? item : changeOf(item).raw.line;
-    if (!lines.has(line)) lines.set(line, []);
-    lines.get(line)!.push([item, eventOf(item, options)]);
+    const row = "payload" in item ? item : changeOf(item).raw.queue;
+    if (!rows.has(row)) rows.set(row, []);
+    rows.get(row)!.push([item, eventOf(item, options)]);
   }
-  const results = await Promise.allSettled([...lines.values()].map(async (line) => {
-    for (const [item, event] of line) {
+  const results = await Promise.allSettled([...rows.values()].map(async (events) => {
+    for (const [item, event] of events) {
       // A broker drops repeats for a while only, and an outage may last longer.
       await item.once("relayed", () => broker.publish(event, signal).then(() => true));
     }
@@ -113,12 +110,7 @@ async function publishAll(
   const cause = errors.find((error) => error?.name !== "PermanentError") ?? errors[0];
   if (["PermanentError", "RetryLaterError"].includes(cause?.name)) throw cause;
   // An outage must make no dead letters, which the rows' later changes would pass.
-  const at = new Date(Date.now() + PAUSE_MS);
-  throw new RetryLaterError(`Cannot relay: ${messageOf(cause)}`, {
-    cause,
-    at,
-    throttle: "listener",
-  });
+  throw new OutageError(`Cannot relay: ${messageOf(cause)}`, { cause });
 }
 
 function eventOf(item: Item, { source = "rowhook", data }: RelayOptions<Row>): CloudEvent {

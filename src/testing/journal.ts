@@ -2,6 +2,8 @@
 
 import { Change } from "../engine/change.ts";
 import { parseLayout } from "../engine/layout.ts";
+import { parseTarget } from "../engine/order.ts";
+import { isMarker } from "../model/bursts.ts";
 import { parseActor } from "../model/context.ts";
 import type { Registry } from "../model/registry.ts";
 import { deserialize } from "../values/portable.ts";
@@ -28,10 +30,8 @@ export function readEntry(registry: Registry, entry: Entry): Happening[] {
   if (entry.type === "fired") return [];
   if (entry.type === "queued") {
     const { model, targets, delay } = entry.data;
-    return targets.map((target) => {
-      const [event] = target.split(" ", 1);
-      return { type: "queued", model, event, listener: target.slice(event.length + 1), delay };
-    });
+    return targets.map(parseTarget).filter(({ event }) => !isMarker(event))
+      .map((target) => ({ type: "queued", model, ...target, delay }));
   }
   const actor = parseActor(entry.data.actor);
   if (entry.type === "emitted") {

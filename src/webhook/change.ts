@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import { Change } from "../engine/change.ts";
 import { parseLayout } from "../engine/layout.ts";
-import { listenersFor } from "../engine/order.ts";
+import { listenersFor, targetsFor } from "../engine/order.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Operation } from "../model/events.ts";
 import type { Plan } from "../model/plan.ts";
@@ -23,6 +23,7 @@ export interface Heard {
   readonly key: readonly Text[];
   readonly oldKey?: readonly Text[];
   readonly listeners: readonly DeclaredHook[];
+  readonly targets: readonly string[];
   /** The names of declared columns that the webhook lacks. */
   readonly absent: readonly string[];
 }
@@ -83,6 +84,7 @@ export function hear(plan: Plan, payload: Payload): Heard {
     key: keys.map((field) => record ? field.new : field.old),
     oldKey: rekeyed ? keys.map((field) => field.old) : undefined,
     listeners: listenersFor(change),
+    targets: targetsFor(change),
     absent: absent.map(({ name }) => name),
   };
 }

@@ -1,6 +1,5 @@
 /** What a webhook asks of the database. Each is one message, which any pooler allows. */
 
-import { targetOf } from "../engine/order.ts";
 import type { Sql } from "../postgres/client.ts";
 import { inline, literal } from "../values/quote.ts";
 import { type Text, toText } from "../values/text.ts";
@@ -15,15 +14,15 @@ export interface Stored {
 }
 
 export async function store(sql: Sql, heard: Heard): Promise<Stored> {
-  const { plan, listeners, key, oldKey } = heard;
+  const { plan, targets, key, oldKey } = heard;
   // As a row's text, which is what the triggers hash.
   const text = (values?: readonly Text[]): string =>
     values ? `row(${values.map((value) => `${literal(value)}::text`)})::text` : "null";
   const statement = `select * from rowhook.receive($1, $2, $3, $4, $5, $6, ${text(key)}, ${
     text(oldKey)
   })`;
-  const rows = listeners.length ? [heard.old, heard.new] : [null, null];
-  const params = [plan.name, listeners.map(targetOf), heard.layout, ...rows, NO_ACTOR];
+  const rows = targets.length ? [heard.old, heard.new] : [null, null];
+  const params = [plan.name, targets, heard.layout, ...rows, NO_ACTOR];
   const [stored] = await sql.unsafe<Stored[]>(inline(statement, params.map(toText)));
   return stored;
 }

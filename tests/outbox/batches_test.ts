@@ -6,7 +6,7 @@ import { log, NOTES, notes, sleep, startStack, until } from "../support/stack.ts
 const updates = (count) =>
   `do $$ begin for i in 1..${count} loop update notes set n = i; end loop; end $$`;
 
-// With `concurrency`, changes are claimed from their lines. Without, they are leased where they are.
+// With `concurrency`, changes are claimed from their queues. Without, they are leased where they are.
 for (const options of [{}, { concurrency: 2 }]) {
   const way = options.concurrency ? "claimed" : "leased";
 

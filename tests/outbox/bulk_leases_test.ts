@@ -6,7 +6,7 @@ import { NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 const hearing = (heard, options = {}) => [
   model(notes).on("saved", { name: "a", ...options }, ({ row }) => void heard.push(row.n)),
 ];
-const untaken = async (s) => (await s.column("select (rowhook.lease_of(0)).ids::text"))[0];
+const unclaimed = async (s) => (await s.column("select (rowhook.lease_of(0)).ids::text"))[0];
 
 Deno.test("a change that succeeds at once never becomes a delivery", async () => {
   const heard = [];
@@ -30,9 +30,9 @@ Deno.test("the search skips what is gone, and keeps a gap for as long as it coul
   await late.unsafe("begin; insert into notes (n) values (2)");
   await s.sql.unsafe("begin; insert into notes (n) values (3); rollback").catch(() => {});
   for (const n of [4, 5, 6]) await write(n);
-  assert.match(await untaken(s), /\[2,4\),\[7,\)}$/);
+  assert.match(await unclaimed(s), /\[2,4\),\[7,\)}$/);
   await late.unsafe("commit");
-  await until(async () => (await write(0), /^{\[\d+,\)}$/.test(await untaken(s))));
+  await until(async () => (await write(0), /^{\[\d+,\)}$/.test(await unclaimed(s))));
   assert.deepEqual(heard.filter(Boolean), [1, 4, 5, 6, 2]);
 });
 
@@ -86,20 +86,19 @@ Deno.test("a row's next change starts only once the last is recorded as done", a
 });
 
 for (const fault of ["load", "listener"]) {
-  Deno.test(`a row's order holds when a ${fault} fails while the next batch is being taken`, async () => {
+  Deno.test(`a row's order holds when a ${fault} fails in the middle of a backlog`, async () => {
     const heard = Array.from({ length: 1000 }, () => []);
     const Note = model(notes).on("saved", { backoff: () => 1 }, ({ row, attempt }) => {
       if (fault === "listener" && row.id % 100 === 1 && row.n === 1 && attempt === 1) throw "flaky";
       heard[row.id - 1].push(row.n);
     });
     await using s = await startStack(NOTES, [Note]);
-    // Each load reads at once and answers late, so that the next exchange overtakes it.
     const [source] = await s.column("select pg_get_functiondef('rowhook.load_changes'::regproc)");
     const broken = fault === "load"
       ? "perform 1 / (nextval('public.loads') - 1) where upper(ids) - lower(ids) = 1000;"
       : "";
     await s.sql.unsafe(`create sequence loads;
-      ${source.replace("\nbegin\n", `\nbegin perform pg_sleep(0.1); ${broken}`)};
+      ${source.replace("\nbegin\n", `\nbegin ${broken}`)};
       insert into notes (n) select 0 from generate_series(1, 1000);
       do $$ begin for i in 1..4 loop update notes set n = i; end loop; end $$`);
     s.work();

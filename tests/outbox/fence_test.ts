@@ -19,25 +19,16 @@ Deno.test("the fence", async (t) => {
       attempt: 1,
       ...more,
     }]);
-  const exchange = (holder, more = {}) =>
-    queue.exchange({
-      holder,
-      turn: 0,
-      listeners: ["a", "b"],
-      wants: [0, 0],
-      options: "{}",
+  const exchange = (holder, { done, failures, kept, wants = [0, 0], generation = 0 } = {}) =>
+    queue.exchange(holder, {
+      generation,
+      report: { done: done && JSON.parse(done), failures: failures && JSON.parse(failures), kept },
       idle: false,
-      done: "[]",
-      failures: "[]",
-      throttles: "{}",
-      kept: null,
-      started: [],
+      wants: { a: wants[0], b: wants[1] },
       quota: 100,
-      quick: ["created a", "saved a", "created b"],
+      bulk: { a: ["created a", "saved a"], b: ["created b"] },
       stillHeld: "{[0,)}",
       since: null,
-      silence: null,
-      ...more,
     });
   const complete = (holder, text, sql = s.sql) =>
     sql`select rowhook.complete(${holder}, ${text}::text::jsonb)`;
@@ -47,8 +38,8 @@ Deno.test("the fence", async (t) => {
       `select event || ' ' || listener from rowhook.deliveries where change = ${id} order by 1`,
     );
 
-  /** A worker that holds the changes of `count` new rows, in lines or where they are. */
-  async function lease(lined, count = 1) {
+  /** A worker that holds the changes of `count` new rows, expanded or where they are. */
+  async function lease(expanded, count = 1) {
     await s.sql.unsafe(
       "delete from rowhook.changes; delete from rowhook.deliveries; delete from rowhook.workers",
     );
@@ -56,18 +47,18 @@ Deno.test("the fence", async (t) => {
     await s.sql`insert into notes (n) select generate_series(1, ${count}::int)`;
     const ids = (await s.column("select id from rowhook.changes order by id")).map(Number);
     await exchange(holder);
-    if (lined) {
+    if (expanded) {
       await s
         .sql`select rowhook.expand_leased(${holder}, '{}', ${ids}::bigint[], q) from rowhook.queue q`;
     }
     return [holder, ...ids];
   }
 
-  for (const lined of [false, true]) {
-    const step = (name, run) => t.step(`${name} (${lined ? "lined up" : "leased"})`, run);
+  for (const expanded of [false, true]) {
+    const step = (name, run) => t.step(`${name} (${expanded ? "expanded" : "leased"})`, run);
 
     await step("passes once for each event and listener", async () => {
-      const [holder, id] = await lease(lined);
+      const [holder, id] = await lease(expanded);
       for (const target of [["a", "created"], ["b", "created"], ["a", "saved"]]) {
         await complete(holder, report(id, ...target));
         await refused(holder, report(id, ...target));
@@ -75,14 +66,14 @@ Deno.test("the fence", async (t) => {
     });
 
     await step("refuses a group of which one is done already", async () => {
-      const [holder, ...ids] = await lease(lined, 3);
+      const [holder, ...ids] = await lease(expanded, 3);
       await complete(holder, report(ids[1]));
       await refused(holder, report(ids));
       await complete(holder, report([ids[0], ids[2]]));
     });
 
     await step("refuses a worker that was taken over, and its reports", async () => {
-      const [holder, id] = await lease(lined);
+      const [holder, id] = await lease(expanded);
       await s.sql`update rowhook.workers set expires_at = now()`;
       const next = await queue.register(600_000, crypto.randomUUID());
       assert.equal((await exchange(next, { wants: [1, 1] })).claimed.length, 1);
@@ -99,7 +90,7 @@ Deno.test("the fence", async (t) => {
     await step(
       "a failure report waits for a commit that is on its way, and yields to it",
       async () => {
-        const [holder, id] = await lease(lined);
+        const [holder, id] = await lease(expanded);
         const session = s.session();
         await session`begin`;
         await complete(holder, report(id), session);
@@ -114,7 +105,7 @@ Deno.test("the fence", async (t) => {
     );
 
     await step("refuses a commit that arrives after its failure was reported", async () => {
-      const [holder, id] = await lease(lined);
+      const [holder, id] = await lease(expanded);
       const failures = report(id, "a", "created", { outcome: "retry", retry_ms: 0, error: "x" });
       await exchange(holder, { failures });
       await refused(holder, report(id));
@@ -150,7 +141,7 @@ Deno.test("the fence", async (t) => {
 
   await t.step("an exchange that a later one has passed is refused", async () => {
     const [holder] = await lease(false);
-    await exchange(holder, { turn: 1, kept: [] });
+    await exchange(holder, { generation: 1, kept: [] });
     assert.equal((await exchange(holder, { wants: [1, 1] })).alive, false);
   });
 

@@ -117,7 +117,7 @@ Deno.test("thousands of rows that a trigger changes again, and whose keys then s
     [T],
   );
   await check(s, t, "insert into t select generate_series(1, 4000), 0");
-  // Joining their lanes must end within the worker's query timeout.
+  // Joining their row queues must end within the worker's query timeout.
   await s.sql.unsafe("update t set id = id - 1; select rowhook.pause('mirror')");
   await s.drain();
   assert.deepEqual(

@@ -166,7 +166,7 @@ Deno.test("a paused listener's changes can be discarded with no worker running",
   assert.deepEqual(heard, ["b", "b"]);
 });
 
-Deno.test("the sweep rings now and then for a parked listener, which may have arrived", async () => {
+Deno.test("the sweep sends a wake-up now and then for a parked listener, which may have arrived", async () => {
   await using s = await startStack(NOTES, [model(notes).on("created", { name: "new" }, () => {})]);
   const sweep = async (before = "") =>
     (await s.sql.unsafe(`select rowhook.suppress_wake_ups(0); ${before}`),
@@ -185,7 +185,7 @@ Deno.test("the sweep rings now and then for a parked listener, which may have ar
   assert.equal(await sweep(`${asked("2 hours")} select rowhook.pause('new')`), false);
 });
 
-Deno.test("pausing a listener that heads a row's line lets the others pass", async () => {
+Deno.test("pausing a listener that heads a row's queue lets the others pass", async () => {
   const heard = [];
   const hear = (name) => ({ row }) => heard.push(`${name} ${row.n}`);
   const Note = model(notes).on("saved", { name: "a" }, hear("a")).on(

@@ -7,7 +7,7 @@ import { NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 const heard = () => [model(notes).on("created", () => {})];
 const delivered = (s) => s.activity.filter(({ outcome }) => outcome === "done").length;
 
-async function countRings(s) {
+async function countWakeUps(s) {
   const payloads = [];
   await s.client().listen("rowhook", (payload) => payloads.push(payload));
   // Notifications arrive in commit order, so this one marks the end of those before it.
@@ -18,23 +18,23 @@ async function countRings(s) {
   };
 }
 
-Deno.test("one commit rings for all that follow, until a worker asks again", async () => {
+Deno.test("one commit wakes workers for all that follow, until a worker asks again", async () => {
   await using s = await startStack(NOTES, heard());
-  const rings = await countRings(s);
+  const wakeUps = await countWakeUps(s);
   await s.sql.begin((tx) => tx`insert into notes default values`.then(() => tx.rollback()));
   const start = Date.now();
   for (let i = 0; i < 200; i++) await s.sql`insert into notes default values`;
-  const count = await rings();
-  assert.ok(count >= 1 && count <= 1 + (Date.now() - start) / 1000, `${count} rings`);
+  const count = await wakeUps();
+  assert.ok(count >= 1 && count <= 1 + (Date.now() - start) / 1000, `${count} wake-ups`);
 
   await s.drain();
   await s.sql.unsafe("insert into notes default values; insert into notes default values");
-  assert.equal(await rings(), 1);
+  assert.equal(await wakeUps(), 1);
 
   await s.sql`select rowhook.set_wake('none')`;
   await s.drain();
   await s.sql`insert into notes default values`;
-  assert.equal(await rings(), 0);
+  assert.equal(await wakeUps(), 0);
 });
 
 Deno.test("an idle worker only reads, and polling covers a lost wake-up", async () => {
