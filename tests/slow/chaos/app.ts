@@ -1,4 +1,5 @@
-// The application under test. Its listeners write through `db`, and two of them to files as well.
+// The application under test. Its listeners write through `db`, and some to files as well.
+import { and, eq, gt, sql } from "drizzle-orm";
 import { integer, pgTable } from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
 
@@ -11,7 +12,13 @@ export const IN_DATABASE = { alone: "uid % 16 = 0", grouped: "true", batched: "t
 export const IN_FILES = ["alone", "batched"];
 const [alone, grouped, batched] = Object.keys(IN_DATABASE).map((it) => pgTable(it, columns()));
 
+/** Each new account orders one item. Three items in four are sold out, and the rest soon are. */
+const stock = pgTable("stock", { item: integer(), remaining: integer() });
+export const IN_STOCK = 5;
+
 export const TABLES = `
+  create table stock (item int primary key, remaining int);
+  insert into stock select generate_series(3, 40000, 4), ${IN_STOCK};
   create sequence ids;
   create table accounts (id int primary key default nextval('ids'), uid int unique, version int, nonce int);
   create table ledger (uid int, version int, nonce int);
@@ -42,7 +49,7 @@ async function dawdle({ row: { nonce } }, oneIn) {
 }
 
 /** One line for each call. */
-function note(file, contexts) {
+function record(file, contexts) {
   const entries = contexts.map((context) => Object.values(changeOf(context)).join(" "));
   Deno.writeTextFileSync(`${file}.log`, `${[Deno.pid, ...entries].join()}\n`, { append: true });
 }
@@ -63,21 +70,31 @@ export default defineHooks({
       // It reads the result of its write and then waits, so it needs a transaction of its own.
       .observe(observer("alone", async (context) => {
         flake(context, 200, 7);
-        note("alone", [context]);
+        record("alone", [context]);
         if (context.row.uid % 16 !== 0) return;
         await context.db.insert(alone).values(changeOf(context)).returning();
         await dawdle(context, 7);
         flake(context, 40, 3);
       }))
-      // It only writes, but now and then breaks up its group in each of the three ways.
-      .observe(observer("grouped", async (context) => {
-        const refused = fails(context, 1999, 5) ? { version: null } : {};
-        await context.db.insert(grouped).values({ ...changeOf(context), ...refused });
+      // It returns its write, which shares a commit. Now and then that write fails.
+      .observe(observer("grouped", (context) => {
         flake(context, 1999, 11);
-        await dawdle(context, 9973);
+        const refused = fails(context, 1999, 5) ? { version: null } : {};
+        return context.db.insert(grouped).values({ ...changeOf(context), ...refused });
       }))
+      // It acts on the result of its write, so that write must never be taken back.
+      .on(
+        "created",
+        { name: "ship", backoff: () => 30, attempts: 1000 },
+        async ({ row, db, attempt }) => {
+          const { count } = await db.update(stock).set({ remaining: sql`remaining - 1` })
+            .where(and(eq(stock.item, Math.floor(row.uid / 50)), gt(stock.remaining, 0)));
+          Deno.writeTextFileSync("ship.log", `${row.uid} ${attempt} ${count}\n`, { append: true });
+          if (count > 0) await new Promise((resolve) => setTimeout(resolve, 2));
+        },
+      )
       .observe(observer("batched", async ({ batch, db }) => {
-        note("batched", batch);
+        record("batched", batch);
         await db.insert(batched).values(batch.map(changeOf));
         for (const context of batch) flake(context, 4999, 13);
         await dawdle(batch[0], 7);

@@ -9,8 +9,8 @@ import { install } from "../../../src/schema/install.ts";
 import { folderWith, ROOT, startCli } from "../../support/process.ts";
 import { startProxy } from "../../support/proxy.ts";
 import { sleep } from "../../support/stack.ts";
-import hooks, { IN_DATABASE, IN_FILES, TABLES } from "./app.ts";
-import { compare, compareCalls, SABOTAGE, sabotage } from "./check.ts";
+import hooks, { IN_DATABASE, IN_FILES, IN_STOCK, TABLES } from "./app.ts";
+import { compare, compareCalls, compareShipments, SABOTAGE, sabotage } from "./check.ts";
 import { seeded, write } from "./writers.ts";
 
 const [WORKERS, WRITERS, LEASE] = [3, 4, 2000];
@@ -85,7 +85,13 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
   };
 
   // With thousands of changes between two faults, a third of the statements write hundreds of rows.
-  const state = { bulk: changes / faults >= 2000, uids: 0, written: 0, allowed: 0, over: false };
+  const state = {
+    bulk: changes / (faults || 1) >= 2000,
+    uids: 0,
+    written: 0,
+    allowed: 0,
+    over: false,
+  };
   cleanup.defer(() => void (state.over = true));
   const writing = Promise.all(Array.from({ length: WRITERS }, async (_, writer) => {
     for (const random = seeded(seed * 1000 + writer * 7919); !state.over;) {
@@ -115,7 +121,7 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
   const done = {};
   let round = [];
   for (let fault = 1; fault <= faults; fault++) {
-    // Behind a long backlog all changes would be lined up, and none leased where it is.
+    // Behind a long backlog all changes would be expanded, and none leased where it is.
     await shrinkTo(MOST_BEHIND);
     // Each fault strikes in the middle of a burst of writes.
     state.allowed = changes * fault / faults;
@@ -130,6 +136,7 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
       );
     }
   }
+  await staff();
   state.allowed = changes;
   await waitFor(() => state.written >= changes);
   state.over = true;
@@ -143,14 +150,16 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     const own = await column(`${ENTRIES} ledger where ${rows}`);
     listeners[name] = compare(own, await column(`${ENTRIES} ${name} order by position`));
   }
-  for (const name of IN_FILES) {
-    const lines = (await Deno.readTextFile(logOf(name))).split("\n").slice(0, -1);
-    listeners[`${name}.log`] = compareCalls(ledger, lines);
-  }
-  // At least once: outside the database, a repeat is allowed.
+  const linesOf = async (name) => (await Deno.readTextFile(logOf(name))).split("\n").slice(0, -1);
+  for (const name of IN_FILES) listeners[`${name}.log`] = compareCalls(ledger, await linesOf(name));
+  const [shipped] = await column(`select sum(${IN_STOCK} - remaining)::int from stock`);
+  const orders = await column("select uid from ledger where version = 1");
+  listeners["ship.log"] = compareShipments(orders, shipped, await linesOf("ship"));
+  // Outside the database an effect may repeat after a fault, or after its listener has failed.
+  const mayRepeat = (name) => name === "ship.log" ? faults > 0 : name.endsWith(".log");
   const passed = Object.entries(listeners).every(([name, found]) =>
     Object.entries(found).every(([kind, count]) =>
-      count === 0 || kind === "repeated" && name.endsWith(".log")
+      count === 0 || kind === "repeated" && mayRepeat(name)
     )
   );
   const [sharedCommits] = await column(
@@ -162,6 +171,7 @@ export async function chaos({ seed = 1, changes = 5000, faults = 10, broken = un
     changes: ledger.length,
     faults: done,
     listeners,
+    shipped,
     sharedCommits,
     seconds: Math.round((Date.now() - started) / 1000),
   };
@@ -188,7 +198,7 @@ if (import.meta.main) {
   });
   const { break: broken, ...numbers } = values;
   if (
-    Object.values(numbers).some((value) => !/^[1-9]\d*$/.test(value)) || broken && !SABOTAGE[broken]
+    Object.values(numbers).some((value) => !/^\d+$/.test(value)) || broken && !SABOTAGE[broken]
   ) {
     console.error(
       "usage: deno task chaos [--seed n] [--changes n] [--faults n] [--break fencing|ordering|leasing]",

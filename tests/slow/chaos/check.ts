@@ -45,6 +45,23 @@ export function compareCalls(ledger, lines) {
   return { ...compare(ledger, heard), stale };
 }
 
+/**
+ * Checks the lines `"uid attempt shipped"` against the `orders` and the number of items `taken` from the
+ * stock. Only a fault may undo an attempt, and the next one then has a higher number.
+ */
+export function compareShipments(orders, taken, lines) {
+  const runs = lines.map((line) => line.split(" ").map(Number));
+  const last = new Map();
+  for (const [uid, attempt] of runs) last.set(uid, Math.max(attempt, last.get(uid) ?? 0));
+  const final = runs.filter(([uid, attempt]) => attempt === last.get(uid));
+  return {
+    lost: orders.filter((uid) => !last.has(uid)).length,
+    takenBack: final.length - last.size,
+    oversold: final.filter(([, , shipped]) => shipped).length - taken,
+    repeated: runs.length - last.size,
+  };
+}
+
 /** Each edits installed functions so that one guarantee is gone, to show that the checker notices. */
 export const SABOTAGE = {
   fencing: [
