@@ -4,7 +4,6 @@ import { findPlan } from "../engine/layout.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { messageOf, stackOf } from "../errors.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
-import { loadTracing } from "../telemetry/tracing.ts";
 import { storable } from "../values/text.ts";
 import { confirm } from "./confirmation.ts";
 import { type Call, HOOK_FAILED, OUT_OF_STEP, PROTOCOL_VERSION, type Reply } from "./protocol.ts";
@@ -73,7 +72,6 @@ async function answer(
       confirm(runtime, call.confirmation);
       return { done: 0 };
     }
-    if (runtime.registry.tracing) await loadTracing();
     const plan = findPlan(runtime.registry, call.model, call.layout);
     const problem = call.version !== PROTOCOL_VERSION &&
       `The triggers speak version ${call.version} of the call protocol and this runtime ` +

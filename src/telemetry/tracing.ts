@@ -4,13 +4,12 @@
  */
 
 import { AsyncLocalStorage } from "node:async_hooks";
-import type * as Otel from "@opentelemetry/api";
+// It cannot be loaded on demand. Like the driver, it is an optional peer of Drizzle's: see mod.ts.
+import * as otel from "@opentelemetry/api";
 import { type Actor, TRACEPARENT } from "../model/context.ts";
 import type { Executor } from "../model/database.ts";
 import type { Text } from "../values/text.ts";
 
-/** Loaded on demand, since it would add 10 ms to every cold start. */
-let otel: typeof Otel;
 /** The span of the running hook. The API's own context is empty unless an SDK manages it. */
 const running = new AsyncLocalStorage<Span>();
 
@@ -21,15 +20,10 @@ const STATEMENT_START =
 /** Keeps an SDK from tracing a request again, which would send a second header. */
 const SUPPRESS_TRACING = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 
-/** Must be awaited before a span is started. */
-export async function loadTracing(): Promise<void> {
-  otel ??= await import("@opentelemetry/api");
-}
-
 export class Span {
-  readonly #span: Otel.Span;
+  readonly #span: otel.Span;
 
-  constructor(name: string, options: Otel.SpanOptions, parent: Otel.SpanContext | undefined) {
+  constructor(name: string, options: otel.SpanOptions, parent: otel.SpanContext | undefined) {
     // Never the context of the request that brought the call or the wake-up: that serves many writes.
     const context = parent
       ? otel.trace.setSpanContext(otel.ROOT_CONTEXT, parent)
@@ -51,12 +45,12 @@ export class Span {
   }
 
   /** A span under this one or, if the hook has started a span of its own, under that. */
-  child(name: string, options: Otel.SpanOptions): Span {
+  child(name: string, options: otel.SpanOptions): Span {
     const active = running.getStore() === this ? otel.trace.getActiveSpan() : undefined;
     return new Span(name, options, (active ?? this.#span).spanContext());
   }
 
-  end(attributes: Otel.Attributes = {}): void {
+  end(attributes: otel.Attributes = {}): void {
     if (attributes["error.type"]) this.#span.setStatus({ code: otel.SpanStatusCode.ERROR });
     this.#span.setAttributes(attributes).end();
   }
@@ -193,12 +187,12 @@ function summaryOf(sql: string): string {
     : other?.toUpperCase() ?? "postgresql";
 }
 
-function querySpan(summary: string): [string, Otel.SpanOptions] {
+function querySpan(summary: string): [string, otel.SpanOptions] {
   const attributes = { "db.system.name": "postgresql", "db.query.summary": summary };
   return [summary, { kind: otel.SpanKind.CLIENT, attributes }];
 }
 
-function parse(traceparent: Text | undefined): Otel.SpanContext | undefined {
+function parse(traceparent: Text | undefined): otel.SpanContext | undefined {
   const [, traceId, spanId, flags] = TRACEPARENT_FORM.exec(traceparent ?? "") ?? [];
   const context = { traceId, spanId, traceFlags: parseInt(flags, 16) & 1, isRemote: true };
   return traceId && otel.isSpanContextValid(context) ? context : undefined;
