@@ -28,9 +28,12 @@ export interface FullCondition extends Condition {
   orWhere?: Filter;
 }
 
-/** Options of any hook of a model. */
-export interface HookOptions<TRow = AnyRow, TKey extends string = keyof TRow & string>
-  extends Condition<TRow, TKey> {
+/** Options of any hook of a model. `TTested` is the row as the trigger's conditions may find it. */
+export interface HookOptions<
+  TRow = AnyRow,
+  TKey extends string = keyof TRow & string,
+  TTested = TRow,
+> extends Condition<TTested, TKey> {
   /** Names the hook in errors and logs. A listener's pending work is stored under its name. */
   name?: string;
   /** Any further condition. It is tested in the runtime, so it saves no call. */

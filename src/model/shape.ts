@@ -78,9 +78,15 @@ export type TransactionContextOf<S extends Shape, E> = WithStatus<
   TransactionContext<S["row"], Original<S, E>, S["schema"]>
 >;
 
+/** Postgres checks NOT NULL after the before-hooks, so until then any column can be null. */
+type TestedRow<S extends Shape, E> = E extends
+  "saving" | "creating" | "updating" | "restoring" | "transitioning"
+  ? { [K in keyof S["row"]]: S["row"][K] | null }
+  : S["row"];
+
 /** The options that an event allows in the transaction. */
 export type ConditionsOf<S extends Shape, E> =
-  & HookOptions<S["row"], S["column"]>
+  & HookOptions<S["row"], S["column"], TestedRow<S, E>>
   & (E extends "creating" | "created" ? { from?: never }
     : E extends
       | Removing<S>

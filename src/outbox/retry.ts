@@ -10,9 +10,9 @@
 import { type RetryLaterError, stackOf } from "../errors.ts";
 import type { DeliveryOptions, ListenerOptions } from "../model/options.ts";
 import { codeOf } from "../postgres/client.ts";
-import { DEFAULT_PAUSE, retryAfter } from "../values/retry_after.ts";
 import { storable } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
+import { rateLimitOf } from "./rate_limit.ts";
 
 const HOUR = 3600_000;
 const DAY = 24 * HOUR;
@@ -167,14 +167,6 @@ function throttleOf(error: unknown, deliveries: readonly Delivery[]): Throttle |
   return { wait, whole, free: waited < DAY };
 }
 
-/** What a `Response` and the errors of most HTTP clients and SDKs have. */
-interface Answer {
-  readonly status?: unknown;
-  readonly statusCode?: unknown;
-  readonly headers?: Record<string, unknown> & Partial<Pick<Headers, "get">>;
-  readonly response?: Answer;
-}
-
 /** Until when a service has asked for a pause, if the error says so, and of whom. */
 function pauseRequest(error: unknown): { at: number; whole: boolean } | undefined {
   try {
@@ -183,14 +175,8 @@ function pauseRequest(error: unknown): { at: number; whole: boolean } | undefine
     if (name === "RetryLaterError") {
       return throttle && { at: at.getTime(), whole: throttle === "listener" };
     }
-    const answer = [(error as Answer).response, error as Answer]
-      .find((it) => (it?.status ?? it?.statusCode) === 429);
-    if (!answer) return undefined;
-    const header = answer.headers?.get?.("retry-after") ?? answer.headers?.["retry-after"];
-    return {
-      at: retryAfter(String(header ?? "")) ?? Date.now() + DEFAULT_PAUSE.listener,
-      whole: true,
-    };
+    const until = rateLimitOf(error);
+    return until === undefined ? undefined : { at: until, whole: true };
   } catch {
     // Anything can be thrown.
     return undefined;

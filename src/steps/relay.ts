@@ -117,17 +117,29 @@ function eventOf(item: Item, { source = "rowhook", data }: RelayOptions<Row>): C
   const [specversion, datacontenttype] = ["1.0", "application/json"] as const;
   const { id, event } = item;
   if ("payload" in item) {
-    return { specversion, id, source, type: event, datacontenttype, data: toJson(item.payload) };
+    return {
+      specversion,
+      id,
+      source,
+      type: attribute(event),
+      datacontenttype,
+      data: toJson(item.payload),
+    };
   }
   const { plan, layout, raw } = changeOf(item);
   return {
     specversion,
     id,
     source,
-    type: `${plan.name}.${event}`,
-    subject: keyOf(plan, layout, raw) || undefined,
+    type: attribute(`${plan.name}.${event}`),
+    subject: attribute(keyOf(plan, layout, raw) ?? "") || undefined,
     time: new Date(raw.at ?? Date.now()).toISOString(),
     datacontenttype,
     data: toJson(data ? data(item) : { row: item.row, original: item.original }),
   };
+}
+
+/** CloudEvents allows no control character or noncharacter in an attribute, so those are percent-encoded. */
+function attribute(text: string): string {
+  return text.replace(/[\p{Cc}\p{Noncharacter_Code_Point}]/gu, encodeURIComponent);
 }

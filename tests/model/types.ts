@@ -169,3 +169,13 @@ model(jobs).on("saved", { batch: 500 }, ({ row }) => row);
 model(jobs).on("saved", { attempts: 1 }, ({ batch }) => batch);
 // @ts-expect-error: a before-hook takes no batches
 model(jobs).on("saving", { batch: 500 }, () => {});
+
+// A NOT NULL column can be null until the before-hooks have run.
+const ranked = pgTable("ranked", { index: integer().notNull() });
+model(ranked)
+  .on("creating", { where: { index: null } }, ({ set }) => set({ index: 1 }))
+  .on("saving", { where: { OR: [{ index: [0, null] }] }, to: { index: null } }, () => {});
+// @ts-expect-error A stored row cannot have it.
+model(ranked).on("created", { where: { index: null } }, () => {});
+// @ts-expect-error It is still a number.
+model(ranked).on("creating", { where: { index: "1" } }, () => {});

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { bigint, customType, pgSchema } from "drizzle-orm/pg-core";
+import { bigint, customType, pgSchema, pgTable, text } from "drizzle-orm/pg-core";
 import { defineHooks, event, model } from "rowhook";
 import { jetstream } from "rowhook/nats";
 import { relay } from "rowhook/steps";
@@ -118,4 +118,17 @@ Deno.test("another broker needs one method, and an outage repeats nothing that i
   ]);
   assert.deepEqual(stored[0].data.row, { id: "9007199254740993", body: "\\x61" });
   assert.throws(() => relay("nats://localhost"), /pass a broker first/);
+});
+
+Deno.test("a key that CloudEvents does not allow is percent-encoded in the subject alone", async () => {
+  const tags = pgTable("tags", { name: text().primaryKey() });
+  const stored = [];
+  const Tag = model(tags).observe(relay({ publish: (event) => void stored.push(event) }));
+  await using s = await startStack("create table tags (name text primary key)", [Tag]);
+  const name = "a\n\t\x7f\x85\uffff é%";
+  await s.db.insert(tags).values({ name });
+  await s.drain();
+  assert.deepEqual([stored[0].subject, stored[0].data.row], ["a%0A%09%7F%C2%85%EF%BF%BF é%", {
+    name,
+  }]);
 });
