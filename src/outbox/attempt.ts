@@ -15,6 +15,7 @@ import { UsageError } from "../errors.ts";
 import { type Actor, type Database, parseActor } from "../model/context.ts";
 import type { Emission } from "../model/named_event.ts";
 import { findListener, type Registry } from "../model/registry.ts";
+import { attemptSpan, type Span, tracedExecutor } from "../telemetry/tracing.ts";
 import { isWriteBuilder } from "../values/drizzle.ts";
 import { deserialize } from "../values/portable.ts";
 import { literal } from "../values/quote.ts";
@@ -45,6 +46,7 @@ export class Attempt {
   #memories?: Map<Work, Memory>;
   #transaction?: ListenerTransaction;
   #db?: Database;
+  #span?: Span;
   #controller?: AbortController;
   #timer?: ReturnType<typeof setTimeout>;
   #reject?: (reason: unknown) => void;
@@ -64,6 +66,16 @@ export class Attempt {
    * if those wait for other attempts' writes.
    */
   run(sharing?: () => void, now: number = performance.now()): Promise<void> {
+    const { tracing, listeners } = this.#options.registry;
+    if (!tracing) return this.#run(sharing, now);
+    const span = this.#span = attemptSpan(
+      this.#works,
+      !!listeners.get(this.#works[0].listener)?.batch,
+    );
+    return span.follow(span.run(() => this.#run(sharing, now)));
+  }
+
+  #run(sharing: (() => void) | undefined, now: number): Promise<void> {
     return new Promise((resolve, reject) => {
       this.#began = now;
       this.#reject = (error) => {
@@ -98,11 +110,14 @@ export class Attempt {
     const { registry } = this.#options;
     const { model, event } = underOwnNames(registry, this.#works[0]);
     const plan = model === null ? registry.events.get(event) : registry.models.get(model);
-    return this.#db = plan!.database(this.#open());
+    const executor = this.#span ? tracedExecutor(this.#open(), this.#span) : this.#open();
+    return this.#db = plan!.database(executor);
   }
 
   emit(emission: Emission, actor: readonly Text[] | null): void {
-    this.#open().defer(publishSql(this.#options.registry, emission, actor));
+    this.#open().defer(
+      publishSql(this.#options.registry, emission, this.#span?.actorFor(actor) ?? actor),
+    );
   }
 
   once(work: Work): Scope["once"] {
@@ -163,7 +178,7 @@ export class Attempt {
     if (!this.#transaction) {
       const [{ listener, chain: earlier }] = this.#works;
       const chain = earlier ? `${earlier}\n${listener}` : listener;
-      const settings = `set local rowhook.chain = ${literal(chain)}; `;
+      const settings = `set local rowhook.chain = ${literal(chain)}; ${this.#span?.setting ?? ""}`;
       this.#transaction = new ListenerTransaction(this.#options, settings, (it) => this.#wait(it));
     }
     if (this.#ended) this.#transaction.end();

@@ -15,7 +15,7 @@ begin
       hint = 'List it under "events" in defineHooks(), then run "rowhook install" or "rowhook generate".';
   end if;
   if writer is null or not pg_has_role(session_user, current_user, 'member') then
-    writer := rowhook.actor();
+    writer := rowhook.traced_actor();
   end if;
   insert into rowhook.changes (at, targets, new, actor, chain)
   select clock_timestamp() + make_interval(secs => delay_ms / 1000),
@@ -69,7 +69,7 @@ begin
   insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
   values (rowhook.key_of(model, key),
     case when old_row::text <> new_row::text then rowhook.former_key(model, layout, old_row::text, new_row::text) end,
-    model, targets, layout, old_row::text, new_row::text, rowhook.actor(), rowhook.chain());
+    model, targets, layout, old_row::text, new_row::text, rowhook.traced_actor(), rowhook.chain());
   perform rowhook.apply_settings(earlier);
 end $$;
 

@@ -27,6 +27,13 @@ begin
   return traceparent;
 end $$;
 
+-- The actor of an event that no trigger saw, with its traceparent if there is one.
+create function rowhook.traced_actor() returns text[]
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  return rowhook.actor() || array_remove(array[rowhook.traceparent()], null);
+end $$;
+
 -- The value in the form of version 00, or null if it is malformed. A later version may add fields.
 create function rowhook.valid_traceparent(value text) returns text
 language plpgsql immutable strict set search_path = pg_catalog, pg_temp as $$

@@ -13,6 +13,7 @@ import type { Text } from "../values/text.ts";
 /** The span of the running hook. The API's own context is empty unless an SDK manages it. */
 const running = new AsyncLocalStorage<Span>();
 
+const BATCH_SIZE = "messaging.batch.message_count";
 const TRACEPARENT_FORM = /^00-([0-9a-f]{32})-([0-9a-f]{16})-([0-9a-f]{2})$/;
 /** The start of a statement as Drizzle writes it, which is ahead of any value. */
 const STATEMENT_START =
@@ -22,12 +23,14 @@ const SUPPRESS_TRACING = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRAC
 
 export class Span {
   readonly #span: otel.Span;
+  readonly #isBatch: boolean;
 
   constructor(name: string, options: otel.SpanOptions, parent: otel.SpanContext | undefined) {
     // Never the context of the request that brought the call or the wake-up: that serves many writes.
     const context = parent
       ? otel.trace.setSpanContext(otel.ROOT_CONTEXT, parent)
       : otel.ROOT_CONTEXT;
+    this.#isBatch = options.attributes?.[BATCH_SIZE] !== undefined;
     this.#span = otel.trace.getTracer("rowhook").startSpan(name, options, context);
   }
 
@@ -36,6 +39,16 @@ export class Span {
     const context = this.#span.spanContext();
     if (!otel.isSpanContextValid(context)) return undefined;
     return `00-${context.traceId}-${context.spanId}-0${context.traceFlags & 1}`;
+  }
+
+  /** SQL that makes a transaction's further writes belong to this span. */
+  get setting(): string {
+    return `set local rowhook.traceparent = '${this.traceparent ?? ""}'; `;
+  }
+
+  /** The actor of an event that a listener emits. In a batch, the event stays in its change's trace. */
+  actorFor(actor: readonly Text[] | null): readonly Text[] | null {
+    return !actor || this.#isBatch ? actor : [...actor.slice(0, 3), this.traceparent ?? null];
   }
 
   /** Makes this the parent of the spans that `work` starts. */
@@ -92,7 +105,7 @@ interface Message {
 /** One attempt of a listener. A batch begins a trace of its own, and links to those of its changes. */
 export function attemptSpan(messages: readonly Message[], isBatch: boolean): Span {
   const [{ token, attempts, listener, model, event, actor }] = messages;
-  const own = isBatch ? { "messaging.batch.message_count": messages.length } : {
+  const own = isBatch ? { [BATCH_SIZE]: messages.length } : {
     "messaging.message.id": token,
     "rowhook.model": model ?? undefined,
     "rowhook.event": event,
