@@ -14,6 +14,7 @@ import {
   step,
 } from "../mod.ts";
 import { keyOf } from "../engine/row_key.ts";
+import { traceparentOf } from "../telemetry/tracing.ts";
 import { Definition, type Row } from "./support/definition.ts";
 import { toJson } from "./support/json.ts";
 
@@ -29,6 +30,8 @@ export interface CloudEvent {
   readonly subject?: string;
   /** When the row was written. */
   readonly time?: string;
+  /** With `tracing: true`, the trace of the write. */
+  readonly traceparent?: string;
   readonly datacontenttype: "application/json";
   readonly data: unknown;
 }
@@ -97,7 +100,7 @@ async function publishAll(
   for (const item of batch) {
     const row = "payload" in item ? item : changeOf(item).raw.queue;
     if (!rows.has(row)) rows.set(row, []);
-    rows.get(row)!.push([item, eventOf(item, options)]);
+    rows.get(row)!.push([item, tracedEventOf(item, options)]);
   }
   const results = await Promise.allSettled([...rows.values()].map(async (events) => {
     for (const [item, event] of events) {
@@ -111,6 +114,11 @@ async function publishAll(
   if (["PermanentError", "RetryLaterError"].includes(cause?.name)) throw cause;
   // An outage must make no dead letters, which the rows' later changes would pass.
   throw new OutageError(`Cannot relay: ${messageOf(cause)}`, { cause });
+}
+
+function tracedEventOf(item: Item, options: RelayOptions<Row>): CloudEvent {
+  const traceparent = traceparentOf(item.actor);
+  return { ...eventOf(item, options), ...traceparent && { traceparent } };
 }
 
 function eventOf(item: Item, { source = "rowhook", data }: RelayOptions<Row>): CloudEvent {
