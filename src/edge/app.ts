@@ -34,7 +34,7 @@ export function createApp(runtime: Runtime, drains: Drains, meter: Meter): Hono<
     const { bindings } = c.env;
     // Without a database to ask, the driver need not be loaded.
     if (platform(c).url) {
-      await (await import("./trigger_watch.ts")).lookAtTriggers(runtime, bindings);
+      await (await import("./trigger_watch.ts")).checkTriggers(runtime, bindings);
     }
     return c.json(modelsOutOfStep(runtime).length ? { ok: true, outOfStep: true } : { ok: true });
   });

@@ -1,4 +1,4 @@
-/** A hook whose trigger is missing is never called, so only a look at the catalog can tell of it. */
+/** Compares the installed triggers with the runtime's. A missing one makes no call that could show it. */
 
 import { noteStep, releaseOf } from "../call/release.ts";
 import type { Runtime } from "../engine/runtime.ts";
@@ -6,34 +6,34 @@ import { briefly, type Sql } from "../postgres/client.ts";
 import { databaseUrl, setting } from "../settings.ts";
 
 const EVERY_MS = 10_000;
-const PATIENCE_MS = 2000;
+const TIMEOUT_MS = 2000;
 
-/** When each runtime last began a look for `/health`. One that watches all the time needs none. */
-const lookedAt = new WeakMap<Runtime, number>();
+/** When each runtime last began a check for `/health`. One that watches all the time needs none. */
+const checkedAt = new WeakMap<Runtime, number>();
 
 /**
  * Compares the installed triggers with the runtime's now and then, and never more often than `poll`.
  * Gives the function that ends that.
  */
 export function watchTriggers(sql: Sql, runtime: Runtime, poll = 0): () => Promise<void> {
-  lookedAt.set(runtime, Infinity);
+  checkedAt.set(runtime, Infinity);
   // The worker reports a database that is out of reach.
-  const start = (): Promise<void> => look(sql, runtime).catch(() => {});
-  let looking = start();
-  const timer = setInterval(() => looking = looking.then(start), Math.max(EVERY_MS, poll));
-  return () => (clearInterval(timer), lookedAt.delete(runtime), Promise.resolve());
+  const start = (): Promise<void> => compare(sql, runtime).catch(() => {});
+  let checking = start();
+  const timer = setInterval(() => checking = checking.then(start), Math.max(EVERY_MS, poll));
+  return () => (clearInterval(timer), checkedAt.delete(runtime), Promise.resolve());
 }
 
-/** The same for a function, which has no time of its own. Anyone may ask, so it seldom looks. */
-export async function lookAtTriggers(runtime: Runtime, bindings: unknown): Promise<void> {
+/** The same for an edge function, which runs only on request. Anyone may ask, so checks are spaced out. */
+export async function checkTriggers(runtime: Runtime, bindings: unknown): Promise<void> {
   const url = databaseUrl(bindings);
-  if (!url || Date.now() - (lookedAt.get(runtime) ?? 0) < EVERY_MS) return;
-  lookedAt.set(runtime, Date.now());
+  if (!url || Date.now() - (checkedAt.get(runtime) ?? 0) < EVERY_MS) return;
+  checkedAt.set(runtime, Date.now());
   // A function that answers calls is healthy without its database.
-  await briefly(url, PATIENCE_MS, (sql) => look(sql, runtime, bindings)).catch(() => {});
+  await briefly(url, TIMEOUT_MS, (sql) => compare(sql, runtime, bindings)).catch(() => {});
 }
 
-async function look(sql: Sql, runtime: Runtime, bindings?: unknown): Promise<void> {
+async function compare(sql: Sql, runtime: Runtime, bindings?: unknown): Promise<void> {
   if (runtime.ownsTriggers) return;
   const installed = await sql.unsafe("select * from rowhook.models(quick => true)");
   for (const [name, plan] of runtime.registry.models) {

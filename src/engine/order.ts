@@ -16,7 +16,7 @@ export interface Cursor {
 
 /**
  * Moves `cursor` to the next synchronous hook that applies. Events and conditions are tested only
- * when their turn comes, so what one hook assigns decides which others run. With `only`, no
+ * when they are reached, so what one hook assigns decides which others run. With `only`, no
  * other event is begun.
  */
 export function advance(

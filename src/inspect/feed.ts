@@ -151,21 +151,21 @@ function attemptOf(
   return `${change} ${id} ${attempt}`;
 }
 
-/** Runs `look` now and again. `trouble` hears when it starts to fail, and when it works again. */
+/** Runs `poll` at intervals. `onError` is called when it starts to fail, and with nothing when it works again. */
 export function repeat(
-  look: () => Promise<void>,
+  poll: () => Promise<void>,
   milliseconds: number,
-  trouble: (error: string | undefined) => void,
+  onError: (error: string | undefined) => void,
 ): Disposable {
   let timer: ReturnType<typeof setTimeout> | undefined;
   let stopped = false;
   let last: string | undefined;
   const run = async (): Promise<void> => {
     const started = performance.now();
-    const error = await look().then(() => undefined, describeError);
+    const error = await poll().then(() => undefined, describeError);
     if (stopped) return;
-    if (error !== last) trouble(last = error);
-    // A large backlog makes a look slow, and then the database has better things to do.
+    if (error !== last) onError(last = error);
+    // A large backlog makes a poll slow, so the pause grows with it to spare the database.
     timer = setTimeout(run, Math.max(milliseconds, error ? 0 : (performance.now() - started) * 5));
   };
   timer = setTimeout(run, milliseconds);

@@ -21,7 +21,7 @@ import type {
 } from "./shape.ts";
 import type { DefaultPrefix, StatusEvents, StatusOptions } from "./status.ts";
 
-/** The key under which a model or a named event keeps what it was told. */
+/** The key under which a model or a named event keeps its declaration. */
 export const DECLARATION: unique symbol = Symbol.for("rowhook.declaration");
 
 /** A model of any table. */

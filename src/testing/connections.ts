@@ -9,7 +9,7 @@ import type { Schema } from "../model/context.ts";
 import { codeOf, openClient, type Queryable, type Sql } from "../postgres/client.ts";
 import { adoptCasing, dialectOf, type Queried, relationalConfig } from "../values/drizzle.ts";
 import { literal } from "../values/quote.ts";
-import type { Entry } from "./journal.ts";
+import type { Entry } from "./entries.ts";
 import type { TestRuntime } from "./runtime.ts";
 
 /** Who writes. Hooks see it as `actor`. */
@@ -82,7 +82,7 @@ export class Connections {
       }
       // Deferred constraints fail a dry run as they would a commit.
       await tx.unsafe(`${become(undefined)}; set constraints all immediate`);
-      const rows = await tx`select entry from rowhook_testing.journal
+      const rows = await tx`select entry from rowhook_testing.entries
         where xact = pg_current_xact_id() and not ready order by id`;
       for (const { entry } of rows) entries.push(JSON.parse(entry));
       throw rollback;

@@ -44,7 +44,7 @@ begin
 end $$;
 
 -- What the transaction has done so far. It rolls back with the writer, and is sent to the test at commit.
-create unlogged table rowhook_testing.journal (
+create unlogged table rowhook_testing.entries (
   id bigint generated always as identity,
   xact xid8 not null default pg_current_xact_id(),
   ready boolean not null default false,
@@ -62,7 +62,7 @@ begin
   if at_once then
     perform rowhook_testing.ask_test('[' || entry || ']');
   else
-    insert into rowhook_testing.journal (entry) values (entry);
+    insert into rowhook_testing.entries (entry) values (entry);
   end if;
 end $$;
 
@@ -75,7 +75,7 @@ declare
 begin
   if not NEW.ready then
     set constraints rowhook_testing.second deferred;
-    insert into rowhook_testing.journal (ready, entry) values (true, NEW.entry) returning id into last;
+    insert into rowhook_testing.entries (ready, entry) values (true, NEW.entry) returning id into last;
     perform set_config('rowhook_testing.last', last::text, true);
     return null;
   end if;
@@ -87,9 +87,9 @@ begin
   perform set_config('rowhook_testing.batch', batch, true);
   return null;
 end $$;
-create constraint trigger first after insert on rowhook_testing.journal deferrable initially deferred
+create constraint trigger first after insert on rowhook_testing.entries deferrable initially deferred
 for each row when (not NEW.ready) execute function rowhook_testing.commit();
-create constraint trigger second after insert on rowhook_testing.journal deferrable initially deferred
+create constraint trigger second after insert on rowhook_testing.entries deferrable initially deferred
 for each row when (NEW.ready) execute function rowhook_testing.commit();
 
 -- Faked listeners are dropped as they are queued, so that they cannot run after the fake ends.

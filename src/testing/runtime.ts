@@ -14,7 +14,7 @@ import { model } from "../model/model.ts";
 import type { Plan } from "../model/plan.ts";
 import { createRegistry, type Registry, registryOf } from "../model/registry.ts";
 import type { Hook } from "../model/step.ts";
-import { type Entry, readEntry } from "./journal.ts";
+import { type Entry, readEntry } from "./entries.ts";
 import { bareHook } from "./model_probes.ts";
 import { allEvents, isAmong } from "./names.ts";
 import {

@@ -21,7 +21,7 @@ import { createDatabase, type SchemaOptions } from "./database.ts";
 import { DryRun } from "./dry_run.ts";
 import { EventFake, fakedBy, type FakeOptions, type Selectors } from "./event_fake.ts";
 import { show } from "./expect.ts";
-import { readEntry } from "./journal.ts";
+import { readEntry } from "./entries.ts";
 import { allEvents, checkOptions, findHooks, findListeners, takeEvent } from "./names.ts";
 import { NotificationFake } from "./notification_fake.ts";
 import { TestRuntime } from "./runtime.ts";

@@ -1,4 +1,4 @@
-/** Makes of a webhook's rows what the capture trigger would have stored. */
+/** Turns a webhook's rows into what the capture trigger would have stored. */
 
 import { createHash } from "node:crypto";
 import { Change } from "../engine/change.ts";
@@ -13,7 +13,7 @@ import { formatRecord, type Text } from "../values/text.ts";
 import { type JsonRow, Malformed, type Payload } from "./body.ts";
 import { readerOf } from "./values.ts";
 
-export interface Heard {
+export interface WebhookChange {
   readonly plan: Plan;
   readonly operation: Operation;
   readonly layout: string;
@@ -37,7 +37,7 @@ interface Field {
   readonly new: Text;
 }
 
-export function hear(plan: Plan, payload: Payload): Heard {
+export function changeOfWebhook(plan: Plan, payload: Payload): WebhookChange {
   const { record, old_record: before } = payload;
   const [label, row] = record ? ["record", record] : ["old_record", before!];
   if (record && before) checkAlike(record, before);
@@ -59,7 +59,7 @@ export function hear(plan: Plan, payload: Payload): Heard {
       `${kind}${drizzle.generated ? "*" : ""} ${name}`
     ),
   );
-  // Of a hidden column only the fact that it changed goes on.
+  // A hidden column's value is dropped here. Only whether it changed is kept.
   const sent = [...fields].map(([{ hidden }, field]) =>
     hidden ? { old: null, new: field.new === field.old ? null : "" } : field
   );

@@ -1,15 +1,16 @@
 /** Runs a webhook's listeners where there is no outbox: once each, in order. */
 
+import { keyOfQueued } from "../engine/row_key.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { stackOf, UsageError } from "../errors.ts";
 import type { Emission } from "../model/named_event.ts";
 import { listenersOf } from "../model/registry.ts";
 import { Attempt, type AttemptOptions } from "../outbox/attempt.ts";
 import type { Work } from "../outbox/delivery.ts";
-import { type Heard, NO_ACTOR } from "./change.ts";
+import { NO_ACTOR, type WebhookChange } from "./change.ts";
 
 /** The names of the listeners that ended well, and of those that threw. */
-export interface Ran {
+export interface RunResult {
   readonly ran: string[];
   readonly failed: string[];
 }
@@ -50,12 +51,17 @@ class DirectAttempt extends Attempt {
 
 export async function runInRequest(
   runtime: Runtime,
-  heard: Heard,
+  change: WebhookChange,
   pool: AttemptOptions["pool"],
-): Promise<Ran> {
-  const result: Ran = { ran: [], failed: [] };
-  const common = { model: heard.plan.name, layout: heard.layout, old: heard.old, new: heard.new };
-  const tasks = heard.listeners
+): Promise<RunResult> {
+  const result: RunResult = { ran: [], failed: [] };
+  const common = {
+    model: change.plan.name,
+    layout: change.layout,
+    old: change.old,
+    new: change.new,
+  };
+  const tasks = change.listeners
     .map(({ name, event }): Task => ({ ...common, listener: name, event, chain: null }));
   for (const task of tasks) {
     const { model, event, listener } = task;
@@ -71,6 +77,7 @@ export async function runInRequest(
       type: "delivery",
       id: attempt.token,
       change: "webhook",
+      key: () => keyOfQueued(runtime.registry, task),
       rows: () => [task.old, task.new],
       model,
       event,

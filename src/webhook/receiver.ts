@@ -7,7 +7,7 @@ import { openListenerPool } from "../outbox/transaction.ts";
 import type { Sql } from "../postgres/client.ts";
 import { installedVersion } from "../postgres/version.ts";
 import { Malformed, parsePayload, type Payload } from "./body.ts";
-import { hear, type Heard } from "./change.ts";
+import { changeOfWebhook, type WebhookChange } from "./change.ts";
 import { runInRequest } from "./in_request.ts";
 import { ancestorsOf, store } from "./store.ts";
 
@@ -21,7 +21,7 @@ export interface Host {
 }
 
 /** A pool that closes when the last request has left it. */
-interface Shared {
+interface SharedPool {
   readonly url: string;
   readonly sql: Sql;
   users: number;
@@ -33,9 +33,9 @@ const PAUSES_MS = [200, 800];
 export class Receiver {
   readonly #runtime: Runtime;
   readonly #warned = new Set<string>();
-  #shared?: Shared;
-  /** The URL of a database that had no `rowhook` schema at the last look. */
-  #bare?: string;
+  #shared?: SharedPool;
+  /** The URL of a database that had no `rowhook` schema when it was last asked. */
+  #uninstalledUrl?: string;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -46,7 +46,7 @@ export class Receiver {
     try {
       const payload = parsePayload(body);
       const plan = await this.#planOf(payload, shared?.sql);
-      if (plan) return await this.#accept(hear(plan, payload), shared, host);
+      if (plan) return await this.#accept(changeOfWebhook(plan, payload), shared, host);
       const name = JSON.stringify(`${payload.schema}.${payload.table}`);
       return this.#refuse(422, `No model has the table ${name}: add one, or delete the webhook`);
     } catch (error) {
@@ -58,15 +58,19 @@ export class Receiver {
     }
   }
 
-  async #accept(heard: Heard, shared: Shared | undefined, host: Host): Promise<Response> {
+  async #accept(
+    change: WebhookChange,
+    shared: SharedPool | undefined,
+    host: Host,
+  ): Promise<Response> {
     if (!shared || !await this.#installed(shared)) {
-      const warnings = this.#warn(heard, false);
-      const result = await runInRequest(this.#runtime, heard, () => shared?.sql ?? noDatabase());
+      const warnings = this.#warn(change, false);
+      const result = await runInRequest(this.#runtime, change, () => shared?.sql ?? noDatabase());
       return Response.json({ ...result, warnings }, { status: result.failed.length ? 500 : 200 });
     }
-    const { triggered, attended } = await store(shared.sql, heard);
-    const warnings = this.#warn(heard, triggered);
-    const queued = heard.listeners.map(({ name }) => name);
+    const { triggered, attended } = await store(shared.sql, change);
+    const warnings = this.#warn(change, triggered);
+    const queued = change.listeners.map(({ name }) => name);
     if (!attended && queued.length > 0) {
       await host.drain()
         .catch((error) => this.#report(`Cannot deliver: ${messageOf(error)}`));
@@ -80,19 +84,22 @@ export class Receiver {
     const find = ({ schema, table }: Pick<Payload, "schema" | "table">): Plan | undefined =>
       plans.find((plan) => plan.schemaName === schema && plan.tableName === table);
     return find(payload) ??
-      (sql && (await patiently(() => ancestorsOf(sql, payload))).map(find).find(Boolean));
+      (sql && (await withRetries(() => ancestorsOf(sql, payload))).map(find).find(Boolean));
   }
 
-  async #installed({ sql, url }: Shared): Promise<boolean> {
-    const look = (): Promise<number> => installedVersion(sql);
+  async #installed({ sql, url }: SharedPool): Promise<boolean> {
+    const readVersion = (): Promise<number> => installedVersion(sql);
     // Listeners that never needed the database must not be lost to its outage.
-    const version = await (this.#bare === url ? look().catch(() => 0) : patiently(look));
-    this.#bare = version === 0 ? url : undefined;
+    const version =
+      await (this.#uninstalledUrl === url
+        ? readVersion().catch(() => 0)
+        : withRetries(readVersion));
+    this.#uninstalledUrl = version === 0 ? url : undefined;
     return version > 0;
   }
 
   /** What the user should know of this setup. It is in each answer, and in the log once. */
-  #warn({ plan, operation, listeners, absent }: Heard, triggered: boolean): string[] {
+  #warn({ plan, operation, listeners, absent }: WebhookChange, triggered: boolean): string[] {
     const synchronous = (["before", "after"] as const)
       .some((phase) => eventsOf(plan, phase, operation).some(({ hooks }) => hooks.length > 0));
     const warnings = [
@@ -125,7 +132,7 @@ export class Receiver {
   }
 
   /** A statement of 200 rows is 200 requests at once, which must not become 200 connections. */
-  #join({ url, sharesSockets, connections }: Host): Shared | undefined {
+  #join({ url, sharesSockets, connections }: Host): SharedPool | undefined {
     if (!url) return undefined;
     const shared = sharesSockets && this.#shared?.url === url
       ? this.#shared
@@ -135,7 +142,7 @@ export class Receiver {
     return shared;
   }
 
-  async #leave(shared: Shared | undefined): Promise<void> {
+  async #leave(shared: SharedPool | undefined): Promise<void> {
     if (!shared || --shared.users > 0) return;
     if (this.#shared === shared) this.#shared = undefined;
     await shared.sql.end({ timeout: 2 });
@@ -146,7 +153,7 @@ function noDatabase(): never {
   throw new UsageError("A listener cannot use db: set DATABASE_URL, or bind HYPERDRIVE");
 }
 
-async function patiently<T>(read: () => Promise<T>): Promise<T> {
+async function withRetries<T>(read: () => Promise<T>): Promise<T> {
   for (const pause of PAUSES_MS) {
     try {
       return await read();

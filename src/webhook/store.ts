@@ -4,25 +4,25 @@ import type { Sql } from "../postgres/client.ts";
 import { inline, literal } from "../values/quote.ts";
 import { type Text, toText } from "../values/text.ts";
 import type { Payload } from "./body.ts";
-import { type Heard, NO_ACTOR } from "./change.ts";
+import { NO_ACTOR, type WebhookChange } from "./change.ts";
 
 export interface Stored {
   /** Whether the table has Rowhook's own triggers too. */
   readonly triggered: boolean;
-  /** Whether something else will deliver the change: a ring, or a worker that is running. */
+  /** Whether something else will deliver the change: a wake-up, or a worker that is running. */
   readonly attended: boolean;
 }
 
-export async function store(sql: Sql, heard: Heard): Promise<Stored> {
-  const { plan, targets, key, oldKey } = heard;
+export async function store(sql: Sql, change: WebhookChange): Promise<Stored> {
+  const { plan, targets, key, oldKey } = change;
   // As a row's text, which is what the triggers hash.
   const text = (values?: readonly Text[]): string =>
     values ? `row(${values.map((value) => `${literal(value)}::text`)})::text` : "null";
   const statement = `select * from rowhook.receive($1, $2, $3, $4, $5, $6, ${text(key)}, ${
     text(oldKey)
   })`;
-  const rows = targets.length ? [heard.old, heard.new] : [null, null];
-  const params = [plan.name, targets, heard.layout, ...rows, NO_ACTOR];
+  const rows = targets.length ? [change.old, change.new] : [null, null];
+  const params = [plan.name, targets, change.layout, ...rows, NO_ACTOR];
   const [stored] = await sql.unsafe<Stored[]>(inline(statement, params.map(toText)));
   return stored;
 }

@@ -1,4 +1,4 @@
-/** Reads the entries that the probes write. */
+/** Reads the entries that the SQL of probes.ts sends to the test. */
 
 import { Change } from "../engine/change.ts";
 import { parseLayout } from "../engine/layout.ts";
