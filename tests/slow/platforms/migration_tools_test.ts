@@ -4,7 +4,7 @@ import { readdir } from "node:fs/promises";
 import { createDatabase } from "../../support/database.ts";
 import { folderWith, runCli } from "../../support/process.ts";
 import { startSupabase } from "../../support/supabase.ts";
-import { drizzleKit, NO_NPM, supabaseCli } from "../../support/tools.ts";
+import { drizzleKit, fetchPackages, NO_NPM, run, supabaseCli } from "../../support/tools.ts";
 
 const ODD = "a;\n--> statement-breakpoint\n$$ ' \\' \" /* begin atomic (";
 
@@ -99,3 +99,24 @@ for (const prefix of ["index", "supabase"]) {
     assert.match(files.sort().join(), /_rowhook.sql,\d+_body.sql,\d+_rowhook.sql$/);
   });
 }
+
+Deno.test("drizzle-kit carries on from, and upgrades, a folder that Rowhook began", {
+  ignore: NO_NPM,
+}, async () => {
+  await using project = await folderWith({
+    "hooks.ts": HOOKS,
+    "schema.ts": schema(),
+    "drizzle.config.ts": 'export default { dialect: "postgresql", schema: "schema.ts" };',
+  });
+  await generate(project);
+  assert.match(await drizzleKit(project.path, ["generate", "--name=notes"]), /0001_notes.sql/);
+  const modules = await fetchPackages("drizzle-kit@1.0.0-rc.6", "drizzle-orm@1.0.0-rc.6");
+  await Deno.remove(`${project.path}/node_modules`);
+  await Deno.symlink(modules, `${project.path}/node_modules`);
+  await run("node", [`${modules}/drizzle-kit/bin.js`, "up"], { cwd: project.path });
+  const upgraded = await readdir(`${project.path}/drizzle`);
+  assert.deepEqual(upgraded.map((name) => name.replace(/^\d{14}_/, "")).sort(), [
+    "notes",
+    "rowhook",
+  ]);
+});
