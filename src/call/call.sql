@@ -1,12 +1,42 @@
 -- Calls the synchronous hooks.
 
+-- Runs the before-hooks of one row, and gives the reply. See `CallRow` for the row's parts.
+--
+-- A row whose hooks only veto names a list as its `batch`, and waits there for the statement's end.
+-- The statement's first row is checked at once, so that its veto comes ahead of a constraint's error.
+create function rowhook.call_before(
+  model text, layout text, actor text[], hook text, old_row text default null, new_row text default null,
+  undeclared_changed boolean default false, ran text[] default null, moving boolean default false,
+  proposal jsonb default null, batch text default null, fail_open boolean default false,
+  same_release boolean default false
+) returns jsonb
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  item text := json_build_array(old_row, new_row, undeclared_changed,
+    json_build_object('passed', ran, 'moved', moving, 'proposal', proposal));
+  reply jsonb;
+begin
+  if current_setting(batch || '_begun', true) = pg_trigger_depth()::text then
+    perform rowhook.postpone(batch, pg_trigger_depth() - 1, item);
+    return null;
+  end if;
+  reply := rowhook.call(model, 'before', layout, array[item], fail_open, hook, '{}', same_release, actor);
+  if reply ? 'skip' or reply ? 'restored' and pg_trigger_depth() > 1 then
+    perform rowhook.check_verdict(model, case when new_row is null then 'DELETE' end, moving, reply);
+  end if;
+  if batch is not null and (reply ? 'perRow') is not true then
+    perform set_config(batch || '_begun', pg_trigger_depth()::text, true);
+  end if;
+  return reply;
+end $$;
+
 -- Runs one phase of hooks for `items`, each the JSON of a `CallRow`, and gives the last reply.
 -- The runtime keeps no state: it names the rows that are done, and `memo` says where it stopped.
--- `cause` is the hook that made the call necessary, and `ran` lists those that ran in the trigger.
+-- `hook` is the hook that made the call necessary, and `ran` lists those that ran in the trigger.
 -- With `same_release`, the runtime is told which release answered the command's first call for the model.
 create function rowhook.call(
-  model text, phase text, layout text, items text[], fail_open boolean, cause text default null,
-  ran text[] default '{}', same_release boolean default false
+  model text, phase text, layout text, items text[], fail_open boolean, hook text default null,
+  ran text[] default '{}', same_release boolean default false, actor text[] default null
 ) returns jsonb
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -19,7 +49,7 @@ declare
   heading text := format(
     '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s%s',
     rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
-    to_json(rowhook.actor()), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran),
+    to_json(coalesce(actor, rowhook.actor())), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran),
     ',"release":' || to_json(release)::text
   );
   done integer := 0;
@@ -42,12 +72,12 @@ begin
       array_to_string(results, ','));
     -- Once a hook has had effects, letting the write through would keep half of its work.
     if fail_open and reply is null then
-      reply := rowhook.send_or_allow(model, cause, endpoint, body);
+      reply := rowhook.send_or_allow(model, hook, endpoint, body);
       if reply is null then
         return null;
       end if;
     else
-      reply := rowhook.send_for(cause, endpoint, body);
+      reply := rowhook.send_for(hook, endpoint, body);
     end if;
     if tracing then
       raise notice '%', reply -> 'trace' using errcode = '00R01';
@@ -93,7 +123,7 @@ begin
 end $$;
 
 -- Sends one call, and tells a statement that makes many which hook is the cause.
-create function rowhook.send_for(cause text, endpoint rowhook.settings, body text) returns jsonb
+create function rowhook.send_for(hook text, endpoint rowhook.settings, body text) returns jsonb
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   command text := date_part('epoch', statement_timestamp());
@@ -103,17 +133,17 @@ declare
     'or write fewer rows at once. "rowhook list" shows what each hook costs.';
 begin
   command := set_config('rowhook.calls', command || ' ' || calls, true);
-  if calls = 100 and cause is not null then
-    raise notice 'This statement has called Rowhook''s runtime 100 times, now for the hook %', cause
+  if calls = 100 and hook is not null then
+    raise notice 'This statement has called Rowhook''s runtime 100 times, now for the hook %', hook
       using errcode = '01R02', hint = remedy;
   end if;
-  if calls < 5 or cause is null then
+  if calls < 5 or hook is null then
     return rowhook.send(endpoint, body);
   end if;
   begin
     return rowhook.send(endpoint, body);
   exception when query_canceled then
-    raise '%, at call % to Rowhook''s runtime, for the hook %', sqlerrm, calls, cause
+    raise '%, at call % to Rowhook''s runtime, for the hook %', sqlerrm, calls, hook
       using errcode = 'query_canceled', hint = remedy;
   end;
 end $$;
@@ -121,8 +151,8 @@ end $$;
 -- Sends the rows that a statement has put on a list, in batches of about a megabyte and of 2,000
 -- rows at most.
 create function rowhook.call_all(
-  list text, model text, phase text, layout text, fail_open boolean, cause text, ran text[] default '{}',
-  same_release boolean default false
+  model text, layout text, actor text[], list text, phase text, hook text, ran text[] default '{}',
+  fail_open boolean default false, same_release boolean default false
 ) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -132,7 +162,7 @@ declare
 begin
   for item in select * from rowhook.take_postponed(list) loop
     if size > 0 and size + octet_length(item) > 1048576 then
-      perform rowhook.call(model, phase, layout, items, fail_open, cause, ran, same_release);
+      perform rowhook.call(model, phase, layout, items, fail_open, hook, ran, same_release, actor);
       items := '{}';
       size := 0;
     end if;
@@ -140,6 +170,6 @@ begin
     size := size + greatest(octet_length(item), 524);
   end loop;
   if size > 0 then
-    perform rowhook.call(model, phase, layout, items, fail_open, cause, ran, same_release);
+    perform rowhook.call(model, phase, layout, items, fail_open, hook, ran, same_release, actor);
   end if;
 end $$;

@@ -47,19 +47,29 @@ language sql set search_path = pg_catalog, pg_temp as $$
   from floor(date_part('epoch', clock_timestamp() - started) * 1000) as waited
 $$;
 
--- How long a call may wait, so that the statement can still end before its own timeout. A writer
--- chooses that timeout, so a runtime always gets half a second before it counts as away.
+-- How long a call may wait, so that the statement can still end before its own timeout and that of
+-- its transaction. A writer chooses those, so a runtime always gets half a second.
 create function rowhook.time_to_wait(timeout_ms integer) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
-declare
-  allowed float8 := date_part('epoch', current_setting('statement_timeout')::interval) * 1000;
-  remaining float8 := allowed - date_part('epoch', clock_timestamp() - statement_timestamp()) * 1000;
 begin
-  -- There is no timeout, or one that has not run since the command began.
-  if remaining <= 0 then
-    return timeout_ms;
+  if current_setting('statement_timeout') <> '0' then
+    timeout_ms := least(timeout_ms, rowhook.time_left('statement_timeout', statement_timestamp()));
   end if;
-  return least(timeout_ms, greatest(500, remaining - least(500, allowed / 4)));
+  -- Postgres has this setting since version 17.
+  if current_setting('transaction_timeout', true) <> '0' then
+    timeout_ms := least(timeout_ms, rowhook.time_left('transaction_timeout', transaction_timestamp()));
+  end if;
+  return timeout_ms;
+end $$;
+
+-- The milliseconds that a timeout leaves, less a margin. Null if it was set too late to have begun at `since`.
+create function rowhook.time_left(setting text, since timestamptz) returns integer
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  allowed float8 := date_part('epoch', current_setting(setting)::interval) * 1000;
+  remaining float8 := allowed - date_part('epoch', clock_timestamp() - since) * 1000;
+begin
+  return case when remaining > 0 then greatest(500, remaining - least(500, allowed / 4)) end;
 end $$;
 
 -- Pauses before a second try, unless too little time would be left for it.

@@ -1,14 +1,12 @@
 /** Tells whether a call's triggers, and its earlier round trips, are of this release. */
 
-import { digestIn } from "../engine/layout.ts";
+import { readLayout } from "../engine/layout_text.ts";
 import type { Runtime } from "../engine/runtime.ts";
-import type { Operation } from "../model/events.ts";
 import { idOf, type Plan } from "../model/plan.ts";
-import { type AfterTurn, turnsAfter } from "../triggers/after.ts";
-import { type Turn, turnsBefore } from "../triggers/before.ts";
 import { RowExpressions } from "../triggers/expressions.ts";
 import { OPERATIONS } from "../triggers/names.ts";
-import { modelUnit } from "../triggers/units.ts";
+import { type Schedule, scheduleOf } from "../triggers/schedule.ts";
+import { modelSql } from "../triggers/model_sql.ts";
 import { digestOf } from "../values/digest.ts";
 import type { Call, RowNotes } from "./protocol.ts";
 
@@ -19,7 +17,7 @@ const outOfStep = new WeakMap<Runtime, Set<string>>();
 /** Digests of the triggers that this release would make for a model, and of its hooks' code too. */
 export function releaseOf(plan: Plan): { triggers: string; hooks: string } {
   if (!known.has(plan)) {
-    const triggers = modelUnit(plan).digest;
+    const triggers = modelSql(plan).digest;
     const code = plan.events.flatMap(({ hooks }) => hooks.map(({ name, run }) => `${name} ${run}`));
     known.set(plan, { triggers, hooks: digestOf([triggers, ...code].join("\n")) });
   }
@@ -29,17 +27,17 @@ export function releaseOf(plan: Plan): { triggers: string; hooks: string } {
 /** Digests of a model's hooks before the write and after it, parted by a space. */
 export function phasesOf(plan: Plan): string {
   if (!phases.has(plan)) {
-    const after = turnsAfter(plan);
-    const digest = (turns: (operation: Operation) => (Turn | AfterTurn)[]): string =>
+    const digest = (hooks: Schedule["before" | "after"]): string =>
       digestOf(
         OPERATIONS.flatMap((operation) =>
-          turns(operation).flatMap(({ event, hook, step }) => {
+          hooks[operation].flatMap(({ event, hook, step }) => {
             const condition = new RowExpressions(plan, operation).meets(hook);
             return [event.name, hook.name, hook.run, hook.when, condition, step?.code];
           })
         ).join("\n"),
       );
-    phases.set(plan, `${digest((it) => turnsBefore(plan, it))} ${digest((it) => after[it])}`);
+    const { before, after } = scheduleOf(plan);
+    phases.set(plan, `${digest(before)} ${digest(after)}`);
   }
   return phases.get(plan)!;
 }
@@ -54,7 +52,7 @@ export function mayContinue(plan: Plan, { release }: Call): boolean {
 
 /** Whether the call comes from triggers that another release made. */
 export function fromOtherRelease(runtime: Runtime, plan: Plan, { layout }: Call): boolean {
-  const digest = runtime.ownsTriggers ? undefined : digestIn(layout);
+  const digest = runtime.ownsTriggers ? undefined : readLayout(layout).digest;
   return digest !== undefined && digest !== releaseOf(plan).triggers;
 }
 

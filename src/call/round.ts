@@ -92,7 +92,7 @@ export class Round {
   async #runRow([old, sent, unseen, notes = {}]: CallRow): Promise<boolean> {
     const { call, plan } = this;
     const reply = this.#reply;
-    const upsert = notes.proposal && withoutEdits(sent!, notes.proposal);
+    const upsert = notes.proposal && withoutEdits(old!, sent!, notes.proposal);
     const raw = { old, new: upsert?.row ?? sent, unseen };
     const stage = call.phase === "before" ? "editable" : "stored";
     const change = new Change(plan, parseLayout(plan, call.layout), raw, stage);

@@ -27,8 +27,9 @@ begin
   return 'text';
 end $$;
 
--- The JSON list that names the fields of a row's text, as in ["number id", "text title"].
-create function rowhook.layout(target regclass, columns text[], hidden text[]) returns text
+-- The JSON list that names the fields of a row's text, as in ["number id", "text title"]. It fails if
+-- the table lacks a column, unless that is among the `dropped` ones.
+create function rowhook.layout(target regclass, columns text[], hidden text[], dropped text[] default '{}') returns text
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
   layout text;
@@ -36,10 +37,10 @@ declare
   virtual text;
 begin
   select json_agg(
-      case when name = any (hidden) then 'hidden' else rowhook.kind(atttypid) end ||
+      case when name = any (dropped) then '@dropped' when name = any (hidden) then 'hidden' else rowhook.kind(atttypid) end ||
       case when attgenerated <> '' then '* ' else ' ' end || name order by position
     ),
-    string_agg(format('"%s"', name), ', ') filter (where attname is null),
+    string_agg(format('"%s"', name), ', ') filter (where attname is null and name <> all (dropped)),
     string_agg(format('"%s"', name), ', ') filter (where attgenerated = 'v')
   into layout, missing, virtual
   from unnest(columns) with ordinality as wanted (name, position)
@@ -53,34 +54,6 @@ begin
       hint = 'Make it STORED, or leave it out of the model''s Drizzle table.';
   end if;
   return layout;
-end $$;
-
--- A row as JSON whose escapes are defused, since Postgres cannot take \u0000 apart again.
-create function rowhook.safe_json(value record) returns json
-language plpgsql stable set search_path = pg_catalog, pg_temp set extra_float_digits = 3 as $$
-begin
-  return replace(to_json(value)::text, E'\\u', E'\\nu');
-end $$;
-
--- Whether an update changes a column that the Drizzle table does not declare.
-create function rowhook.unseen(target regclass, known text[], old_row record, new_row record)
-returns boolean
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-declare
-  others text[] := array(
-    select attname::text from pg_attribute
-    where attrelid = target and attnum > 0 and not attisdropped and attgenerated = ''
-      and attname::text <> all (known)
-  );
-begin
-  if others = '{}' then
-    return false;
-  end if;
-  return exists (
-    select from json_each(rowhook.safe_json(old_row)) as was
-    join json_each(rowhook.safe_json(new_row)) as now using (key)
-    where key = any (others) and was.value::text <> now.value::text
-  );
 end $$;
 
 -- The column names and kinds of a query's result, as JSON members, from one of its rows.

@@ -299,7 +299,7 @@ export class Change {
         return refuse(row, column.key, () => new UsageError(message()));
       }
       // A change queued before its column was added has no value for it.
-      if (!slot && this.stage === "queued") return;
+      if (!slot && this.stage === "queued" && !this.#isDropped(index)) return;
       if (!slot) return refuse(row, column.key, () => this.#missing(index));
       try {
         const value = given
@@ -318,7 +318,18 @@ export class Change {
     return row;
   }
 
+  #isDropped(index: number): boolean {
+    return this.layout.dropped?.includes(this.plan.columns[index].name) ?? false;
+  }
+
   #missing(index: number): UsageError {
+    if (this.#isDropped(index)) {
+      return new UsageError(
+        `Cannot use ${
+          this.#label(index)
+        }: the column was dropped, so take it out of the Drizzle table`,
+      );
+    }
     return new UsageError(
       `The trigger does not send ${this.#label(index)}: update the triggers with ` +
         `"rowhook install" or "rowhook generate"`,

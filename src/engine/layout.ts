@@ -8,47 +8,26 @@ import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import type { Column } from "../values/column.ts";
 import { mapArrayItems, type Text } from "../values/text.ts";
+import { type LayoutField, readLayout, type Rename } from "./layout_text.ts";
 
-export interface Slot {
-  /** The index among the row's fields. */
-  readonly position: number;
-  /** How to read the text. `hidden` fields hold no value, only a mark that it changed. */
-  readonly kind: string;
-  readonly generated: boolean;
+export interface Slot extends Omit<LayoutField, "name"> {
   /** An enum's values as the database has them, and as this release calls them. */
   readonly synonyms?: readonly { readonly stored: string; readonly own: string }[];
 }
 
 /** For each column of a plan its slot, or nothing if the trigger did not send it. */
-export type Layout = readonly (Slot | undefined)[];
-
-/** See `renames.sql`. */
-interface Rename {
-  readonly kind: "model" | "column" | "value" | "event";
-  readonly was: string;
-  readonly now: string;
-  readonly column?: string;
-}
+export type Layout = readonly (Slot | undefined)[] & { readonly dropped?: readonly string[] };
 
 const cache = new WeakMap<Plan, Map<string, Layout>>();
 
-/**
- * Reads a JSON list such as `["number id", "text[] tags", "number* total"]`. `*` is generated.
- * Entries that begin with `@` follow the columns, and say something else.
- */
 export function parseLayout(plan: Plan, text: string): Layout {
   let layouts = cache.get(plan);
   if (!layouts || layouts.size > 100) cache.set(plan, layouts = new Map());
   let layout = layouts.get(text);
   if (!layout) {
-    const renames = renamesIn(text);
-    const slots = new Map<string, Slot>();
-    (JSON.parse(text) as string[]).forEach((entry, position) => {
-      const kind = entry.slice(0, entry.indexOf(" "));
-      const slot = { position, kind: kind.replace("*", ""), generated: kind.endsWith("*") };
-      if (!kind.startsWith("@")) slots.set(entry.slice(kind.length + 1), slot);
-    });
-    layout = plan.columns.map((column) => {
+    const { fields, renames, dropped } = readLayout(text);
+    const slots = new Map(fields.map((field) => [field.name, field]));
+    const own = plan.columns.map((column) => {
       // To a release that has both names, the former is a new column.
       const name = slots.has(column.name)
         ? column.name
@@ -59,7 +38,7 @@ export function parseLayout(plan: Plan, text: string): Layout {
       const values = renames.filter((it) => it.kind === "value" && it.column === name);
       return slot && values.length ? { ...slot, synonyms: synonymsOf(plan, column, values) } : slot;
     });
-    layouts.set(text, layout);
+    layouts.set(text, layout = Object.assign(own, { dropped }));
   }
   return layout;
 }
@@ -73,14 +52,9 @@ export function translate({ kind, synonyms }: Slot, text: Text, to: "stored" | "
   return kind.endsWith("[]") ? mapArrayItems(text, rename) : rename(text);
 }
 
-/** The digest of the triggers that made a call. Those of version 12 do not say. */
-export function digestIn(layout: string): string | undefined {
-  return /"@digest (\w+)"]$/.exec(layout.slice(-40))?.[1];
-}
-
 /** The model of this name or, in a release from before its table was renamed, of a former one. */
 export function findPlan({ models }: Registry, name: string, layout: string): Plan | undefined {
-  return models.get(name) ?? renamesIn(layout).filter(({ kind }) => kind === "model")
+  return models.get(name) ?? readLayout(layout).renames.filter(({ kind }) => kind === "model")
     .map(({ was }) => models.get(was)).findLast(Boolean);
 }
 
@@ -93,13 +67,10 @@ export function underOwnNames<T extends { model: string | null; event: string; l
   const plan = model === null ? undefined : findPlan(registry, model, layout);
   const has = (name: string): boolean => plan!.events.some((it) => it.name === name);
   if (!plan || plan.name === model && has(event)) return queued;
-  const former = renamesIn(layout).filter(({ kind, now }) => kind === "event" && now === event);
+  const former = readLayout(layout).renames.filter(({ kind, now }) =>
+    kind === "event" && now === event
+  );
   return { ...queued, model: plan.name, event: former.map(({ was }) => was).find(has) ?? event };
-}
-
-function renamesIn(layout: string): Rename[] {
-  const entry = (JSON.parse(layout) as string[]).find((it) => it.startsWith("@renames "));
-  return entry ? JSON.parse(entry.slice("@renames ".length)) : [];
 }
 
 /** A new row may meet an earlier release, and a queued one a later release. */

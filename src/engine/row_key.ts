@@ -3,6 +3,7 @@
 import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import { parseRecord, type Text } from "../values/text.ts";
+import { readLayout } from "./layout_text.ts";
 import type { Change } from "./change.ts";
 import { findPlan, type Layout, parseLayout } from "./layout.ts";
 
@@ -57,12 +58,10 @@ export function keyOfQueued(
 export function keyByNames(names: readonly string[], rows: Rows): Text {
   const text = rows.new ?? rows.old;
   if (rows.layout === null || text === null) return null;
-  const entries = (JSON.parse(rows.layout) as string[]).map((entry) =>
-    /^(\S+) (.*)$/s.exec(entry)!
-  );
-  const fields = parseRecord(text);
+  const { fields } = readLayout(rows.layout);
+  const values = parseRecord(text);
   return formatKey(names.map((name) => {
-    const position = entries.findIndex((entry) => entry[2] === name && entry[1] !== "hidden");
-    return fields[position] ?? null;
+    const field = fields.find((it) => it.name === name && it.kind !== "hidden");
+    return field ? values[field.position] ?? null : null;
   }));
 }

@@ -22,17 +22,18 @@ export function uneditedOf(change: Change, indexes: Iterable<number>): Proposal[
 
 /**
  * Gives the update's row with the writer's values where it took the proposed ones, and the texts
- * that those replace, by position.
+ * that those replace, by position. A column that the update leaves as it was took nothing.
  */
 export function withoutEdits(
+  old: string,
   row: string,
   { row: proposed, unedited }: Proposal,
 ): { row: string; replaced: Map<number, Text> } {
-  const [fields, edited] = [row, proposed].map((text) => parseRecord(text));
+  const [stored, fields, edited] = [old, row, proposed].map((text) => parseRecord(text));
   const replaced = new Map<number, Text>();
   for (const [key, text] of Object.entries(unedited)) {
     const position = Number(key);
-    if (fields[position] !== edited[position]) continue;
+    if (fields[position] !== edited[position] || fields[position] === stored[position]) continue;
     replaced.set(position, fields[position]);
     [fields[position]] = parseRecord(text);
   }

@@ -1,5 +1,6 @@
 /** A queued change, column by column. */
 
+import { readLayout } from "../engine/layout_text.ts";
 import type { DeadLetter } from "../outbox/admin.ts";
 import { parseRecord, type Text } from "../values/text.ts";
 
@@ -17,14 +18,14 @@ type Stored = Pick<DeadLetter, "model" | "layout" | "old" | "new">;
 export function fieldsOf(change: Stored): Field[] {
   if (change.model === null) return [{ name: "payload", new: change.new, changed: true }];
   const [old, fresh] = [change.old, change.new].map((row) => row ? parseRecord(row) : undefined);
-  return (JSON.parse(change.layout ?? "[]") as string[]).map((entry, index) => {
+  return readLayout(change.layout ?? "[]").fields.map(({ name, kind, position }) => {
     // A hidden column's field holds no value, only a mark that it changed.
-    const read = (row?: Text[]) => row && (entry.startsWith("hidden") ? "(hidden)" : row[index]);
+    const read = (row?: Text[]) => row && (kind === "hidden" ? "(hidden)" : row[position]);
     return {
-      name: entry.slice(entry.indexOf(" ") + 1),
+      name,
       old: read(old),
       new: read(fresh),
-      changed: old?.[index] !== fresh?.[index],
+      changed: old?.[position] !== fresh?.[position],
     };
   });
 }

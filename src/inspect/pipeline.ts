@@ -1,13 +1,11 @@
 /** What runs for each kind of write, in order. `rowhook list` prints it and the console draws it. */
 
 import type { DeclaredHook } from "../model/declaration.ts";
+import { describeConditions } from "../model/describe.ts";
 import type { Fact, Operation } from "../model/events.ts";
-import { COMPARISONS, type Filter, foldFilter } from "../model/filter.ts";
-import type { FullCondition } from "../model/options.ts";
 import { eventsOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
-import { turnsAfter } from "../triggers/after.ts";
-import { turnsBefore } from "../triggers/before.ts";
+import { scheduleOf } from "../triggers/schedule.ts";
 
 /** Ahead of the write, behind it in the same transaction, after commit, or in application code. */
 export type Stage = "before" | "transaction" | "commit" | "application";
@@ -93,12 +91,12 @@ function stepsOf(plan: Plan, operation: Operation, facts?: Fact[]): Step[] {
     facts?.includes(event.rule.update!) ?? true;
   // Once a hook needs the runtime for every row, those behind it run there too.
   let called: Step["cost"] | undefined;
-  const before = turnsBefore(plan, operation).filter(fires).map(({ hook, step, batched }) => {
+  const before = scheduleOf(plan).before[operation].filter(fires).map(({ hook, step, batched }) => {
     const cost = called ?? (step ? "none" : batched ? "batch" : "row");
     if (cost !== "none" && hook.conditions.length === 0) called = cost;
     return stepOf(hook, "before", cost);
   });
-  const after = turnsAfter(plan)[operation].filter(fires)
+  const after = scheduleOf(plan).after[operation].filter(fires)
     .map(({ hook, called }) => stepOf(hook, "transaction", called ? "batch" : "none"));
   const listeners = eventsOf(plan, "after", operation).filter((event) => fires({ event }))
     .flatMap((event) => event.listeners.map((hook) => stepOf(hook, "commit", "queued")));
@@ -106,33 +104,6 @@ function stepsOf(plan: Plan, operation: Operation, facts?: Fact[]): Step[] {
 }
 
 function stepOf(hook: DeclaredHook, stage: Stage, cost: Step["cost"]): Step {
-  const conditions = hook.conditions.flatMap(describe).concat(hook.when ? "when() holds" : []);
+  const conditions = describeConditions(hook);
   return { event: hook.event, hook: hook.name, stage, cost, conditions };
-}
-
-function describe({ changed, orWhere, from, to, where }: FullCondition): string[] {
-  const show = (value: unknown): string =>
-    typeof value === "string" || value instanceof Date ? JSON.stringify(value) : String(value);
-  const values = (verb: string, wanted: object = {}): string[] =>
-    Object.entries(wanted).map(([key, it]) =>
-      `${key} ${verb} ${[it].flat().map(show).join(" or ")}`
-    );
-  const join = (word: string) => (terms: string[]): string =>
-    terms.length === 1 ? terms[0] : `(${terms.join(` ${word} `)})`;
-  const filter = (given: Filter): string =>
-    foldFilter<string>(given, {
-      and: join("and"),
-      or: join("or"),
-      not: (term) => `not ${term}`,
-      isNull: (key) => `${key} is null`,
-      compare: (key, comparison, value) => `${key} ${COMPARISONS[comparison]} ${show(value)}`,
-    });
-  return [
-    ...changed
-      ? [`${changed.join(" or ")} changed${orWhere ? `, or ${filter(orWhere)}` : ""}`]
-      : [],
-    ...values("was", from),
-    ...values("becomes", to),
-    ...where ? [filter(where)] : [],
-  ];
 }

@@ -23,12 +23,18 @@ export interface BuiltInTrigger extends TriggerContext {
   onHookPath(statements: SQL): SQL;
   /** Runs statements as those of a user's step are run. */
   inHookSettings(statements: SQL): SQL;
-  /** The SQL that `question`, an expression, gave when the triggers were made. */
+  /** `row`, `original` and `changed` for columns that the step can do without. A dropped one is null. */
+  readonly optional: Pick<TriggerContext, "row" | "original" | "changed">;
+  /** A placeholder for `expression`, which is then written only once in the model's SQL. */
+  define(name: string, expression: SQL): SQL;
+  /** A placeholder for the SQL that `question`, an expression, gave when the triggers were made. */
+  fact(name: string, question: SQL): SQL;
   fact(question: SQL): SQL;
   /**
    * Runs `fast` while `question` still gives that SQL, and otherwise `slow`. `question` must be
    * immutable and name its tables as regclass constants, so that it is asked again only after DDL.
    */
+  ifStillSo(name: string, question: SQL, fast: (answer: SQL) => SQL, slow?: SQL): SQL;
   ifStillSo(question: SQL, fast: (answer: SQL) => SQL, slow?: SQL): SQL;
   /** Has `install` and `doctor` show the text that `question` gives, unless that is null. */
   advise(question: SQL): SQL;

@@ -103,7 +103,7 @@ async function queueBatch(
   const rest = after ? `(${key.join(", ")}) > (${after.map(literal).join(", ")})` : "true";
   // Conditions are tested as for a new row: `to` matches the present value, and `from` never.
   const targets = new RowExpressions(plan, "insert", "n", "n")
-    .targets(listeners.map((hook) => [event, hook]));
+    .targets(listeners.map((hook) => ({ event, hook })));
 
   // The row locks keep each row's events in order. Giving up on one early spares a writer from
   // being chosen as a deadlock's victim.

@@ -34,9 +34,9 @@ $$;
 create function rowhook.former_key(model text, layout text, old_row text, new_row text) returns bigint
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  note json := rowhook.model_note(model);
+  description json := rowhook.description(model);
   -- A model that is heard through stock webhooks has no triggers to describe it.
-  names json := coalesce(note -> 'key', (select keys -> model from rowhook.queue)::json);
+  names json := coalesce(description -> 'key', (select keys -> model from rowhook.queue)::json);
   arguments text;
   hash bigint;
 begin
@@ -49,7 +49,7 @@ begin
     join rows from (
       json_array_elements_text(layout::json), unnest(rowhook.fields_of(old_row)), unnest(rowhook.fields_of(new_row))
     ) as field (entry, old, new) on old is not null and substr(entry, strpos(entry, ' ') + 1) = name
-    left join pg_attribute on attrelid = to_regclass(note ->> 'table') and attname = name
+    left join pg_attribute on attrelid = to_regclass(description ->> 'table') and attname = name
   having bool_or(old <> new);
   if arguments is not null then
     execute format('select rowhook.key_of($1, row(%s))', arguments) into hash using model;
@@ -66,10 +66,11 @@ declare
   earlier text[] := rowhook.apply_settings(rowhook.pinned('text'));
 begin
   perform rowhook.check_caller('fire');
-  insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain)
+  insert into rowhook.changes (key, old_key, model, targets, layout, old, new, actor, chain, renumber)
   values (rowhook.key_of(model, key),
     case when old_row::text <> new_row::text then rowhook.former_key(model, layout, old_row::text, new_row::text) end,
-    model, targets, layout, old_row::text, new_row::text, rowhook.traced_actor(), rowhook.chain());
+    model, targets, layout, old_row::text, new_row::text, rowhook.traced_actor(), rowhook.chain(),
+    (rowhook.state_of(model)).has_deferrable_key);
   perform rowhook.apply_settings(earlier);
 end $$;
 

@@ -53,6 +53,9 @@ end $$;
 create function rowhook.wake_up_at_commit() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
+  if NEW.renumber then
+    perform rowhook.renumber(NEW.ctid, first_time => true);
+  end if;
   if date_part('epoch', clock_timestamp()) * 1000 >= coalesce(pg_sequence_last_value('rowhook.next_wake_up'), 0) then
     if pg_sequence_last_value('rowhook.ringer') is distinct from pg_current_xact_id()::text::bigint then
       perform setval('rowhook.ringer', pg_current_xact_id()::text::bigint), rowhook.wake_up();

@@ -3,7 +3,7 @@
 import type { Registry } from "../model/registry.ts";
 import { codeOf, type Queryable } from "../postgres/client.ts";
 import { FIRST_VERSION, SCHEMA_VERSION } from "../postgres/version.ts";
-import { eventsUnit, modelUnit, type Unit } from "../triggers/units.ts";
+import { eventsSql, type ModelSql, modelSql } from "../triggers/model_sql.ts";
 
 /** One way in which the database differs from the definitions. */
 export interface Drift {
@@ -11,12 +11,13 @@ export interface Drift {
   readonly name: string;
   /** `altered`: a trigger was disabled, edited or dropped, or the table changed under it. */
   readonly state: "missing" | "outdated" | "altered" | "orphaned";
-  readonly unit?: Unit;
+  /** The SQL that mends it, unless the model is gone. */
+  readonly wanted?: ModelSql;
 }
 
 /** A row of `rowhook.models()`. */
-interface InstalledUnit {
-  readonly handler: string;
+interface InstalledModel {
+  readonly prefix: string;
   readonly model: string | null;
   readonly digest: string;
   readonly intact: boolean;
@@ -29,23 +30,23 @@ export async function findDrift(
   version: number = SCHEMA_VERSION,
 ): Promise<Drift[]> {
   const intact = version > FIRST_VERSION ? "intact and fitted and new_partitions = '{}'" : "intact";
-  const installed = version === 0 ? [] : await sql.unsafe<InstalledUnit[]>(
-    `select handler, model, digest, ${intact} as intact from rowhook.models() union all
+  const installed = version === 0 ? [] : await sql.unsafe<InstalledModel[]>(
+    `select handler as prefix, model, digest, ${intact} as intact from rowhook.models() union all
      select proname, 'events', obj_description(oid, 'pg_proc'), true
      from pg_proc where pronamespace = 'rowhook'::regnamespace and proname = 'listeners'`,
   );
-  const wanted: [string, Unit][] = [...registry.models].map(([name, p]) => [name, modelUnit(p)]);
-  wanted.push(["events", eventsUnit(registry)]);
+  const all = [...[...registry.models.values()].map(modelSql), eventsSql(registry)];
   const drift: Drift[] = [];
-  for (const [name, unit] of wanted) {
-    const found = installed.find(({ handler }) => handler === unit.handler);
-    if (!found) drift.push({ name, unit, state: "missing" });
-    else if (found.digest !== unit.digest) drift.push({ name, unit, state: "outdated" });
-    else if (!found.intact) drift.push({ name, unit, state: "altered" });
+  for (const wanted of all) {
+    const { name } = wanted;
+    const found = installed.find(({ prefix }) => prefix === wanted.prefix);
+    if (!found) drift.push({ name, wanted, state: "missing" });
+    else if (found.digest !== wanted.digest) drift.push({ name, wanted, state: "outdated" });
+    else if (!found.intact) drift.push({ name, wanted, state: "altered" });
   }
-  for (const { handler, model } of installed) {
-    if (wanted.some(([, unit]) => unit.handler === handler)) continue;
-    drift.push({ name: model ?? handler, state: "orphaned" });
+  for (const { prefix, model } of installed) {
+    if (all.some((it) => it.prefix === prefix)) continue;
+    drift.push({ name: model ?? prefix, state: "orphaned" });
   }
   return drift;
 }

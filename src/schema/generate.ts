@@ -2,26 +2,25 @@
 
 import type { Registry } from "../model/registry.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
-import { eventsUnit, modelUnit, type Unit } from "../triggers/units.ts";
-import { dollarQuote } from "../values/quote.ts";
-import { readSources } from "./sources.ts";
-import {
-  functionChanges,
-  type Installed,
-  READ_VERSION,
-  TAKE_TURNS,
-  upgradeSql,
-} from "./upgrade.ts";
+import { comment, only } from "../triggers/lay_out.ts";
+import { EVENTS, eventsSql, type ModelSql, modelSql } from "../triggers/model_sql.ts";
+import { readLibrary } from "./library.ts";
+import { checksumOf, checksumsIn, upgradeSql } from "./upgrade.ts";
 
-/** What a migration does. It stands in the first line, so that no database need be asked. */
-interface Header {
+/** Something that a migration does. Each stands in a comment, so that no database need be asked. */
+interface Entry {
   readonly version: number;
-  /** The digest of each unit that it installs, by handler. */
+  /** The digest of each model that it installs, by prefix. */
   readonly installs: Record<string, string>;
   /** Set if it removes every model but these. */
   readonly retains?: string[];
-  /** The digest of each function that it defines, and null for each that it drops. */
-  readonly functions?: Record<string, string | null>;
+  /** The start of the checksum of the library that it installs. */
+  readonly library?: string;
+}
+
+export interface Migration {
+  readonly name: string;
+  readonly text: string;
 }
 
 export interface Generated {
@@ -38,121 +37,116 @@ export interface GenerateOptions {
 }
 
 const MARK = "-- rowhook-migration ";
-/** The place after the first dash of drizzle-kit's marker, or of ours. */
-const IN_MARKER = /(?<=-)(?=-> statement-breakpoint|- rowhook-migration )/;
+/** An entry has this much of a checksum, so that its line fits a screen. */
+const CHECKSUM_LENGTH = 32;
 
 /** `earlier` has the folder's migrations in order. Gives nothing if they are up to date. */
 export async function generateMigration(
   registry: Registry,
-  earlier: readonly { name: string; text: string }[],
+  earlier: readonly Migration[],
   { triggers = true, all = false }: GenerateOptions = {},
 ): Promise<Generated | undefined> {
-  const sources = await readSources();
-  const events = eventsUnit(registry);
-  const { units: installed, ...schema } = fold(earlier.flatMap(headersOf), events);
-  const { version } = schema;
-  if (version > SCHEMA_VERSION) {
+  const installed = fold(earlier.flatMap(entriesOf));
+  if (installed.version > SCHEMA_VERSION) {
     throw new Error(
-      `The migrations have version ${version} of the rowhook schema and this release has ` +
-        `${SCHEMA_VERSION}: upgrade the rowhook package`,
+      `The migrations have version ${installed.version} of the rowhook schema and this release ` +
+        `has ${SCHEMA_VERSION}: upgrade the rowhook package`,
     );
   }
-  const functions = functionChanges(sources, schema);
+  const library = await readLibrary();
+  const checksum = checksumOf(library).slice(0, CHECKSUM_LENGTH);
+  const newVersion = installed.version < SCHEMA_VERSION;
+  const newLibrary = newVersion || installed.library !== checksum;
+  const models = [...triggers ? registry.models.values() : []].map(modelSql);
+  const wanted = [...models, eventsSql(registry)];
+  const stale = wanted.filter(({ prefix, digest }) =>
+    all || installed.models.get(prefix) !== digest
+  );
+  const orphans = [...installed.models.keys()].filter((it) => !wanted.some((m) => m.prefix === it));
 
-  const models = [...triggers ? registry.models : []]
-    .map(([name, plan]): [string, Unit] => [`the triggers of ${name}`, modelUnit(plan)]);
-  const wanted: [string, Unit][] = [...models, ["the named events", events]];
-  const stale = wanted.filter(([, unit]) => all || installed.get(unit.handler) !== unit.digest);
-  const orphans = [...installed.keys()]
-    .filter((handler) => !wanted.some(([, unit]) => unit.handler === handler));
   const changes = [
-    ...version < SCHEMA_VERSION ? [`install version ${SCHEMA_VERSION} of the rowhook schema`] : [
-      ...functions.stale.map(({ name }) => `update the function rowhook.${name}`),
-      ...functions.gone.map((name) => `remove the function rowhook.${name}`),
-    ],
-    ...orphans.map((handler) => `remove the triggers of ${handler}`),
-    ...stale.map(([name, { handler }]) => `${installed.has(handler) ? "update" : "add"} ${name}`),
+    ...newVersion ? [`install version ${SCHEMA_VERSION} of the rowhook schema`] : [],
+    ...newLibrary && !newVersion ? ["update Rowhook's library"] : [],
+    ...orphans.map((prefix) => `remove the triggers of ${prefix}`),
+    ...stale.map(({ name, prefix }) =>
+      `${installed.models.has(prefix) ? "update" : "add"} ${
+        prefix === EVENTS ? "the named events" : `the triggers of ${name}`
+      }`
+    ),
   ];
   if (changes.length === 0) return undefined;
 
-  // The first one of a version may meet triggers that `rowhook install` made.
-  const kept = orphans.length > 0 || version < SCHEMA_VERSION
-    ? models.map(([, unit]) => unit)
-    : undefined;
-  const header: Header = {
-    version: SCHEMA_VERSION,
-    installs: Object.fromEntries(stale.map(([, { handler, digest }]) => [handler, digest])),
-    retains: kept?.map((unit) => unit.handler),
-    functions: Object.fromEntries([
-      ...functions.stale.map(({ name, digest }) => [name, digest]),
-      ...functions.gone.map((name) => [name, null]),
-    ]),
-  };
-  const parts = upgradeSql(sources, schema, { units: stale.map(([, unit]) => unit), kept });
-  parts.push("select rowhook.repair_rights();");
-  const sql = `${MARK}${JSON.stringify(header)}
--- Written by "rowhook generate", which reads the line above. Change the hooks, not this file.
-${oneStatement(parts)}`;
-  return { sql, changes };
+  // The first migration of a version may meet triggers that `rowhook install` made.
+  const kept = orphans.length > 0 || newVersion ? models : undefined;
+  const entries: Partial<Entry>[] = [
+    ...newLibrary ? [{ library: checksum }] : [],
+    ...kept ? [{ retains: [] }] : [],
+    ...[...new Set([...kept ?? [], ...stale])]
+      .map(({ prefix, digest }) => ({ installs: { [prefix]: digest } })),
+  ];
+  const upgrade = upgradeSql({ models: stale, kept, library: newLibrary ? library : undefined });
+  return { sql: `${heading(changes, stale, entries)}\n${upgrade}`, changes };
 }
+
+/** The first of these migrations whose library is not as it was generated. */
+export function findEditedLibrary(migrations: readonly Migration[]): Migration | undefined {
+  return migrations.find((migration) => {
+    const stated = entriesOf(migration).flatMap(({ library }) => library ?? []);
+    const actual = checksumsIn(migration.text).map((it) => it.slice(0, CHECKSUM_LENGTH));
+    return stated.join() !== actual.join();
+  });
+}
+
+function heading(
+  changes: readonly string[],
+  models: readonly ModelSql[],
+  entries: readonly Partial<Entry>[],
+): string {
+  const summaries = models.map(({ summary }) => summary).join("");
+  const lines = entries.map((entry) =>
+    MARK + JSON.stringify({ version: SCHEMA_VERSION, installs: {}, ...entry })
+  );
+  const text =
+    `-- Written by "rowhook generate". Change the hooks, not this file. This migration will:
+${changes.map((it) => comment(`  ${it}`)).join("\n")}
+${only(summaries, `--\n${summaries}`)}${only(models.some(({ table }) => table), GUIDE)}--
+-- The next "rowhook generate" reads these lines:
+${lines.join("\n")}
+`;
+  // drizzle-kit would split the file at its marker, even inside a comment.
+  return text.replaceAll("--> statement-breakpoint", "-- > statement-breakpoint");
+}
+
+const GUIDE = `--
+-- rowhook.create_triggers puts each model's functions on its table. It fills in the {{placeholders}},
+-- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
+`;
 
 /** What all the migrations install together, so that those of merged branches add up. */
 function fold(
-  headers: readonly Header[],
-  events: Unit,
-): Installed & { units: Map<string, string> } {
-  const units = new Map<string, string>();
-  const functions = new Map<string, string>();
-  for (const { installs, retains, functions: defined = {} } of headers) {
-    for (const handler of retains ? units.keys() : []) {
-      if (handler !== events.handler && !retains!.includes(handler)) units.delete(handler);
+  entries: readonly Entry[],
+): { version: number; library?: string; models: Map<string, string> } {
+  const models = new Map<string, string>();
+  for (const { installs, retains } of entries) {
+    for (const prefix of retains ? models.keys() : []) {
+      if (prefix !== EVENTS && !retains!.includes(prefix)) models.delete(prefix);
     }
-    for (const entry of Object.entries(installs)) units.set(...entry);
-    for (const [name, digest] of Object.entries(defined)) {
-      if (digest === null) functions.delete(name);
-      else functions.set(name, digest);
-    }
+    for (const installed of Object.entries(installs)) models.set(...installed);
   }
-  return { version: Math.max(0, ...headers.map(({ version }) => version)), functions, units };
+  return {
+    version: Math.max(0, ...entries.map(({ version }) => version)),
+    library: entries.findLast(({ library }) => library)?.library,
+    models,
+  };
 }
 
-/**
- * One statement is atomic however a tool splits a file, and whether or not it opens a transaction.
- * So no write ever falls between an old trigger and its replacement.
- */
-function oneStatement(parts: readonly string[]): string {
-  // Markers count even inside a string, where a user's value may have one.
-  const quote = (part: string): string =>
-    `\n${part}`.split(IN_MARKER).map((piece) => dollarQuote(piece, "part")).join(" || ");
-  const block = `
-declare
-  usual_lock_timeout text := pg_catalog.current_setting('lock_timeout');
-  installed integer := 0;
-begin
-  execute ${quote(TAKE_TURNS)};
-  ${READ_VERSION}
-  if installed > ${SCHEMA_VERSION} then
-    raise warning 'This migration of Rowhook is passed over: the database has version % of its schema', installed;
-    perform pg_catalog.set_config('lock_timeout', usual_lock_timeout, true);
-    return;
-  end if;
-
-${parts.map((part) => `execute ${quote(part)};\n`).join("\n")}
--- Later migrations may share this transaction.
-perform pg_catalog.set_config('lock_timeout', usual_lock_timeout, true);
-end
-`;
-  return `do ${dollarQuote(block, "rowhook")};\n`;
-}
-
-/** A file has several if migrations were joined into one. */
-function headersOf({ name, text }: { name: string; text: string }): Header[] {
+function entriesOf({ name, text }: Migration): Entry[] {
   return text.split(/\r\n?|\n/).filter((line) => line.startsWith(MARK)).map((line) => {
     try {
-      const header: Header = JSON.parse(line.slice(MARK.length));
-      const { version, installs, retains = [] } = header;
+      const entry: Entry = JSON.parse(line.slice(MARK.length));
+      const { version, installs, retains = [] } = entry;
       if (Number.isInteger(version) && Object.keys(installs) && Array.isArray(retains)) {
-        return header;
+        return entry;
       }
     } catch {
       // Reported below.

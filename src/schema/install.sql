@@ -58,16 +58,20 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   )
 $$;
 
--- The schema's functions, without an extension's or a model's. `digest` is that of the text which
--- defined one, and null once it was edited by hand.
-create function rowhook.functions() returns table (id regprocedure, name text, digest text)
+-- The functions of the library, which are those of the schema without an extension's or a model's.
+create function rowhook.library_functions() returns setof pg_proc
 language sql stable set search_path = pg_catalog, pg_temp as $$
-  select oid, proname,
-    substring(obj_description(oid, 'pg_proc') from '^(\S+) ' || rowhook.source_hash(oid) || '$')
-  from pg_proc p
-  where pronamespace = 'rowhook'::regnamespace and proname !~ '^on_.*_[0-9a-f]{8}'
-    and proname not in ('version', 'oldest_runtime', 'listeners')
-    and not exists (select from pg_depend where classid = p.tableoid and objid = p.oid and deptype = 'e')
+  select * from pg_proc p
+  where pronamespace = 'rowhook'::regnamespace and proname <> 'listeners'
+    and not (proname like 'on\_%' and proname ~ '_[0-9a-f]{8}')
+    and oid not in (select objid from pg_depend where classid = 'pg_proc'::regclass and deptype = 'e')
+$$;
+
+-- A hash of the library's functions as they are now.
+create function rowhook.library_fingerprint() returns text
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select md5(string_agg(concat(proname, prosrc, prosecdef, proconfig), ' ' order by proname, prosrc collate "C"))
+  from rowhook.library_functions()
 $$;
 
 create function rowhook.source_hash(id oid) returns text
@@ -75,51 +79,54 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   select md5(concat(prosrc, prosecdef, proconfig)) from pg_proc where oid = id
 $$;
 
--- Makes `definition` the only function of its name. It keeps the grants of the one that it replaces.
-create function rowhook.define(wanted text, digest text, definition text) returns void
+-- Creates or replaces each function in `library`. Where Postgres cannot replace one, because its
+-- arguments or its result have changed, the earlier one is dropped and its grants are given again.
+create function rowhook.define_functions(library text) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set check_function_bodies = off
 set client_min_messages = warning as $$
 declare
-  earlier regprocedure;
-  grants aclitem[];
-  defined regprocedure;
+  earlier jsonb := (
+    select coalesce(jsonb_object_agg(proname, jsonb_build_object('id', oid, 'grants', coalesce(proacl, acldefault('f', proowner))::text)), '{}')
+    from rowhook.library_functions()
+  );
+  definition text;
+  added record;
   granted record;
 begin
-  select oid, coalesce(proacl, acldefault('f', proowner)) into earlier, grants
-  from pg_proc where pronamespace = 'rowhook'::regnamespace and proname = wanted;
-  begin
-    execute definition;
-  exception when invalid_function_definition then
-    -- Its result or the names of its arguments differ.
-    if earlier is null then
-      raise;
-    end if;
-    execute format('drop function %s', earlier);
-    execute definition;
-  end;
-  select oid into defined from pg_proc
-  where pronamespace = 'rowhook'::regnamespace and proname = wanted order by oid = earlier limit 1;
+  foreach definition in array (string_to_array(library, E'\ncreate function rowhook.'))[2:] loop
+    begin
+      execute 'create or replace function rowhook.' || definition;
+    exception when invalid_function_definition then
+      execute format('drop function rowhook.%I', split_part(definition, '(', 1));
+      execute 'create function rowhook.' || definition;
+    end;
+  end loop;
 
-  if defined is distinct from earlier then
-    if exists (select from pg_proc where oid = earlier) then
-      execute format('drop function %s', earlier);
+  perform rowhook.restrict(array(
+    select oid from rowhook.library_functions() where oid is distinct from (earlier -> proname ->> 'id')::oid
+  ));
+  for added in
+    select oid::regprocedure as id, (earlier -> proname ->> 'id')::oid as replaced, earlier -> proname ->> 'grants' as grants
+    from rowhook.library_functions() where oid <> (earlier -> proname ->> 'id')::oid
+  loop
+    if exists (select from pg_proc where oid = added.replaced) then
+      execute format('drop function %s', added.replaced::regprocedure);
     end if;
-    perform rowhook.restrict(array[defined::oid]);
-    for granted in select * from aclexplode(grants) loop
-      execute format('grant execute on function %s to %s %s', defined, rowhook.role_name(granted.grantee),
+    for granted in select * from aclexplode(added.grants::aclitem[]) loop
+      execute format('grant execute on function %s to %s %s', added.id, rowhook.role_name(granted.grantee),
         case when granted.is_grantable then 'with grant option' end);
     end loop;
-  end if;
-  execute format('comment on function %s is %L', defined, digest || ' ' || rowhook.source_hash(defined));
+  end loop;
 end $$;
 
--- Drops the functions that are not listed.
-create function rowhook.retain_functions(names text[]) returns void
+-- Drops the functions that `library` does not define.
+create function rowhook.drop_other_functions(library text) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  names name[] := array(select split_part(string_to_table(library, E'\ncreate function rowhook.'), '(', 1));
   gone regprocedure;
 begin
-  for gone in select id from rowhook.functions() where name <> all (names) loop
+  for gone in select oid from rowhook.library_functions() where proname <> all (names) loop
     execute format('drop function %s', gone);
   end loop;
 end $$;
@@ -131,15 +138,16 @@ declare
   command text;
 begin
   for command in
-    select distinct format('revoke all on %s from %s', object, rowhook.role_name(grantee))
+    select format('revoke all on %s %s from %s', kind, string_agg(distinct name, ', '), rowhook.role_name(grantee))
     from (
-      select 'function ' || oid::regprocedure, proowner, coalesce(proacl, acldefault('f', proowner))
+      select 'function', oid::regprocedure::text, proowner, coalesce(proacl, acldefault('f', proowner))
       from pg_proc where oid = any (objects) and pronamespace::regnamespace::text in ('rowhook', 'rowhook_triggers')
       union all
-      select oid::regclass::text, relowner, relacl
+      select 'table', oid::regclass::text, relowner, relacl
       from pg_class where oid = any (objects) and relnamespace = 'rowhook'::regnamespace
-    ) as found (object, owner, acl), aclexplode(acl)
+    ) as found (kind, name, owner, acl), aclexplode(acl)
     where grantee <> owner and pg_has_role(owner, 'usage')
+    group by kind, grantee
   loop
     execute command;
   end loop;

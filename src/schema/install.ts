@@ -2,16 +2,16 @@
 
 import type { Registry } from "../model/registry.ts";
 import { codeOf, type Queryable, type Sql } from "../postgres/client.ts";
-import { FIRST_VERSION, installedVersion, SCHEMA_VERSION } from "../postgres/version.ts";
-import { modelUnit } from "../triggers/units.ts";
+import { installedVersion, SCHEMA_VERSION } from "../postgres/version.ts";
+import { modelSql } from "../triggers/model_sql.ts";
 import { type Drift, findDrift } from "./drift.ts";
-import { readSources } from "./sources.ts";
-import { TAKE_TURNS, upgradeSql } from "./upgrade.ts";
+import { type Library, readLibrary } from "./library.ts";
+import { checksumOf, LOCK_FOR_INSTALL, upgradeSql } from "./upgrade.ts";
 
 /** Installs or updates the schema and the triggers in one transaction. Returns what it mended. */
 export async function install(sql: Sql, registry: Registry): Promise<Drift[]> {
-  const sources = await readSources();
-  return await inTurn(sql, "install", async (tx) => {
+  const library = await readLibrary();
+  return await withInstallLock(sql, "install", async (tx) => {
     const version = await installedVersion(tx);
     if (version > SCHEMA_VERSION) {
       throw new Error(
@@ -19,36 +19,43 @@ export async function install(sql: Sql, registry: Registry): Promise<Drift[]> {
           `upgrade the rowhook package`,
       );
     }
-    const functions = version > FIRST_VERSION ? await functionDigests(tx) : new Map();
+    const current = version === SCHEMA_VERSION && await hasLibrary(tx, library);
     const drift = await findDrift(tx, registry, version);
-    const statements = upgradeSql(sources, { version, functions }, {
-      units: drift.flatMap(({ unit }) => unit ?? []),
+    if (current && drift.length === 0) {
+      const [{ repaired }] = await tx.unsafe("select rowhook.repair_rights() as repaired");
+      return repaired > 0 ? [{ name: "rights", state: "altered" }] : [];
+    }
+    await tx.unsafe(upgradeSql({
+      models: drift.flatMap(({ wanted }) => wanted ?? []),
       kept: drift.some(({ state }) => state === "orphaned")
-        ? [...registry.models.values()].map(modelUnit)
+        ? [...registry.models.values()].map(modelSql)
         : undefined,
-    });
-    if (statements.length > 0) await tx.unsafe(statements.join("\n"));
-    const [{ repaired }] = await tx.unsafe("select rowhook.repair_rights() as repaired");
-    // An upgrade leaves that to be done in any case.
-    const lost = repaired > 0 && statements.length === 0;
-    return lost ? [...drift, { name: "rights", state: "altered" }] : drift;
+      library: current ? undefined : library,
+    }));
+    return drift;
   });
 }
 
-async function functionDigests(sql: Queryable): Promise<Map<string, string | null>> {
-  const rows = await sql.unsafe("select name, digest from rowhook.functions()");
-  return new Map(rows.map(({ name, digest }) => [name, digest]));
+/** Whether the database has this library, with none of its functions edited since. */
+async function hasLibrary(sql: Queryable, library: Library): Promise<boolean> {
+  const [{ recorded }] = await sql.unsafe(
+    "select obj_description('rowhook.version'::regproc, 'pg_proc') as recorded",
+  );
+  const [checksum, fingerprint] = String(recorded).split(" ");
+  if (checksum !== checksumOf(library)) return false;
+  const [{ present }] = await sql.unsafe("select rowhook.library_fingerprint() as present");
+  return present === fingerprint;
 }
 
 /** Runs `run` in a transaction, once no other install is under way. */
-export async function inTurn<T>(
+export async function withInstallLock<T>(
   sql: Sql,
   action: string,
   run: (tx: Queryable) => Promise<T>,
 ): Promise<T> {
   try {
     return await sql.begin("isolation level read committed", async (tx) => {
-      await tx.unsafe(TAKE_TURNS);
+      await tx.unsafe(LOCK_FOR_INSTALL);
       return await run(tx);
     }) as T;
   } catch (cause) {

@@ -64,7 +64,7 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     else 'revoke all on function %s from public' end, p.oid::regprocedure)
   from pg_proc p left join rowhook.rights() on function_name = proname,
     lateral (values (
-      pronamespace = 'rowhook_triggers'::regnamespace and prorettype <> 'trigger'::regtype
+      pronamespace = 'rowhook_triggers'::regnamespace and prorettype = 'boolean'::regtype
         or right_name is not distinct from 'public'
     )) as should (be_open)
   where pronamespace in ('rowhook'::regnamespace, 'rowhook_triggers'::regnamespace) and pg_has_role(proowner, 'usage')

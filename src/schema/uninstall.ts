@@ -3,8 +3,8 @@
 import type { Sql } from "../postgres/client.ts";
 import { unscheduleSweep } from "../postgres/schedule.ts";
 import { installedVersion } from "../postgres/version.ts";
-import { retainSql } from "../triggers/units.ts";
-import { inTurn } from "./install.ts";
+import { retainSql } from "../triggers/model_sql.ts";
+import { withInstallLock } from "./install.ts";
 
 // Rules, policies, triggers and defaults have no schema, but their names start with their table's.
 // An extension that was put into the schema goes with it, foreign-data wrapper and all.
@@ -26,7 +26,7 @@ const DEPENDENTS_SQL = `
  * It always refuses while an object outside the schema depends on it.
  */
 export async function uninstall(sql: Sql, { force = false } = {}): Promise<void> {
-  await inTurn(sql, "uninstall", async (tx) => {
+  await withInstallLock(sql, "uninstall", async (tx) => {
     if (await installedVersion(tx) === 0) return;
     // First, so that no change can be captured between the count and the drop.
     await tx.unsafe(retainSql([]));

@@ -4,7 +4,7 @@ import { splitSecrets } from "../call/signature.ts";
 import { type Hooks, RUNTIME } from "../edge/hooks.ts";
 import { watchTriggers } from "../edge/trigger_watch.ts";
 import { Checker } from "../model/checker.ts";
-import { reach, type Sql } from "../postgres/client.ts";
+import { describeError, reach, type Sql } from "../postgres/client.ts";
 import { storedEndpoint, type Transport } from "../postgres/endpoint.ts";
 import { schemaVersion, versionProblem } from "../postgres/version.ts";
 import { checkTables, findDrift } from "../schema/drift.ts";
@@ -114,9 +114,14 @@ async function checkDatabase(sql: Sql, hooks: Hooks, warn: (message: string) => 
   const schema = await schemaVersion(sql);
   const problem = versionProblem(schema);
   if (schema.version === 0) throw new Error(problem);
-  await checkTables(sql, registry);
+  const drift = await findDrift(sql, registry, schema.version);
+  // Triggers that are in order can do without a dropped column, and writes need the runtime to start.
+  await checkTables(sql, registry).catch((error) => {
+    if (drift.length > 0) throw error;
+    warn(describeError(error));
+  });
   if (problem) return warn(`calls are answered, and delivery waits. ${problem}`);
-  for (const { name, state } of await findDrift(sql, registry)) {
+  for (const { name, state } of drift) {
     warn(`the triggers of ${name} are ${state}; run "rowhook install"`);
   }
 }

@@ -5,7 +5,7 @@ import { parseLayout } from "../engine/layout.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import type { Queryable } from "../postgres/client.ts";
-import { RowExpressions } from "../triggers/expressions.ts";
+import { rowText } from "../triggers/expressions.ts";
 import { layoutArguments } from "../triggers/names.ts";
 import { tableOf } from "../values/drizzle.ts";
 import { identifier, literal } from "../values/quote.ts";
@@ -139,7 +139,7 @@ export class TotalQueries {
     );
     const children = this.#tx.unsafe(
       `select ${this.#keyTexts}::text as key, ${
-        new RowExpressions(plan, "insert", "c", "c").newText
+        rowText(plan, "c")
       } as row from ${parent} p join ${child} c on ${belongs} where ${this.#among(parents)}`,
     );
     const amounts: Record<string, string[]> = {};

@@ -9,8 +9,8 @@ import { type Registry, registryOf } from "../model/registry.ts";
 import { codeOf, describeError, openClient, type Sql, urlOf } from "../postgres/client.ts";
 import { storeEndpoint } from "../postgres/endpoint.ts";
 import { install } from "../schema/install.ts";
-import { readSources } from "../schema/sources.ts";
-import { eventsUnit, modelUnit, retainSql } from "../triggers/units.ts";
+import { readLibrary } from "../schema/library.ts";
+import { eventsSql, modelSql, retainSql } from "../triggers/model_sql.ts";
 import { probesSql } from "./probes.ts";
 import { serverUrl } from "./server.ts";
 import { forAnyServer, SEARCH_PATH, supabaseSql } from "../embedded/supabase.ts";
@@ -43,9 +43,9 @@ export async function createDatabase(
 ): Promise<{ url: string; drop(): Promise<void> }> {
   const scripts = await readScripts(options);
   const probes = probesSql(registry);
-  const units = [...[...registry.models.values()].map(modelUnit), eventsUnit(registry)];
+  const units = [...[...registry.models.values()].map(modelSql), eventsSql(registry)];
   const server = await serverUrl();
-  const contents = [await readSources(), scripts, units, probes, enterSchemaSql(server)];
+  const contents = [await readLibrary(), scripts, units, probes, enterSchemaSql(server)];
   const digest = createHash("sha256").update(JSON.stringify(contents)).digest("hex");
   // The day in each name lets a later run clear away what this one leaves on a lasting server.
   const day = Math.floor(Date.now() / 86_400_000);

@@ -2,9 +2,10 @@
 
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Plan } from "../model/plan.ts";
-import { RowExpressions } from "../triggers/expressions.ts";
-import { handlerName, layoutArguments, OPERATIONS, tableOf } from "../triggers/names.ts";
-import { compile } from "../triggers/units.ts";
+import { callRow, PIN_SETTINGS, RESTORE_SETTINGS } from "../triggers/fragments.ts";
+import { compile } from "../triggers/model_sql.ts";
+import { OPERATIONS, prefixOf, tableOf } from "../triggers/names.ts";
+import { spellPlaceholders, standard } from "../triggers/placeholders.ts";
 import { dollarQuote, literal } from "../values/quote.ts";
 
 const WATCHING = "rowhook_testing.watching()";
@@ -14,15 +15,14 @@ const WATCHING = "rowhook_testing.watching()";
  * leave calls out where they can. It calls for every row and hook. Another records every stored row.
  */
 export function modelProbes(plan: Plan): string {
-  const handler = handlerName(plan.name);
-  const stored = `rowhook_testing.stored_${handler}`;
+  const prefix = prefixOf(plan.name);
+  const stored = `rowhook_testing.stored_${prefix}`;
+  const body = dollarQuote(spellPlaceholders(storedBody(plan)), "body");
   return [
-    compile({ plan, handler, enabled: `not ${WATCHING}` }).sql,
-    compile({ plan: everyRow(plan), handler: handlerName(`${plan.name}\0`), enabled: WATCHING })
-      .sql,
-    `select rowhook_testing.copy('rowhook_triggers.${handler}', '${stored}', ${
-      dollarQuote(storedBody(plan), "body")
-    });`,
+    compile({ plan, prefix, enabled: `not ${WATCHING}` }).sql,
+    compile({ plan: everyRow(plan), prefix: prefixOf(`${plan.name}\0`), enabled: WATCHING }).sql,
+    `select rowhook_testing.copy('rowhook_triggers.${prefix}', '${stored}',
+      rowhook.fill_in_for(${literal(plan.name)}, ${body}));`,
     `create trigger aa_rowhook_testing after insert or update or delete on ${tableOf(plan)}
     for each row execute function ${stored}();\n`,
   ].join("\n");
@@ -46,21 +46,21 @@ export function bareHook(event: string, run: DeclaredHook["run"]): DeclaredHook 
 
 function storedBody(plan: Plan): string {
   const cases = OPERATIONS.map((operation) =>
-    `when '${operation.toUpperCase()}' then _item := ${
-      new RowExpressions(plan, operation).item("null")
-    };`
+    `when '${operation.toUpperCase()}' then
+      ${standard(`prepare_${operation}`)}
+      _item := ${callRow(operation, "null")};`
   );
   return `
 declare
-  _part regclass := TG_RELID;
+  _settings text[];
   _item text;
 begin
-  if ${WATCHING} and not rowhook.is_quiet(_part) then
+  if ${WATCHING} and not rowhook.is_quiet(TG_RELID) then
+    ${PIN_SETTINGS}
     case TG_OP ${cases.join("\n")} end case;
+    ${RESTORE_SETTINGS}
     perform rowhook_testing.record('stored', json_build_object('model', ${literal(plan.name)},
-      'layout', rowhook.layout(${
-    layoutArguments(plan)
-  }), 'item', _item::json, 'actor', rowhook.actor()));
+      'layout', ${standard("layout")}, 'item', _item::json, 'actor', rowhook.actor()));
   end if;
   return null;
 end`;

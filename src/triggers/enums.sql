@@ -11,33 +11,38 @@ begin
 end $$;
 
 -- The values that a column's enum had when the triggers were made or, after a schema-only restore,
--- those that the model names. Immutable, like `fit`.
-create function rowhook.labels(model text, name text) returns text[]
+-- those that the model names.
+create function rowhook.labels_in(description jsonb, name text) returns text[]
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select array(
-    select jsonb_path_query(note, case when note ? 'shape'
+    select jsonb_path_query(description, case when description ? 'shape'
       then '$.shape.columns[*] ? (@.name == $name).values[*].name'::jsonpath
       else '$.values.keyvalue() ? (@.key == $name).value[*]' end, jsonb_build_object('name', name)) #>> '{}'
-    from to_jsonb(rowhook.model_note(model)) as note
   )
+$$;
+
+-- Declared immutable, so that Postgres looks once, when it plans the call.
+create function rowhook.labels(model text, name text) returns text[]
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select rowhook.labels_in(rowhook.description(model), name)
 $$;
 
 -- Renaming an enum's value makes no plan stale, so these statements look at each row: a value that is
 -- new may be one that the conditions know by another name.
-create function rowhook.enum_guards(model text, target regclass, columns text[], row_names text[]) returns text
+create function rowhook.enum_checks_sql(description jsonb, target regclass, row_name text) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select coalesce(string_agg(format(
     'if %s.%I is not null and not array[%1$s.%2$I]::text[] <@ rowhook.labels(%L, %2$L) '
-    'then perform rowhook.check_labels(%3$L, _part, %2$L); end if;',
-    row_name, item ->> 'name', model), ' '), '')
-  from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item, unnest(row_names) as row_name
-  where item ? 'values' and item ->> 'name' = any (columns)
+    'then perform rowhook.check_labels(%3$L, TG_RELID, %2$L); end if;',
+    row_name, item ->> 'name', description ->> 'model'), E'\n'), '')
+  from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item
+  where item ? 'values' and description -> 'columns' ? (item ->> 'name')
 $$;
 
 create function rowhook.check_labels(model text, target regclass, name text) returns void
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 begin
-  perform rowhook.misfit(model, format('the enum of "%s" no longer has the value %L', name, label))
+  perform rowhook.raise_drift(model, format('the enum of "%s" no longer has the value %L', name, label))
   from pg_attribute join pg_type base on base.oid = rowhook.innermost_type(atttypid) and base.typtype = 'e',
     unnest(rowhook.labels(model, name)) as label
   where attrelid = target and attname = check_labels.name::name

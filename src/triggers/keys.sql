@@ -1,9 +1,8 @@
 -- What makes two changes those of one row, and keeps such changes in commit order.
---
--- The immutable functions here read the catalog; see `fit`.
 
 -- Whether values of these columns can be equal and yet have different texts, as 'Bob' and 'bob' of
--- a citext, or 1.0 and 1.00. It is false too if a type has no hash function to tell that by.
+-- a citext, or 1.0 and 1.00. It is false too if a type has no hash function to tell that by. It is
+-- declared immutable for the reason in `drift.sql`.
 create function rowhook.equal_beyond_text(target regclass, columns text[]) returns boolean
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 declare
@@ -30,53 +29,70 @@ end $$;
 create function rowhook.key_of(model text, key record) returns bigint
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
-  note json := rowhook.model_note(model);
+  state rowhook.table_state := rowhook.state_of(model);
 begin
-  if rowhook.equal_beyond_text(to_regclass(note ->> 'table'), array(select json_array_elements_text(note -> 'key'))) then
-    return hash_record_extended(key, hashtextextended(rowhook.first_name(model), 0));
+  if state.key_by_value then
+    return hash_record_extended(key, hashtextextended(state.key_seed, 0));
   end if;
-  return hashtextextended(rowhook.first_name(model) || key::text, 0);
+  return hashtextextended(coalesce(state.key_seed, model) || key::text, 0);
 end $$;
 
-create function rowhook.has_deferrable_key(target regclass) returns boolean
-language sql immutable set search_path = pg_catalog, pg_temp as $$
+-- Tells the outbox that a row's key has changed, where no listener hears of that as an update.
+--
+-- A row that `moved` between partitions was just captured as a DELETE and an INSERT. The INSERT must
+-- wait for the changes under the former key, so it gets that key itself.
+create function rowhook.follow_key(model text, former bigint, present bigint, moved boolean, renumber boolean)
+returns void
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_tidscan = on
+set jit = off as $$
+declare
+  inserted tid := case when moved then nullif(current_setting('rowhook.last_insert', true), '') end;
+begin
+  if inserted is not null then
+    update rowhook.changes set old_key = former
+    where ctid = inserted and xact = pg_current_xact_id() and key = present and old is null and old_key is null;
+  end if;
+  if not found then
+    insert into rowhook.changes (model, targets, key, old_key, actor, renumber)
+    values (model, '{}', present, former, rowhook.actor(), renumber);
+  end if;
+end $$;
+
+-- Whether Postgres may check late that these columns are unique.
+create function rowhook.has_deferrable_key(target regclass, key text[]) returns boolean
+language sql stable set search_path = pg_catalog, pg_temp as $$
   select exists (
     select from pg_constraint where contype in ('p', 'u') and condeferrable
       and (conrelid = target or conrelid in (select relid from pg_partition_tree(target)))
+      and key @> array(select attname::text from pg_attribute where attrelid = conrelid and attnum = any (conkey))
   )
 $$;
 
--- Under a deferrable key, a transaction may take a key before the row that has it is gone, so ids
--- are in commit order only if they are drawn once the key has been checked.
-create function rowhook.renumber_at_commit() returns void
-language plpgsql set search_path = pg_catalog, pg_temp as $$
+-- Under a deferrable key, a transaction may take a key before the row that has it is gone. So a
+-- change's id is in commit order only if it is drawn once the key has been checked.
+--
+-- At commit this runs twice for each such change. The first time, it only puts itself behind the
+-- checks that are waiting. It goes by ctid, since a scan would make SERIALIZABLE writers conflict.
+create function rowhook.renumber(change tid, first_time boolean) returns void
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_tidscan = on
+set jit = off as $$
 begin
-  insert into rowhook.renumberings (after_id)
-  values (coalesce(pg_sequence_last_value('rowhook.changes_id_seq'), 0)) on conflict do nothing;
+  if first_time then
+    set constraints rowhook.renumber deferred;
+    update rowhook.changes set renumber = false where ctid = change;
+  else
+    update rowhook.changes set id = default where ctid = change;
+  end if;
 end $$;
 
--- Fires twice. The first time it only puts itself behind the checks that are waiting.
-create function rowhook.renumber() returns trigger
-language plpgsql security definer set search_path = pg_catalog, pg_temp set enable_seqscan = off
-set jit = off as $$
-declare
-  place tid;
+create function rowhook.renumber_updated() returns trigger
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-  if not NEW.requeued then
-    set constraints rowhook.renumber deferred;
-    update rowhook.renumberings set requeued = true where ctid = NEW.ctid;
-    return null;
-  end if;
-  for place in select ctid from rowhook.changes where id > NEW.after_id and xact = NEW.xact order by id loop
-    update rowhook.changes set id = default where ctid = place;
-  end loop;
-  delete from rowhook.renumberings where ctid = NEW.ctid;
+  perform rowhook.renumber(NEW.ctid, first_time => NEW.renumber);
   return null;
 end $$;
 
-drop trigger if exists requeue on rowhook.renumberings;
-create constraint trigger requeue after insert on rowhook.renumberings
-deferrable initially deferred for each row execute function rowhook.renumber();
-drop trigger if exists renumber on rowhook.renumberings;
-create constraint trigger renumber after update on rowhook.renumberings
-deferrable initially deferred for each row execute function rowhook.renumber();
+-- The trigger `wake_up` makes the first call, unless `follow_key` has replaced the row since.
+drop trigger if exists renumber on rowhook.changes;
+create constraint trigger renumber after update of renumber, old_key on rowhook.changes
+deferrable initially deferred for each row when (OLD.renumber) execute function rowhook.renumber_updated();

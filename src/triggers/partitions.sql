@@ -1,7 +1,8 @@
 -- Postgres moves a row between partitions by an UPDATE that turns into a DELETE and an INSERT,
 -- each with its own before-triggers. A note tells the last two that they are part of a move.
 
--- Immutable, like `fit`: attaching the table, or a partition to it, has the call planned anew.
+-- Whether the table is part of a tree of partitions or of inheritance. It is declared immutable for
+-- the reason in `drift.sql`.
 create function rowhook.has_relatives(target regclass) returns boolean
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select exists (select from pg_inherits where target in (inhrelid, inhparent))

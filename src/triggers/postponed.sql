@@ -13,7 +13,8 @@ begin
   if place = 1 then
     set constraints rowhook.work_is_done deferred;
   end if;
-  insert into rowhook.postponed values (list, last[1]::tid, place, depth, item) returning ctid into added;
+  insert into rowhook.postponed values (list, last[1]::tid, place, depth, coalesce(item, 'null'))
+  returning ctid into added;
   last[1] := set_config(list, concat(added, ' ', place), true);
 end $$;
 
@@ -44,6 +45,17 @@ begin
   end if;
 end $$;
 
+-- The same as JSON values, or null if there are none.
+create function rowhook.take_items(list text) returns jsonb[]
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  if coalesce(current_setting(list, true), '') = '' then
+    return null;
+  end if;
+  perform rowhook.check_depth();
+  return nullif(array(select item::jsonb from rowhook.take_postponed(list)), '{}');
+end $$;
+
 create function rowhook.check_work_is_done() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp set enable_seqscan = off
 set enable_tidscan = on set jit = off as $$
@@ -62,7 +74,7 @@ deferrable initially deferred for each row execute function rowhook.check_work_i
 
 -- Whether a statement can write to this table or partition without firing the model's statement
 -- trigger, as after a partition was added. Its rows then cannot wait for the statement's end.
-create function rowhook.misses_statements(part regclass, trigger_name text) returns boolean
+create function rowhook.misses_statement(part regclass, trigger_name text) returns boolean
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 begin
   return exists (

@@ -28,38 +28,44 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
       and not earlier @> jsonb_build_array(now - '{id,type,values}'::text[])
 $$;
 
--- What `create_triggers` recorded when it last put triggers on this table, under whatever name.
-create function rowhook.last_note(handler text, target regclass) returns jsonb
+-- The columns that the table had when the model's triggers were made, each with what it is now.
+create function rowhook.column_pairs(description jsonb, target regclass)
+returns table (was jsonb, now jsonb, restored boolean)
 language sql stable set search_path = pg_catalog, pg_temp as $$
-  select note || jsonb_build_object('handler', g.handler)
-  from (select distinct s.handler from rowhook.shapes s) as g, rowhook.handler_note(g.handler) as note
-  where (g.handler = last_note.handler or to_regclass(note ->> 'table') is distinct from target)
-    and exists (select from rowhook.triggers_of(note ->> 'model') where tgrelid = target and tgparentid = 0)
-  order by g.handler = last_note.handler desc limit 1
+  select was, now, restored
+  from rowhook.shape(target) as shape, lateral (select shape -> 'oid' <> description #> '{shape,oid}') as moved (restored),
+    rowhook.pair_names(description #> '{shape,columns}', shape -> 'columns', restored)
+$$;
+
+-- The description of the model that last had triggers on this table, under whatever name.
+create function rowhook.earlier_description(wanted text, target regclass) returns jsonb
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select description || jsonb_build_object('prefix', prefix)
+  from (select distinct prefix from rowhook.shapes) as recorded, rowhook.description_of(prefix) as description
+  where (prefix = wanted or to_regclass(description ->> 'table') is distinct from target)
+    and exists (select from rowhook.triggers_of(description ->> 'model') where tgrelid = target and tgparentid = 0)
+  order by prefix = wanted desc limit 1
 $$;
 
 -- `events` gives the column and the value of each status event.
-create function rowhook.renames_since(note jsonb, model text, target regclass, events jsonb) returns jsonb
+create function rowhook.renames_since(former jsonb, model text, target regclass, events jsonb) returns jsonb
 language sql stable set search_path = pg_catalog, pg_temp as $$
   with columns as (
-    select was, now, restored
-    from rowhook.shape(target) as shape, lateral (select shape -> 'oid' <> note #> '{shape,oid}') as moved (restored),
-      rowhook.pair_names(note #> '{shape,columns}', shape -> 'columns', restored)
-    where note -> 'columns' ? (was ->> 'name')
+    select * from rowhook.column_pairs(former, target) where former -> 'columns' ? (was ->> 'name')
   ), labels as (
     select c.was -> 'name' as old_column, c.now -> 'name' as new_column, v.was -> 'name' as was, v.now -> 'name' as now
     from columns c, rowhook.pair_names(c.was -> 'values', c.now -> 'values', restored) as v
     where restored or c.was -> 'type' = c.now -> 'type'
   )
   select coalesce(jsonb_agg(jsonb_strip_nulls(to_jsonb(found))), '[]') from (
-    select 'model', note -> 'model', to_jsonb(model), null::jsonb
+    select 'model', former -> 'model', to_jsonb(model), null::jsonb
     union all
     select 'column', was -> 'name', now -> 'name', null from columns
     union all
     select 'value', was, now, new_column from labels
     union all
     select 'event', to_jsonb(earlier.key), to_jsonb(later.key), null
-    from jsonb_each(note -> 'events') as earlier join columns c on c.was -> 'name' = earlier.value -> 0
+    from jsonb_each(former -> 'events') as earlier join columns c on c.was -> 'name' = earlier.value -> 0
     left join labels l on (old_column, l.was) = (earlier.value -> 0, earlier.value -> 1)
     join jsonb_each(events) as later on later.value = jsonb_build_array(c.now -> 'name', coalesce(l.now, earlier.value -> 1))
   ) as found (kind, was, now, "column")
@@ -81,9 +87,9 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     rowhook.new_name(later, 'column', entry ->> 'column') as owner
 $$;
 
--- Whoever stores names brings a function `rename_in_…` that takes these arguments. `note` is the
--- model's from before.
-create function rowhook.follow_renames(note jsonb, target regclass, renames jsonb) returns void
+-- Whoever stores names brings a function `rename_in_…` that takes these arguments. `former` is the
+-- model's description from before.
+create function rowhook.follow_renames(former jsonb, target regclass, renames jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   follower regproc;
@@ -91,15 +97,15 @@ begin
   for follower in
     select oid from pg_proc where pronamespace = 'rowhook'::regnamespace and proname like 'rename\_in\_%' order by proname
   loop
-    execute format('select %s($1, $2, $3)', follower) using note, target, renames;
+    execute format('select %s($1, $2, $3)', follower) using former, target, renames;
   end loop;
 end $$;
 
--- The name that a model's keys are hashed with. It outlasts a rename, so that a row's changes from
--- before and after stay in order. Immutable as `fit` is.
-create function rowhook.first_name(model text) returns text
+-- The name that a model had before its first rename. Its keys are hashed with that, so that a row's
+-- changes from before and after a rename stay in order.
+create function rowhook.first_name(renames jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select coalesce(jsonb_path_query_first(rowhook.model_note(model)::jsonb, '$.renames[*] ? (@.kind == "model").was') #>> '{}', model)
+  select jsonb_path_query_first(renames, '$[*] ? (@.kind == "model").was') #>> '{}'
 $$;
 
 -- A layout with the present names, and with the former ones in an entry of its own.

@@ -88,10 +88,17 @@ begin
   return earlier;
 end $$;
 
+-- The settings of a hook's SQL.
+create function rowhook.hook_settings(time_zone text) returns text[]
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select array_agg(array[name, case name when 'TimeZone' then time_zone else value end])
+  from rowhook.pins() where protects <> 'secrets'
+$$;
+
 -- The settings on which the text of these columns depends. A type that is not listed needs all.
-create function rowhook.pins_for(target regclass, columns text[]) returns table (name text, value text)
+create function rowhook.settings_for(target regclass, columns text[]) returns text[]
 language sql stable set search_path = pg_catalog, pg_temp as $$
-  select name, value from rowhook.pins() where protects = 'text' and exists (
+  select array_agg(array[name, value]) from rowhook.pins() where protects = 'text' and exists (
     select from pg_attribute join pg_type t on t.oid = atttypid
     where attrelid = target and attname::text = any (columns) and case
       when typtype = 'e' then false
@@ -102,4 +109,13 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
       else true
     end
   )
+$$;
+
+-- The condition that the session's settings would give a value another text than these pairs do.
+create function rowhook.settings_differ_sql(pairs text[]) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select coalesce(string_agg(case pairs[i][1]
+    when 'TimeZone' then $sql$current_setting('TimeZone') not in ('UTC', 'Etc/UTC', 'GMT')$sql$
+    else format('current_setting(%L) <> %L', pairs[i][1], pairs[i][2]) end, ' or '), 'false')
+  from generate_subscripts(pairs, 1) as i
 $$;

@@ -1,124 +1,225 @@
-/** Compiles the hooks that bring SQL for the trigger to run in their place. */
+/** Compiles a hook that brings SQL for the trigger to run in its place. */
 
 import { is, SQL, sql } from "drizzle-orm";
 import type { AnyRow } from "../model/context.ts";
 import type { DeclaredHook } from "../model/declaration.ts";
 import type { Operation } from "../model/events.ts";
 import type { BuiltInTrigger } from "../model/in_trigger.ts";
-import type { InTrigger } from "../model/trigger_context.ts";
 import { checkExpression, labelOf, type Plan } from "../model/plan.ts";
+import type { InTrigger } from "../model/trigger_context.ts";
 import { type Column, encode } from "../values/column.ts";
-import { inline, literal } from "../values/quote.ts";
+import { digestOf } from "../values/digest.ts";
+import { dollarQuote, inline, literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
-import { ACTOR, columnsOf, field, isNull, RowExpressions } from "./expressions.ts";
-import { adviceMark, factMark } from "./facts.ts";
+import { columnsOf, field, RowExpressions } from "./expressions.ts";
 import { only, sqlIf } from "./lay_out.ts";
-import { FOLLOWS_PARENT, needTable } from "./names.ts";
+import { standard, type StepPlaceholders } from "./placeholders.ts";
 
 export interface CompiledStep {
   readonly code: string;
+  /** A built-in step sees to its own settings, and its edits are safe to repeat. */
+  readonly builtIn: boolean;
   /** Whether the runtime must run the hook: for some rows before the write, for all after it. */
   readonly calls: boolean;
-  /** The columns that it assigns, unless it is a built-in step, whose edits are safe to repeat. */
+  /** The columns that it assigns, unless it is built in. */
   readonly assigns: readonly Column[];
+  /** The statements that it gathers items for, by the name of their list. */
+  readonly writers: ReadonlyMap<string, string>;
+  /** Expressions that give a warning for `install` and `doctor`, or null. */
+  readonly advice: readonly string[];
 }
 
 export interface StepPlace {
   readonly plan: Plan;
   readonly operation: Operation;
-  /** Before the write: the code that hands the row to the runtime. */
-  readonly handOver?: string;
-  /** After it: whether a hook that needs the runtime comes earlier. */
+  readonly placeholders: StepPlaceholders;
+  /** Before the write: the code that has the runtime take the row. */
+  readonly call?: string;
+  /** After it: whether an earlier hook runs only when the statement ends. */
   readonly behind?: boolean;
-  /** The code that keeps an item for `writer`, which runs when the statement ends. */
-  readonly gather?: (writer: string, item: string) => string;
 }
+
+/** After OLD or NEW, it tells `description.ts` that the field's column may be dropped. */
+export const OPTIONAL = "\0?";
 
 const HOOK_PATH = "_unused := set_config('search_path', rowhook.hook_path(), true);";
 export const OWN_PATH = "_unused := set_config('search_path', 'pg_catalog, pg_temp', true);";
+const LEAVE_HOOK_SETTINGS = `${OWN_PATH}\n_outer := rowhook.apply_settings(_outer);`;
 
 /** Gives nothing if the hook has to run in the runtime. */
 export function compileStep(hook: DeclaredHook, place: StepPlace): CompiledStep | undefined {
-  const { plan, operation } = place;
-  const inTrigger = hook.inTrigger ?? (hook.fills && operation === "insert" && fill(hook.fills));
+  const inTrigger = hook.inTrigger ??
+    (hook.fills && place.operation === "insert" && fill(hook.fills));
   if (!inTrigger || hook.when) return undefined;
+  return new StepCompiler(hook, place).compile(inTrigger);
+}
 
-  const label = labelOf(plan, hook);
-  const row = operation === "delete" ? "OLD" : "NEW";
-  const assigned = new Set<Column>();
-  let calls = false;
-  let builtIn = false;
-  const render = (query: SQL): string => {
-    const { sql: text, params } = plan.dialect.sqlToQuery(query);
+class StepCompiler {
+  readonly #place: StepPlace;
+  readonly #plan: Plan;
+  readonly #label: string;
+  readonly #assigned = new Set<Column>();
+  readonly #writers = new Map<string, string>();
+  readonly #advice: string[] = [];
+  #builtIn = false;
+  #calls = false;
+
+  constructor(hook: DeclaredHook, place: StepPlace) {
+    this.#place = place;
+    this.#plan = place.plan;
+    this.#label = labelOf(place.plan, hook);
+  }
+
+  compile(inTrigger: InTrigger<AnyRow>): CompiledStep | undefined {
+    const result = inTrigger(this.#context());
+    if (!result) return undefined;
+    const statements = this.#render(result);
+    const row = this.#place.operation === "delete" ? "OLD" : "NEW";
+    const code = `${this.#asUser(statements)}
+      _trace := rowhook.trace_step(_trace, ${literal(this.#label)}, ${row});`;
+    return {
+      code: only(statements.trim(), code),
+      builtIn: this.#builtIn,
+      calls: this.#calls,
+      assigns: this.#builtIn ? [] : [...this.#assigned],
+      writers: this.#writers,
+      advice: this.#advice,
+    };
+  }
+
+  #context(): BuiltInTrigger {
+    const { plan, operation, placeholders, behind = false } = this.#place;
+    const render = (query: SQL): string => this.#render(query);
+    const versions = (mark: string): Pick<BuiltInTrigger, "row" | "original" | "changed"> => {
+      const names = [`OLD${mark}`, `NEW${mark}`] as const;
+      const fields = (name: string): Record<string, SQL> =>
+        Object.fromEntries(plan.columns.map((it) => [it.key, sql.raw(field(name, it))]));
+      const rows = new RowExpressions(plan, operation, ...names);
+      return {
+        row: fields(names[operation === "delete" ? 0 : 1]),
+        original: operation === "insert" ? null : fields(names[0]),
+        changed: (...keys) => {
+          const test = rows.changed(keys.map((key) => this.#column(key)));
+          return sql.raw(test.endsWith(" null") ? `(${test})` : test);
+        },
+      };
+    };
+    // Steps that give their look-ups no name yet.
+    const named = <T extends unknown[]>(list: unknown[]): [string, ...T] =>
+      (typeof list[0] === "string" ? list : ["lookup", ...list]) as [string, ...T];
+    return {
+      operation,
+      ...versions(""),
+      set: (values) => sql.raw(this.#set(values)),
+      veto: (message, options) => sql.raw(this.#veto(message, options)),
+      call: () => sql.raw(this.#call()),
+      gather: (write, item) => sql.raw(this.#gather(write, item)),
+
+      plan,
+      behind,
+      optional: versions(OPTIONAL),
+      builtIn: () => void (this.#builtIn = true),
+      moving: sql.raw("_moving"),
+      follows: sql.raw(standard("follows_parent")),
+      actor: sql.raw(standard("actor")),
+      needs: (table) =>
+        sql.raw(
+          `_table := rowhook.require_table(${literal(plan.name)}, ${literal(render(table))});`,
+        ),
+      onHookPath: (code) => sql`${sql.raw(HOOK_PATH)}\n${code}\n${sql.raw(OWN_PATH)}`,
+      inHookSettings: (code) => sql.raw(this.#inHookSettings(render(code))),
+      define: (name, expression) => sql.raw(placeholders.define(name, render(expression))),
+      fact(...given: unknown[]): SQL {
+        const [name, question] = named<[SQL]>(given);
+        return sql.raw(placeholders.lookUp(name, render(question)));
+      },
+      ifStillSo(...given: unknown[]): SQL {
+        const [name, question, fast, slow] = named<[SQL, (answer: SQL) => SQL, SQL?]>(given);
+        return sql.raw(sqlIf(
+          placeholders.isCurrent(name, render(question)),
+          render(fast(sql.raw(placeholders.lookUp(name, render(question))))),
+          slow && render(slow),
+        ));
+      },
+      advise: (question) => (this.#advice.push(render(question)), sql``),
+    };
+  }
+
+  #set(values: Readonly<AnyRow>): string {
+    if (!this.#place.call || this.#place.operation === "delete") {
+      this.#refuse("no row can be assigned in this event");
+    }
+    return Object.entries(values).map(([key, given]) => {
+      const column = this.#column(key);
+      const value = encode(column.drizzle, given);
+      this.#assigned.add(column);
+      if (is(value, SQL)) checkExpression(this.#plan, this.#plan.dialect.sqlToQuery(value).sql);
+      const text = is(value, SQL) ? this.#render(value) : `${literal(value)}::text`;
+      return `${field("NEW", column)} := ${text};`;
+    }).join("\n");
+  }
+
+  #veto(...[message, options = {}]: Parameters<BuiltInTrigger["veto"]>): string {
+    const { status = 422, field, errors } = options;
+    if (!Number.isInteger(status) || status < 400 || status > 499) {
+      this.#refuse(`the status of a veto is 400 to 499, not ${status}`);
+    }
+    const text = is(message, SQL) ? this.#render(message) : literal(message);
+    const detail = field || errors ? JSON.stringify({ field, errors }) : null;
+    const rest = [status, literal(field ?? null), literal(detail)].join(", ");
+    return `perform rowhook.veto(${literal(this.#label)}, ${text}, ${rest});`;
+  }
+
+  #call(): string {
+    this.#calls = true;
+    const { call } = this.#place;
+    return call ? `${only(!this.#builtIn, LEAVE_HOOK_SETTINGS)}\n${call}` : "";
+  }
+
+  #gather(write: (items: SQL) => SQL, item: SQL): string {
+    const before = this.#place.call !== undefined;
+    if (before && !this.#builtIn) this.#refuse("gather() is for after-events");
+    const writer = this.#asUser(this.#render(write(sql.raw("_items"))));
+    // Equal writers share a list, and so they run once.
+    const list = `'rowhook.items_${digestOf(this.#plan.name + writer).slice(0, 8)}'`;
+    this.#writers.set(list, writer);
+    // A built-in after-step runs in the trigger's WHEN, which is at the depth of its statement.
+    const depth = `pg_trigger_depth()${only(before || !this.#builtIn, " - 1")}`;
+    const keep = `perform rowhook.postpone(${list}, ${depth}, (${this.#render(item)})::text);`;
+    // A row that is then not stored would fire no trigger that could write the item.
+    return before ? sqlIf(`not ${standard("misses_statement")}`, keep) : keep;
+  }
+
+  #asUser(code: string): string {
+    return this.#builtIn ? code : this.#inHookSettings(code);
+  }
+
+  /** Gives SQL the settings, the search path and the view of rows that a hook's queries have. */
+  #inHookSettings(code: string): string {
+    const { timeZone } = this.#plan;
+    const text = dollarQuote(`\n${code.trim().replace(/^\s+/gm, "      ")}`, "step");
+    return `_outer := rowhook.apply_settings(rowhook.hook_settings(${literal(timeZone ?? "UTC")}));
+      ${HOOK_PATH}
+      if not rowhook.bypasses_row_security() then
+        perform rowhook.check_row_security(${text});
+      end if;
+      ${code}
+      ${LEAVE_HOOK_SETTINGS}`;
+  }
+
+  #render(query: SQL): string {
+    const { sql: text, params } = this.#plan.dialect.sqlToQuery(query);
     return inline(text, params.map(toText));
-  };
-  const asUser = (code: string): string => builtIn ? code : inHookSettings(plan, code);
-  const refuse = (reason: string): never => {
-    throw new TypeError(`Cannot compile ${label} for the trigger: ${reason}`);
-  };
-  const column = (key: string): Column =>
-    plan.indexes.has(key) ? columnsOf(plan, [key])[0] : refuse(`there is no column "${key}"`);
-  const fields = (name: string): Record<string, SQL> =>
-    Object.fromEntries(plan.columns.map((it) => [it.key, sql.raw(field(name, it))]));
+  }
 
-  const trigger: BuiltInTrigger = {
-    operation,
-    row: fields(row),
-    original: operation === "insert" ? null : fields("OLD"),
-    changed: (...keys) => sql.raw(new RowExpressions(plan, operation).changed(keys.map(column))),
-    set(values): SQL {
-      if (!place.handOver || operation === "delete") refuse("no row can be assigned in this event");
-      const lines = Object.entries(values).map(([key, given]) => {
-        const value = encode(column(key).drizzle, given);
-        assigned.add(column(key));
-        if (is(value, SQL)) checkExpression(plan, plan.dialect.sqlToQuery(value).sql);
-        const text = is(value, SQL) ? render(value) : `${literal(value)}::text`;
-        return `${field("NEW", column(key))} := ${text};`;
-      });
-      return sql.raw(lines.join("\n"));
-    },
-    veto(message, { status = 422, field, errors } = {}): SQL {
-      if (!Number.isInteger(status) || status < 400 || status > 499) {
-        refuse(`the status of a veto is 400 to 499, not ${status}`);
-      }
-      const text = is(message, SQL) ? render(message) : literal(message);
-      const detail = field || errors ? JSON.stringify({ field, errors }) : null;
-      const rest = [status, literal(field ?? null), literal(detail)].join(", ");
-      return sql.raw(`perform rowhook.veto(${literal(label)}, ${text}, ${rest});`);
-    },
-    call(): SQL {
-      calls = true;
-      return sql.raw(place.handOver ?? "");
-    },
-    gather(write, item): SQL {
-      if (place.handOver && !builtIn) refuse("gather() is for after-events");
-      const writer = asUser(render(write(sql.raw("_items"))));
-      return sql.raw(place.gather?.(writer, render(item)) ?? "");
-    },
+  #column(key: string): Column {
+    if (!this.#plan.indexes.has(key)) this.#refuse(`there is no column "${key}"`);
+    return columnsOf(this.#plan, [key])[0];
+  }
 
-    behind: place.behind ?? false,
-    builtIn: () => void (builtIn = true),
-    plan,
-    moving: sql.raw("_moving"),
-    follows: sql.raw(FOLLOWS_PARENT),
-    actor: sql.raw(ACTOR),
-    needs: (table) => sql.raw(needTable(plan, render(table))),
-    onHookPath: (code) => sql`${sql.raw(HOOK_PATH)}\n${code}\n${sql.raw(OWN_PATH)}`,
-    inHookSettings: (code) => sql.raw(inHookSettings(plan, render(code))),
-    fact: (question) => sql.raw(factMark(render(question), "s")),
-    ifStillSo(question, fast, slow): SQL {
-      const [answer, quoted] = (["s", "L"] as const).map((as) => factMark(render(question), as));
-      return sql`if ${question} = ${sql.raw(quoted)} then
-        ${fast(sql.raw(answer))}
-      ${slow ? sql`else\n${slow}\n` : undefined}end if;`;
-    },
-    advise: (question) => sql.raw(adviceMark(render(question))),
-  };
-  const result = (inTrigger as InTrigger<AnyRow>)(trigger);
-  if (!result) return undefined;
-  if (render(result) === "") return { code: "", calls, assigns: [] };
-  const code = traced(label, asUser(render(result)), [...assigned]);
-  return { code, calls, assigns: builtIn ? [] : [...assigned] };
+  #refuse(reason: string): never {
+    throw new TypeError(`Cannot compile ${this.#label} for the trigger: ${reason}`);
+  }
 }
 
 /** What `fills` promises, as a step. */
@@ -130,35 +231,4 @@ function fill(values: Readonly<AnyRow>): InTrigger<AnyRow> {
       ),
       sql`\n`,
     );
-}
-
-/** Gives SQL the settings, the search path and the view of rows that a hook's queries have. */
-function inHookSettings({ timeZone }: Plan, code: string): string {
-  const zone = timeZone && `'{{TimeZone,${JSON.stringify(timeZone)}}}'`;
-  return `_earlier := _earlier || rowhook.apply_settings(rowhook.pinned('text', 'sql'));
-    ${only(zone, `_earlier := rowhook.apply_settings(${zone}) || _earlier;`)}
-    ${HOOK_PATH}
-    perform rowhook.check_row_security(${literal(code)}) where not rowhook.bypasses_row_security();
-    ${code}
-    ${OWN_PATH}`;
-}
-
-/** Tells `rowhook explain` that the step ran, and what it assigned. */
-function traced(label: string, code: string, assigned: readonly Column[]): string {
-  const tracing = "current_setting('rowhook.trace', true) = 'on'";
-  const texts = `jsonb_object(array[${
-    assigned.map((it) => {
-      const value = field("NEW", it);
-      return `${literal(it.name)}, case when not ${isNull(value)} then concat(${value}) end`;
-    }).join(", ")
-  }]::text[])`;
-  const assigns = assigned.length > 0;
-  return `${only(assigns, sqlIf(tracing, `_traced := ${texts};`))}
-    ${code}
-    ${
-    sqlIf(
-      tracing,
-      `perform rowhook.trace(${literal(label)}, 'done'${only(assigns, `, _traced, ${texts}`)});`,
-    )
-  }`;
 }

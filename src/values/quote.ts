@@ -19,9 +19,14 @@ export function textArray(items: readonly string[] | null): string {
 
 /** Quotes a body of code with a tag that it does not contain. */
 export function dollarQuote(body: string, name: string): string {
+  const tag = dollarTag(body, name);
+  return `${tag}${body}${tag}`;
+}
+
+export function dollarTag(body: string, name: string): string {
   let tag = `$${name}$`;
   for (let n = 1; `${body}$`.includes(tag); n++) tag = `$${name}${n}$`;
-  return `${tag}${body}${tag}`;
+  return tag;
 }
 
 // Whatever can hold a `$1` that is no parameter, and then a parameter.
@@ -70,10 +75,15 @@ function endOfComment(sql: string, start: number): number {
 
 const PIECE = new RegExp(`${/\/\*[^]*?\*\//.source}|${TOKEN.source}|[^]`, "g");
 
+/** SQL as its strings, quoted names, comments and words, and its other characters one by one. */
+export function tokensOf(sql: string): string[] {
+  return sql.match(PIECE) ?? [];
+}
+
 /** Splits SQL at the line breaks that are outside its strings and quoted names. */
 export function splitLines(sql: string): string[] {
   const lines = [""];
-  for (const [piece] of sql.matchAll(PIECE)) {
+  for (const piece of tokensOf(sql)) {
     if (piece === "\n") lines.push("");
     else lines[lines.length - 1] += piece;
   }

@@ -67,7 +67,7 @@ Deno.test("checks that only veto are batched, and no setting gets a row past the
   assert.equal((await failure(s.sql.unsafe(sly))).message, "Bad row 0");
   const [suffix] = await s.column("select right(handler, 8) from rowhook.models()");
   const forged =
-    `insert into notes (n, title) values (0, set_config('rowhook.checked_${suffix}', '1', true))`;
+    `insert into notes (n, title) values (0, set_config('rowhook.checks_${suffix}_begun', '1', true))`;
   assert.equal((await failure(s.sql.unsafe(forged))).message, "Bad row 0");
   const lost = `${forged} returning set_config('rowhook.checks_${suffix}', '', true)`;
   assert.match((await failure(s.sql.unsafe(lost))).message, /could not finish the hooks/);

@@ -81,9 +81,9 @@ Deno.test("an older schema is upgraded, and a newer or damaged header is refused
   const { sql } = await files.generate(registryOf([]));
   const version = Number(/"version":(\d+)/.exec(sql)[1]);
   const from = (text) => generateMigration(registryOf([]), [{ name: "1_a.sql", text }]);
-  const at = (other) => from(sql.replace(`"version":${version}`, `"version":${other}`));
+  const at = (other) => from(sql.replaceAll(`"version":${version}`, `"version":${other}`));
   const upgrade = await at(version - 1);
-  assert.deepEqual(upgrade.sql.match(/(?<=if installed >= )\d+/g), [String(version)]);
+  assert.deepEqual(upgrade.changes, [`install version ${version} of the rowhook schema`]);
   await assert.rejects(at(version + 1), /upgrade the rowhook package/);
   await assert.rejects(from(sql.replace('"installs"', "")), /line of 1_a.sql: restore it/);
 });

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { model } from "rowhook";
 import { FIRST_VERSION, SCHEMA_VERSION } from "../../src/postgres/version.ts";
-import { generateMigration } from "../../src/schema/generate.ts";
-import { readSources } from "../../src/schema/sources.ts";
-import { upgradeSql } from "../../src/schema/upgrade.ts";
-import { createDatabase } from "../support/database.ts";
+import { findEditedLibrary, generateMigration } from "../../src/schema/generate.ts";
+import { readLibrary } from "../../src/schema/library.ts";
 import { failure, log, NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 
-const sources = await readSources();
+const library = await readLibrary();
+const definitions = (library.installer + library.functions).split("\ncreate function ").slice(1);
+const names = definitions.map((it) => /^rowhook\.(\w+)\(/.exec(it)[1]);
 const hooked = (table = notes) =>
   model(table).on("creating", ({ row }) => void (row.id = 7)).on("created", () => {});
 const pretend = (s, name, version) =>
@@ -16,25 +16,21 @@ const pretend = (s, name, version) =>
 
 Deno.test("tables change in numbered files without a gap, and each function has one home", () => {
   assert.deepEqual(
-    sources.tables.map(({ version }) => version),
+    library.tables.map(({ version }) => version),
     Array.from({ length: SCHEMA_VERSION - FIRST_VERSION + 1 }, (_, i) => i + FIRST_VERSION),
   );
-  for (const { sql } of sources.tables) assert.doesNotMatch(sql, /create (or replace )?function/i);
-  const names = sources.functions.map(({ name }) => name);
+  for (const { sql } of library.tables) assert.doesNotMatch(sql, /create (or replace )?function/i);
   assert.deepEqual(names, [...new Set(names)]);
-  for (const { sql } of sources.functions) {
-    assert.equal(sql.match(/^create (or replace )?function/gm).length, 1, sql);
-  }
+  for (const it of definitions) assert.doesNotMatch(it, /^create (or replace )?function/m);
 });
 
-Deno.test("a migration of the tables cannot skip an earlier one", async () => {
-  await using database = await createDatabase();
-  await database.sql`create schema rowhook`;
-  const statements = upgradeSql(sources, { version: FIRST_VERSION, functions: new Map() }, {
-    units: [],
-  });
-  const { message } = await failure(database.sql.unsafe(statements.join("\n")));
-  assert.match(message, /apply the earlier migrations first/);
+Deno.test("a migration without the library cannot skip the one that has it", async () => {
+  await using s = await startStack(NOTES, []);
+  const first = await generateMigration(s.runtime.registry, []);
+  await s.deploy([hooked()]);
+  const second = await generateMigration(s.runtime.registry, [{ name: "1", text: first.sql }]);
+  await pretend(s, "version", SCHEMA_VERSION - 1);
+  assert.match((await failure(s.sql.unsafe(second.sql))).message, /apply the earlier migrations/);
 });
 
 Deno.test("a runtime works with a newer schema, and only delivery minds a breaking one", async () => {
@@ -92,27 +88,53 @@ Deno.test("a replaced function keeps its grants, and one that is gone is dropped
     granted,
     ["pause(text)", "resume(text)", "unquiet()"].map((it) => `rowhook.${it} void`),
   );
-  const installed = await s.sql`select name, digest from rowhook.functions()`;
-  const pairs = (list) => list.map(({ name, digest }) => `${name} ${digest}`).sort();
-  assert.deepEqual(pairs([...installed]), pairs(sources.functions));
+  assert.deepEqual(
+    (await s.column("select proname from rowhook.library_functions()")).sort(),
+    names.toSorted(),
+  );
+  assert.match(
+    (await s.column("select prosrc from pg_proc where proname = 'unquiet'"))[0],
+    /delete/,
+  );
 });
 
-Deno.test("the next migration holds only the functions that changed", async () => {
+Deno.test("the library is the same for every user, and comes again only when it has changed", async () => {
   await using s = await startStack(NOTES, []);
   const { registry } = s.runtime;
-  const first = (await generateMigration(registry, [])).sql
-    .replace(/"pause":"\w+"/, '"pause":"earlier","obsolete":"earlier"');
-  const next = await generateMigration(registry, [{ name: "1.sql", text: first }]);
-  assert.deepEqual(next.changes, [
-    "update the function rowhook.pause",
-    "remove the function rowhook.obsolete",
-  ]);
-  assert.deepEqual(next.sql.match(/(?<=create or replace function )[\w.]+/g), ["rowhook.pause"]);
+  const { sql: first } = await generateMigration(registry, []);
+  await s.deploy([hooked()]);
+  const { sql: other } = await generateMigration(s.runtime.registry, []);
+  const libraryOf = (text) => text.slice(text.indexOf("-- The rest of this file"));
+  assert.ok(libraryOf(first).length > 100_000 && libraryOf(first) === libraryOf(other));
+
+  const earlier = { name: "1.sql", text: first.replace(/"library":"\w+"/, '"library":"earlier"') };
+  const next = await generateMigration(registry, [earlier]);
+  assert.deepEqual(next.changes, ["update Rowhook's library"]);
   await s.sql`create function rowhook.obsolete() returns void language sql as ''`;
   await s.sql.unsafe(next.sql);
   assert.deepEqual(await s.column("select to_regproc('rowhook.obsolete')"), [null]);
-  const both = [first, next.sql].map((text) => ({ name: "", text }));
-  assert.equal(await generateMigration(registry, both), undefined);
+  assert.equal(
+    await generateMigration(registry, [earlier, { name: "", text: next.sql }]),
+    undefined,
+  );
+});
+
+Deno.test("an edit of the library in a migration is noticed, and other line endings are not", async () => {
+  await using s = await startStack(NOTES, [hooked()]);
+  const { sql } = await generateMigration(s.runtime.registry, []);
+  const isEdited = (text) => findEditedLibrary([{ name: "1.sql", text }]) !== undefined;
+  assert.deepEqual(
+    [sql, sql.replaceAll("\n", "\r\n"), `alter table t add a int;\n${sql}`].map(isEdited),
+    [
+      false,
+      false,
+      false,
+    ],
+  );
+  for (const [from, to] of [["security definer set", "set"], ["-- BEGIN LIBRARY", ""]]) {
+    const at = sql.lastIndexOf(from);
+    assert.ok(isEdited(sql.slice(0, at) + to + sql.slice(at + from.length)), from);
+  }
 });
 
 Deno.test("an install never deadlocks a writer that takes its tables in the other order", async () => {
@@ -137,8 +159,9 @@ Deno.test("an install never deadlocks a writer that takes its tables in the othe
 Deno.test("Postgres finds no mistake in the body of any function", async () => {
   await using s = await startStack("", []);
   const mistakes = [];
-  for (const { name, sql } of sources.functions) {
-    await s.sql.unsafe(sql).catch(({ message }) => mistakes.push(`${name}: ${message}`));
+  for (const [index, definition] of definitions.entries()) {
+    await s.sql.unsafe(`create or replace function ${definition}`)
+      .catch(({ message }) => mistakes.push(`${names[index]}: ${message}`));
   }
   assert.deepEqual(mistakes, []);
 });

@@ -93,10 +93,11 @@ for (const way of WAYS) {
     }
 
     await s.sql.unsafe(`alter table lines add ${FOREIGN_KEY}`);
-    assert.deepEqual((await findDrift(s.sql, s.runtime.registry)).map(({ state }) => state), [
-      "altered",
-      "altered",
-    ]);
+    // A before-step that only the runtime reaches has no SQL that could be out of date.
+    assert.deepEqual(
+      (await findDrift(s.sql, s.runtime.registry)).map(({ state }) => state),
+      way === "trigger" ? ["altered", "altered"] : ["altered"],
+    );
     await s.sql`delete from orders where tenant = 2`;
     const insert = () => s.sql`insert into lines values (1, 1)`;
     if (way === "trigger") assert.match((await failure(insert())).hint, /rowhook install/);
@@ -294,7 +295,7 @@ for (const way of WAYS) {
     assert.deepEqual(await add(), ["upper-2", "trashed", "other", "fresh"]);
     await s.sql.unsafe("drop index live; create unique index on notes (slug)");
     assert.deepEqual(await add(), ["upper", "trashed-2", "other-2", "fresh"]);
-    assert.equal((await findDrift(s.sql, s.runtime.registry)).length, 1);
+    assert.equal((await findDrift(s.sql, s.runtime.registry)).length, way === "trigger" ? 1 : 0);
   });
 
   Deno.test(`a slug that is null is made by any update (${way})`, async () => {

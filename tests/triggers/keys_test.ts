@@ -63,7 +63,6 @@ Deno.test("under a deferred key, changes are heard in commit order", async () =>
   await s.sql`delete from t`;
   await late`commit`;
   assert.equal(await s.heard(), "deleted, created, updated");
-  assert.deepEqual(await s.column("select xact from rowhook.renumberings"), []);
 });
 
 Deno.test("a trigger that changes the new row and resets all settings is heard after it", async () => {

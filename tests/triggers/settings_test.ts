@@ -192,14 +192,15 @@ Deno.test("clearing or forging any setting of Rowhook's gives the true result, o
 
   // Every name that the functions spell out, and those that they make up.
   const spelled = await s.column(
-    `select distinct m[1] from pg_proc, regexp_matches(prosrc, $$setting[(]'(rowhook[.]\\w+)'$$, 'g') m`,
+    `select distinct m[1] from pg_proc, regexp_matches(prosrc, $$(?:setting|config|postpone)[(]'(rowhook[.]\\w+)'$$, 'g') m`,
   );
   const made = await s.column(
     `select 'rowhook.' || kind || '_' || to_hex(hashtextextended(model, 0)) || '_1'
     from rowhook.models(), unnest('{proposal,values_of_proposal,move,slug4}'::text[]) kind`,
   );
-  const names = [...spelled, ...made, "rowhook.quiet"].filter((name) =>
-    !/context|values_of_$/.test(name)
+  const begun = spelled.filter((name) => name.includes("checks_")).map((name) => `${name}_begun`);
+  const names = [...spelled, ...made, ...begun, "rowhook.quiet"].filter((name) =>
+    !/context|_$/.test(name)
   );
   assert.ok(names.length > 20);
   for (const statement of statements) {

@@ -3,14 +3,15 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import hooks from "../../functions/rowhook/hooks.ts";
 import { RUNTIME } from "../../src/edge/hooks.ts";
-import { modelUnit } from "../../src/triggers/units.ts";
+import { modelSql } from "../../src/triggers/model_sql.ts";
 
 const FOLDER = new URL("./snapshots/", import.meta.url);
 
 Deno.test("the example's triggers are as their snapshots have them", () => {
   const { models } = hooks[RUNTIME].registry;
   for (const [name, plan] of models) {
-    const [file, { sql }] = [new URL(`${name}.sql`, FOLDER), modelUnit(plan)];
+    const file = new URL(`${name}.sql`, FOLDER);
+    const sql = `${modelSql(plan).summary}\n${modelSql(plan).sql}`;
     if (Deno.args.includes("--update")) writeFileSync(file, sql);
     const stored = readFileSync(file, "utf8").replaceAll("\r\n", "\n");
     assert.ok(

@@ -137,7 +137,7 @@ async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
       ?.removal;
   };
   // What was altered is reported from the catalog, with or without a module.
-  const drift = (await findDrift(sql, registry)).flatMap(({ name, state, unit }) => {
+  const drift = (await findDrift(sql, registry)).flatMap(({ name, state, wanted }) => {
     if (state === "altered") return [];
     const removal = state === "missing" && removalFor(name);
     if (removal) {
@@ -145,7 +145,7 @@ async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
       const remedy = `For vetoes and order, run "rowhook install", and then run: ${removal}`;
       return [warning(CHECK, message, remedy)];
     }
-    const message = unit?.handler === "listeners"
+    const message = wanted?.prefix === "listeners"
       ? "the installed named events differ from the module"
       : `${name} ${DRIFTS[state]}`;
     return [failure(CHECK, message, INSTALL)];

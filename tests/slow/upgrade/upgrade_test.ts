@@ -24,7 +24,7 @@ const KEPT = `select concat(address, keys) from rowhook.endpoint() union all
 
 /** What an upgraded schema must have in common with a new one. */
 const SHAPE = `
-  select name || ' ' || digest from rowhook.functions()
+  select concat(oid::regprocedure, ' ', md5(prosrc)) from rowhook.library_functions()
   union all
   select concat_ws(' ', attrelid::regclass, attname, atttypid::regtype, attnotnull) from pg_attribute
   join pg_class c on c.oid = attrelid where relnamespace = 'rowhook'::regnamespace and attnum > 0 and not attisdropped
