@@ -15,6 +15,7 @@ import { latency } from "./cases/latency.ts";
 import { relay } from "./cases/relay.ts";
 import { snapshot } from "./cases/snapshot.ts";
 import { steps } from "./cases/steps.ts";
+import { tracing } from "./cases/tracing.ts";
 import { HEADER, row } from "./measure.ts";
 
 const CASES = {
@@ -34,6 +35,7 @@ const CASES = {
   memory,
   bulk,
   steps,
+  tracing,
 };
 
 const { values: { quick }, positionals } = parseArgs({
