@@ -21,7 +21,7 @@ const importsWhere = (test) =>
   );
 
 Deno.test("each folder imports only from those above it in the architecture page", () => {
-  const page = readFileSync(`${ROOT}docs/architecture.md`, "utf8");
+  const page = readFileSync(`${ROOT}docs/contributing/architecture.md`, "utf8");
   const order = [...page.matchAll(/^\| `(\w+(?:\/|\.ts))` /gm)].map(([, name]) => name);
   const layerOf = (path) => order.findIndex((name) => path.startsWith(name));
   assert.deepEqual([...imports.keys()].filter((path) => layerOf(path) < 0), []);

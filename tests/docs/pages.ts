@@ -1,5 +1,5 @@
 // The manual's pages, taken apart into prose and code.
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { ROOT } from "../support/process.ts";
 
 /** Gives the lines outside code blocks, with the others left blank, and the blocks. */
@@ -20,6 +20,11 @@ export function parsePage(path, text) {
 
 export const readPage = (path) => parsePage(path, readFileSync(ROOT + path, "utf8"));
 
-export const PAGES = ["README.md", ...readdirSync(`${ROOT}docs`).map((name) => `docs/${name}`)]
-  .filter((path) => path.endsWith(".md") && existsSync(ROOT + path))
+/** The files under a folder, by their paths from the root. */
+export const filesIn = (folder) =>
+  readdirSync(ROOT + folder, { recursive: true })
+    .map((path) => `${folder}/${path.replaceAll("\\", "/")}`);
+
+export const PAGES = ["README.md", ...filesIn("docs")]
+  .filter((path) => path.endsWith(".md"))
   .map(readPage);

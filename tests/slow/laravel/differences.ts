@@ -1,5 +1,5 @@
 // Where Rowhook differs from a trace on purpose, and what it does instead. Each `why` opens a
-// paragraph of docs/laravel.md.
+// paragraph of docs/reference/laravel.md.
 
 export const NO_MEANING = {
   "wildcard listener order": "There is no dispatcher whose event names a wildcard could match",

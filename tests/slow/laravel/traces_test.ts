@@ -114,7 +114,7 @@ Deno.test("Eloquent's traces", async (t) => {
 });
 
 Deno.test("every difference from Eloquent has its reason in the manual", () => {
-  const page = read("../../../docs/laravel.md");
+  const page = read("../../../docs/reference/laravel.md");
   assert.equal(traces.length, 156);
   for (const [name, { why }] of Object.entries(DIFFERENCES)) {
     assert.ok(traces.some((trace) => trace.name === name), name);

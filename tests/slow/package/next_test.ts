@@ -16,9 +16,9 @@ const MODEL = `import { model } from "rowhook";
     .on("saving", ({ row }) => void (row.fullName = tidy(row.fullName)))
     .on("created", ({ row }) => console.log("Sent", Welcome({ name: row.fullName }).type));`;
 
-/** The sample of docs/server.md that begins with this file's name. */
+/** The sample of docs/reference/server.md that begins with this file's name. */
 function sample(file) {
-  const blocks = readFileSync(`${ROOT}docs/server.md`, "utf8").split(/^```.*\n/m);
+  const blocks = readFileSync(`${ROOT}docs/reference/server.md`, "utf8").split(/^```.*\n/m);
   return blocks.find((block) => block.startsWith(`// ${file}\n`));
 }
 

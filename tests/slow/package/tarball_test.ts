@@ -36,34 +36,37 @@ Deno.test("the tarball, in a Supabase project that allows no install scripts", a
     assert.deepEqual(modules.flatMap(({ error }) => error ?? []), []);
   });
 
-  await t.step("the bundle of docs/supabase.md is the whole upload, and delivers", async () => {
-    const page = await Deno.readTextFile(`${ROOT}docs/supabase.md`);
-    await project.run("sh", "-c", /^\(cd .* deno bundle .*/m.exec(page)[0]);
-    const config = await Deno.readTextFile(`${project.path}/supabase/config.jsonc`);
-    const [entry] = /"entrypoint": "[^"]+"/.exec(page);
-    await project.write("supabase/config.jsonc", config.replace(/"rowhook": \{/, `$& ${entry},`));
-    await using upload = await uploadToSupabase(project);
-    const bundle = await Deno.readTextFile(`${upload.path}/${upload.metadata.entrypoint_path}`);
-    assert.ok(bundle.length < 2_500_000, `${bundle.length} bytes`);
-    // With nothing to fetch from, it must be whole.
-    const args = ["run", "-A", "--no-npm", "--no-remote", "--no-config", "host.js"];
-    await upload.write(
-      "host.js",
-      `const { serve } = Deno;
+  await t.step(
+    "the bundle of docs/reference/supabase.md is the whole upload, and delivers",
+    async () => {
+      const page = await Deno.readTextFile(`${ROOT}docs/reference/supabase.md`);
+      await project.run("sh", "-c", /^\(cd .* deno bundle .*/m.exec(page)[0]);
+      const config = await Deno.readTextFile(`${project.path}/supabase/config.jsonc`);
+      const [entry] = /"entrypoint": "[^"]+"/.exec(page);
+      await project.write("supabase/config.jsonc", config.replace(/"rowhook": \{/, `$& ${entry},`));
+      await using upload = await uploadToSupabase(project);
+      const bundle = await Deno.readTextFile(`${upload.path}/${upload.metadata.entrypoint_path}`);
+      assert.ok(bundle.length < 2_500_000, `${bundle.length} bytes`);
+      // With nothing to fetch from, it must be whole.
+      const args = ["run", "-A", "--no-npm", "--no-remote", "--no-config", "host.js"];
+      await upload.write(
+        "host.js",
+        `const { serve } = Deno;
       Deno.serve = (handler) => serve({ hostname: "127.0.0.1", port: 0 }, handler);
       await import("./${upload.metadata.entrypoint_path}");`,
-    );
-    await using database = await startPostgres();
-    const env = { DATABASE_URL: database.url, ROWHOOK_SECRET: newSecret() };
-    const sql = postgres(database.url, { onnotice() {} });
-    await install(sql, registryOf([], [])).finally(() => sql.end());
-    const options = { cwd: upload.path, env };
-    await using server = await launch(old.program, args, options, /Listening on .*:(\d+)/);
-    const drained = await fetch(ring(`http://127.0.0.1:${server.port}`, env.ROWHOOK_SECRET), {
-      signal: AbortSignal.timeout(60_000),
-    });
-    assert.deepEqual(await drained.json(), { attempts: 0, more: false });
-  });
+      );
+      await using database = await startPostgres();
+      const env = { DATABASE_URL: database.url, ROWHOOK_SECRET: newSecret() };
+      const sql = postgres(database.url, { onnotice() {} });
+      await install(sql, registryOf([], [])).finally(() => sql.end());
+      const options = { cwd: upload.path, env };
+      await using server = await launch(old.program, args, options, /Listening on .*:(\d+)/);
+      const drained = await fetch(ring(`http://127.0.0.1:${server.port}`, env.ROWHOOK_SECRET), {
+        signal: AbortSignal.timeout(60_000),
+      });
+      assert.deepEqual(await drained.json(), { attempts: 0, more: false });
+    },
+  );
 
   await t.step("the command passes on signals and exit codes", async () => {
     const bin = `${project.path}/node_modules/.bin/rowhook`;

@@ -19,7 +19,7 @@ Deno.test(
     await supabaseCli(project.path, ["init"]);
     const config = read("supabase/config.jsonc");
     const [, seed] = /^```sql\n(begin;[^`]*)/m.exec(
-      readFileSync(`${ROOT}docs/supabase.md`, "utf8"),
+      readFileSync(`${ROOT}docs/reference/supabase.md`, "utf8"),
     );
     await project.write("supabase/seed.sql", seed);
     await using supabase = await startSupabase();
