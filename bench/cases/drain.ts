@@ -30,9 +30,13 @@ async function rowhook(
     expect("A row's order", last.get(row.id), original?.n);
     last.set(row.id, row.n);
   };
-  const hear = async ({ row, original, db }) => {
+  const hear = ({ row, original, db }) => {
     if (depth > 1) check(row, original);
-    if (writes) await db.insert(effects).values({ item: row.id });
+    tick();
+    if (writes === "returned") return db.insert(effects).values({ item: row.id });
+  };
+  const hearAwaiting = async ({ row, db }) => {
+    await db.insert(effects).values({ item: row.id });
     tick();
   };
   const hearBatch = async ({ batch, db }) => {
@@ -44,7 +48,7 @@ async function rowhook(
     .on(
       "saved",
       { name: "work", to: { status: ["draft", "x1", "x0"] }, ...options },
-      options.batch ? hearBatch : hear,
+      options.batch ? hearBatch : writes === "awaited" ? hearAwaiting : hear,
     )
     .on(
       "saved",
@@ -166,16 +170,28 @@ export async function* drain({ size, rounds }) {
 
 export async function* writes({ size, rounds }) {
   const count = size(100_000);
-  const samples = await interleave(
+  const { returned, awaited, batched, peer } = await interleave(
     {
-      Rowhook: () => rowhook(count, { writes: true }),
-      "Graphile Worker": () => graphile(count, { writes: true }),
-      "Rowhook with `batch: 500`": () => rowhook(count, { writes: true, batch: 500 }),
+      returned: () => rowhook(count, { writes: "returned" }),
+      peer: () => graphile(count, { writes: true }),
+      awaited: () => rowhook(count, { writes: "awaited" }),
+      batched: () => rowhook(count, { writes: "awaited", batch: 500 }),
     },
     rounds(3),
     cold,
   );
-  yield { name: `Draining ${label(count)}, each with a write`, unit: "/s", samples, atLeast: 2 };
+  yield {
+    name: `Draining ${label(count)}, each with a returned write`,
+    unit: "/s",
+    samples: { Rowhook: returned, "Graphile Worker": peer, "Rowhook with `batch: 500`": batched },
+    atLeast: 3,
+  };
+  yield {
+    name: "The same with an awaited write",
+    unit: "/s",
+    samples: { Rowhook: awaited, "Graphile Worker": peer },
+    atLeast: 0.7,
+  };
 }
 
 export async function* backlog({ size, rounds }) {

@@ -1,4 +1,4 @@
-// A backlog on Supabase's budget, rung by the real pg_net. Each isolate is a process that starts
+// A backlog on Supabase's budget, woken by the real pg_net. Each isolate is a process that starts
 // cold, and gets no more requests once it has used 1 s of CPU, as under Supabase's supervisor.
 import { model } from "rowhook";
 import { openClient } from "../../src/postgres/client.ts";
@@ -63,8 +63,8 @@ export async function* edge({ size, rounds }) {
     transport: "http",
     setup: "create extension pg_net;",
   });
-  let isolates = [];
-  const usage = { drains: [], isolateCpu: [], megabytes: [] };
+  let [isolates, write] = [[], undefined];
+  const usage = { drains: { returned: [], awaited: [] }, isolateCpu: [], megabytes: [] };
   await using gateway = Deno.serve(
     { hostname: "127.0.0.1", port: 0, onListen() {} },
     async (request) => {
@@ -74,10 +74,11 @@ export async function* edge({ size, rounds }) {
             SUPABASE_DB_URL: s.url,
             DATABASE_URL: "",
             ROWHOOK_SECRET: s.secret,
+            WRITE: write,
           }),
         );
       }
-      usage.drains[usage.drains.length - 1]++;
+      usage.drains[write][usage.drains[write].length - 1]++;
       const { headers } = request;
       return await fetch(`${isolates.at(-1).url}/drain`, {
         method: "POST",
@@ -89,39 +90,44 @@ export async function* edge({ size, rounds }) {
   await s.connect(gateway.addr.port);
   await s.sql`select rowhook.set_wake('http'), net.wait_until_running()`;
 
-  const samples = await interleave(
-    {
-      async Rowhook() {
-        await s.sql.unsafe("truncate items, effects; select rowhook.suppress_wake_ups(0)");
-        usage.drains.push(0);
-        await s.sql.unsafe(insertMany(count));
-        const left = "select from rowhook.changes union all select from rowhook.deliveries limit 1";
-        const ms = await time(() =>
-          until(async () => (await sleep(30), (await s.column(left)).length === 0))
-        );
-        const [effects] = await s
-          .sql`select count(*)::int as all, count(distinct item)::int from effects`;
-        expect("Effects", `${effects.all} ${effects.count}`, `${count} ${count}`);
-        await sleep(1500);
-        await until(async () => (await s.column("select from rowhook.workers")).length === 0);
-        usage.isolateCpu.push(Math.max(...isolates.map((it) => it.cpu())));
-        usage.megabytes.push(Math.max(...isolates.map((it) => it.megabytes())));
-        await Promise.all(isolates.map((it) => it.stop()));
-        isolates = [];
-        return count / ms * 1000;
-      },
-    },
+  const drain = async (way, count) => {
+    write = way;
+    await s.sql.unsafe("truncate items, effects; select rowhook.suppress_wake_ups(0)");
+    usage.drains[way].push(0);
+    await s.sql.unsafe(insertMany(count));
+    const left = "select from rowhook.changes union all select from rowhook.deliveries limit 1";
+    const ms = await time(() =>
+      until(async () => (await sleep(30), (await s.column(left)).length === 0))
+    );
+    const [effects] = await s
+      .sql`select count(*)::int as all, count(distinct item)::int from effects`;
+    expect("Effects", `${effects.all} ${effects.count}`, `${count} ${count}`);
+    await sleep(1500);
+    await until(async () => (await s.column("select from rowhook.workers")).length === 0);
+    usage.isolateCpu.push(Math.max(...isolates.map((it) => it.cpu())));
+    usage.megabytes.push(Math.max(...isolates.map((it) => it.megabytes())));
+    await Promise.all(isolates.map((it) => it.stop()));
+    isolates = [];
+    return count / ms * 1000;
+  };
+  const { returned, awaited } = await interleave(
+    { returned: () => drain("returned", count), awaited: () => drain("awaited", count / 4) },
     rounds(3),
     { warmUp: false },
   );
+  const label = (count) => count.toLocaleString("en-US");
   yield {
-    name: `${
-      count.toLocaleString("en-US")
-    } listeners with one insert, on Supabase's budget through pg_net`,
+    name: `${label(count)} returned inserts, on Supabase's budget through pg_net`,
     unit: "/s",
-    samples,
-    atLeast: 2000,
-    note: `${usage.drains.join(", ")} invocations`,
+    samples: { Rowhook: returned },
+    atLeast: 3000,
+    note: `${usage.drains.returned.join(", ")} invocations`,
+  };
+  yield {
+    name: `The same with ${label(count / 4)} awaited inserts`,
+    unit: "/s",
+    samples: { Rowhook: awaited },
+    note: `${usage.drains.awaited.join(", ")} invocations`,
   };
   const most = (name, unit, values, atMost) => ({
     name,

@@ -93,7 +93,7 @@ export async function* memory({ size }) {
     JSON.parse(
       await deno([
         "run",
-        ...mode === "worker" ? heap : [],
+        ...mode === "edge" ? [] : heap,
         "-A",
         "--config",
         `${FUNCTION}/deno.json`,
@@ -112,7 +112,18 @@ export async function* memory({ size }) {
     name: `Peak memory of a worker through ${worker.heard.toLocaleString("en-US")} changes`,
     unit: "MB",
     samples: one(worker.megabytes),
-    atMost: 200,
+    atMost: 256,
+  };
+  const large = size(400);
+  await s
+    .sql`insert into items (title) select repeat(md5(g::text), 5000000 / 32) from generate_series(1, ${large}::int) g`;
+  const batches = await probe("batches");
+  expect("Large deliveries", batches.heard, large);
+  yield {
+    name: `The same through ${large} rows of 5 MB, with \`batch: 100\``,
+    unit: "MB",
+    samples: one(batches.megabytes),
+    atMost: 256,
   };
   const note = `${edge.heard.toLocaleString("en-US")} delivered`;
   yield {

@@ -1,4 +1,4 @@
-// A function as Supabase runs it, whose one listener makes one insert.
+// A function as Supabase runs it, whose one listener makes one insert. It awaits or returns that.
 import { bigint, integer, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
 
@@ -10,10 +10,10 @@ const items = pgTable("items", {
   at: timestamp({ withTimezone: true }),
 });
 const effects = pgTable("effects", { item: bigint({ mode: "number" }) });
+const returning = ({ row, db }) => db.insert(effects).values({ item: row.id });
+const awaiting = async (context) => void await returning(context);
 const hooks = defineHooks({
-  models: [
-    model(items).on("created", ({ row, db }) => db.insert(effects).values({ item: row.id })),
-  ],
+  models: [model(items).on("created", Deno.env.get("WRITE") === "awaited" ? awaiting : returning)],
 });
 
 globalThis.EdgeRuntime = { waitUntil() {} };

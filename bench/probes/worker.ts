@@ -1,4 +1,4 @@
-// Delivers as a worker or as one /drain on Supabase, and prints what that took.
+// Delivers as a worker, as one that takes batches or as one /drain on Supabase, and prints what that took.
 import process from "node:process";
 import { bigint, integer, pgTable, text, timestamp } from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
@@ -14,7 +14,14 @@ const items = pgTable("items", {
   n: integer(),
   at: timestamp({ withTimezone: true }),
 });
-const hooks = defineHooks({ models: [model(items).on("created", ({ row }) => row.id && heard++)] });
+const Item = model(items);
+if (Deno.args[0] === "batches") {
+  Item.on("created", { batch: 100 }, async ({ batch }) => {
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    for (const { row } of batch) if (row.title.length > 0) heard++;
+  });
+} else Item.on("created", ({ row }) => row.id && heard++);
+const hooks = defineHooks({ models: [Item] });
 
 if (Deno.args[0] === "edge") {
   const background = [];
