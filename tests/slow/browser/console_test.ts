@@ -1,13 +1,16 @@
 // The console in headless Chromium. With ROWHOOK_SCREENSHOTS=<folder>, it leaves a picture of each page.
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
 import { delimiter, join } from "node:path";
-// In neither deno.json nor deno.lock, so that no other task downloads it.
-// deno-lint-ignore no-import-prefix
-import { chromium } from "npm:playwright-core@1.66.1";
 import { startBroadcast } from "../../../src/inspect/broadcast.ts";
 import { MARKUP, openConsole, startApp } from "../../console/support.ts";
 import { failure, until } from "../../support/stack.ts";
+import { fetchPackages } from "../../support/tools.ts";
+
+// An npm: import would enter deno.lock, and every other task would then download it.
+const modules = await fetchPackages("playwright-core@1.66.1");
+const { chromium } = createRequire(`${modules}/`)("playwright-core");
 
 const OFFLINE = [
   "--disable-gpu",
