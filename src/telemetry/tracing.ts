@@ -4,11 +4,10 @@
  */
 
 import { AsyncLocalStorage } from "node:async_hooks";
-// It cannot be loaded on demand. Like the driver, it is an optional peer of Drizzle's: see mod.ts.
-import * as otel from "@opentelemetry/api";
 import { type Actor, TRACEPARENT } from "../model/context.ts";
 import type { Executor } from "../model/database.ts";
 import type { Text } from "../values/text.ts";
+import * as otel from "./otel.ts";
 
 /** The span of the running hook. The API's own context is empty unless an SDK manages it. */
 const running = new AsyncLocalStorage<Span>();
@@ -18,27 +17,24 @@ const TRACEPARENT_FORM = /^00-([0-9a-f]{32})-([0-9a-f]{16})-([0-9a-f]{2})$/;
 /** The start of a statement as Drizzle writes it, which is ahead of any value. */
 const STATEMENT_START =
   /^[\s(]*(?:(insert|update|delete|merge)\s+(?:into\s+|from\s+)?((?:"[^"]+"\.)?"[^"]+")|(select|insert|update|delete|merge|with|call|do)\b)/i;
-/** Keeps an SDK from tracing a request again, which would send a second header. */
-const SUPPRESS_TRACING = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 
 export class Span {
-  readonly #span: otel.Span;
+  /** Undefined without an SDK. */
+  readonly #span: otel.Span | undefined;
+  /** Without an SDK it is the parent's, so that the trace still carries on. */
+  readonly #context: otel.SpanContext | undefined;
   readonly #isBatch: boolean;
 
   constructor(name: string, options: otel.SpanOptions, parent: otel.SpanContext | undefined) {
-    // Never the context of the request that brought the call or the wake-up: that serves many writes.
-    const context = parent
-      ? otel.trace.setSpanContext(otel.ROOT_CONTEXT, parent)
-      : otel.ROOT_CONTEXT;
+    this.#span = otel.startSpan(name, options, parent);
+    const own = this.#span?.spanContext();
+    this.#context = own && isValid(own) ? own : parent;
     this.#isBatch = options.attributes?.[BATCH_SIZE] !== undefined;
-    this.#span = otel.trace.getTracer("rowhook").startSpan(name, options, context);
   }
 
-  /** Without an SDK it is the parent's, so that the trace still carries on. */
   get traceparent(): string | undefined {
-    const context = this.#span.spanContext();
-    if (!otel.isSpanContextValid(context)) return undefined;
-    return `00-${context.traceId}-${context.spanId}-0${context.traceFlags & 1}`;
+    const context = this.#context;
+    return context && `00-${context.traceId}-${context.spanId}-0${context.traceFlags & 1}`;
   }
 
   /** SQL that makes a transaction's further writes belong to this span. */
@@ -53,19 +49,17 @@ export class Span {
 
   /** Makes this the parent of the spans that `work` starts. */
   run<T>(work: () => T): T {
-    const context = otel.trace.setSpan(otel.ROOT_CONTEXT, this.#span);
-    return running.run(this, () => otel.context.with(context, work));
+    return running.run(this, () => otel.withSpan(this.#span, work));
   }
 
   /** A span under this one or, if the hook has started a span of its own, under that. */
   child(name: string, options: otel.SpanOptions): Span {
-    const active = running.getStore() === this ? otel.trace.getActiveSpan() : undefined;
-    return new Span(name, options, (active ?? this.#span).spanContext());
+    const active = running.getStore() === this ? otel.activeSpan() : undefined;
+    return new Span(name, options, active?.spanContext() ?? this.#context);
   }
 
   end(attributes: otel.Attributes = {}): void {
-    if (attributes["error.type"]) this.#span.setStatus({ code: otel.SpanStatusCode.ERROR });
-    this.#span.setAttributes(attributes).end();
+    if (this.#span) otel.endSpan(this.#span, attributes);
   }
 
   fail(error: unknown): void {
@@ -166,10 +160,10 @@ export async function tracedRequest(
   const attributes = { "http.request.method": "POST", "server.address": url.hostname };
   const span = parent.child("POST", { kind: otel.SpanKind.CLIENT, attributes });
   const { traceparent } = span;
-  const context = otel.context.active().setValue(SUPPRESS_TRACING, true);
   try {
+    // An SDK that traced the request again would send a second header.
     const response = await span.run(() =>
-      otel.context.with(context, () => send(traceparent ? { traceparent } : {}))
+      otel.untraced(() => send(traceparent ? { traceparent } : {}))
     );
     const { ok, status } = response;
     span.end({ "http.response.status_code": status, "error.type": ok ? undefined : `${status}` });
@@ -208,5 +202,10 @@ function querySpan(summary: string): [string, otel.SpanOptions] {
 function parse(traceparent: Text | undefined): otel.SpanContext | undefined {
   const [, traceId, spanId, flags] = TRACEPARENT_FORM.exec(traceparent ?? "") ?? [];
   const context = { traceId, spanId, traceFlags: parseInt(flags, 16) & 1, isRemote: true };
-  return traceId && otel.isSpanContextValid(context) ? context : undefined;
+  return isValid(context) ? context : undefined;
+}
+
+/** An id of all zeros stands for none. */
+function isValid({ traceId, spanId }: otel.SpanContext): boolean {
+  return [traceId, spanId].every((id) => /^[0-9a-f]+$/.test(id ?? "") && /[^0]/.test(id));
 }

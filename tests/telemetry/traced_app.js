@@ -1,5 +1,6 @@
 // An application with tracing, for Deno and for Node. What it sends goes to COLLECTOR.
 import process from "node:process";
+import { trace } from "@opentelemetry/api";
 import { sql } from "drizzle-orm";
 import { integer, pgTable, text } from "drizzle-orm/pg-core";
 import { defineHooks, event, model } from "rowhook";
@@ -28,7 +29,10 @@ const Order = model(orders)
   })
   .on("created", { name: "confirm", backoff: () => 1 }, async ({ db, row, emit, attempt }) => {
     if (attempt === 1) await db.execute(sql`select ${row.item}::integer`);
-    await db.insert(lines).values({ text: `confirmed ${row.item}` });
+    await trace.getTracer("app").startActiveSpan("own span", async (span) => {
+      await db.insert(lines).values({ text: `confirmed ${row.item}` });
+      span.end();
+    });
     emit(Placed, { id: row.id });
   })
   .on("created", { name: "count" }, ({ db, row }) => db.insert(lines).values({ text: row.item }))

@@ -21,7 +21,7 @@ export function startCollector() {
     }
     const scopes = body.resourceSpans?.flatMap(({ scopeSpans }) => scopeSpans) ?? [];
     got.spans.push(
-      ...scopes.filter(({ scope }) => scope.name === "rowhook").flatMap((it) => it.spans),
+      ...scopes.filter(({ scope }) => /^(rowhook|app)$/.test(scope.name)).flatMap((it) => it.spans),
     );
     return Response.json({});
   });
@@ -63,7 +63,8 @@ const PATHS = [
   "process confirm (22P02)",
   "process confirm (22P02) > SELECT (22P02)",
   "process confirm",
-  "process confirm > INSERT lines",
+  "process confirm > own span",
+  "process confirm > own span > INSERT lines",
   "process confirm > process file",
   "process confirm > process announce",
   "process confirm > process announce > POST",

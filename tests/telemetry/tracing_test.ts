@@ -13,6 +13,7 @@ Deno.test("tracing with Deno's exporter", async (t) => {
     env: {
       ...collector.env,
       OTEL_DENO: "true",
+      OTEL_TRACES_SAMPLER: "parentbased_always_on",
       OTEL_DENO_CONSOLE: "ignore",
       DATABASE_URL: database.url,
     },

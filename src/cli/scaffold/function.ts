@@ -9,11 +9,9 @@ import { specifier } from "../project/typescript.ts";
 
 /** What `rowhook` and `rowhook/steps` import. A deploy knows only the function's own deno.json. */
 const PACKAGES = {
-  "@opentelemetry/api": "npm:@opentelemetry/api@^1.9.0",
   "any-ascii": "npm:any-ascii@^0.3.3",
   "drizzle-orm": `npm:drizzle-orm@${npmVersion.includes("-") ? "" : "^"}${npmVersion}`,
   "hono": "npm:hono@^4.13.27",
-  "ipaddr.js": "npm:ipaddr.js@^2.5.0",
   "nodemailer": "npm:nodemailer@^10.6.7",
   "postgres": "npm:postgres@^4.3.0",
 };

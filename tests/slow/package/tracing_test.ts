@@ -8,6 +8,7 @@ import { freshProject, pack } from "./project.ts";
 const PACKAGES = [
   "drizzle-orm@0.45.4",
   "postgres@4.3.0",
+  "@opentelemetry/api@1.9",
   "@opentelemetry/sdk-trace-node@2.12.1",
   "@opentelemetry/exporter-trace-otlp-http@0.223.2",
   "@opentelemetry/instrumentation-undici@0.33.0",
