@@ -113,7 +113,7 @@ export function requireDatabaseUrl(): string {
   );
 }
 
-/** The database to look at or mend: DATABASE_URL, or else that of a `dev` in this folder. */
+/** The database to inspect or repair: DATABASE_URL, or else that of a `dev` in this folder. */
 export function operatedUrl(): string {
   return databaseUrl() ?? devUrl() ?? requireDatabaseUrl();
 }

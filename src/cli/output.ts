@@ -78,11 +78,11 @@ export function heading(...names: string[]): string[] {
 
 /** With the console's origin, a terminal makes the row's key a link to its history. */
 export function activityLine(entry: ActivityEntry, consoleOrigin?: string): string {
-  const { kind, source, name, outcome, tone, notes, error, id } = summarize(entry);
+  const { kind, source, name, outcome, tone, details, error, id } = summarize(entry);
   const label = paint("dim", kind.padEnd(9));
-  if (!source) return `${label} ${paint(tone, plain(error ?? notes.join(", ")))}`;
-  const details = [paint(tone, outcome!), ...notes, ...rowOf(entry, consoleOrigin)];
-  const line = `${label} ${source} ${name}: ${details.join(", ")}`;
+  if (!source) return `${label} ${paint(tone, plain(error ?? details.join(", ")))}`;
+  const parts = [paint(tone, outcome!), ...details, ...rowOf(entry, consoleOrigin)];
+  const line = `${label} ${source} ${name}: ${parts.join(", ")}`;
   return error ? `${line}, id ${id}\n${indent(paint("bad", plain(error)))}` : line;
 }
 

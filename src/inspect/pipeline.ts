@@ -7,7 +7,7 @@ import { eventsOf, type Plan, type PlannedEvent } from "../model/plan.ts";
 import type { Registry } from "../model/registry.ts";
 import { scheduleOf } from "../triggers/schedule.ts";
 
-/** Ahead of the write, behind it in the same transaction, after commit, or in application code. */
+/** Before the write, after it in the same transaction, after commit, or in application code. */
 export type Stage = "before" | "transaction" | "commit" | "application";
 
 export const COSTS = {
@@ -89,7 +89,7 @@ function modelPipeline(plan: Plan): Pipeline {
 function stepsOf(plan: Plan, operation: Operation, facts?: Fact[]): Step[] {
   const fires = ({ event }: { event: PlannedEvent }): boolean =>
     facts?.includes(event.rule.update!) ?? true;
-  // Once a hook needs the runtime for every row, those behind it run there too.
+  // Once a hook needs the runtime for every row, those after it run there too.
   let called: Step["cost"] | undefined;
   const before = scheduleOf(plan).before[operation].filter(fires).map(({ hook, step, batched }) => {
     const cost = called ?? (step ? "none" : batched ? "batch" : "row");

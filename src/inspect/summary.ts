@@ -11,7 +11,7 @@ export interface Summary {
   readonly name?: string;
   readonly outcome?: string;
   readonly tone: Tone;
-  readonly notes: string[];
+  readonly details: string[];
   readonly error?: string;
   readonly id?: string;
 }
@@ -38,19 +38,21 @@ export const TONES: Record<string, Tone> = {
 export function summarize(it: ActivityEntry): Summary {
   switch (it.type) {
     case "problem":
-      return { kind: "problem", tone: "bad", notes: [], error: it.error };
+      return { kind: "problem", tone: "bad", details: [], error: it.error };
     case "captured":
-      return { kind: "captured", tone: "dim", notes: [counted(it.count, "change")] };
+      return { kind: "captured", tone: "dim", details: [counted(it.count, "change")] };
     case "omitted": {
-      const notes = [`${number(it.count)} more`, counted(it.failures, "failure")];
-      return { kind: "omitted", tone: "dim", notes };
+      const details = [`${number(it.count)} more`, counted(it.failures, "failure")];
+      return { kind: "omitted", tone: "dim", details };
     }
   }
-  const [kind, name, note] = it.type === "hook"
+  const [kind, name, detail] = it.type === "hook"
     ? ["hook", it.hook, it.assigned.length > 0 && `set ${it.assigned.join(", ")}`]
     : ["listener", it.listener, it.attempt > 1 && `attempt ${it.attempt}`];
   // The outbox does not keep how long an attempt took.
-  const notes = [note, it.ms !== undefined && `${it.ms.toFixed(1)} ms`].filter((n) => n !== false);
+  const details = [detail, it.ms !== undefined && `${it.ms.toFixed(1)} ms`].filter((n) =>
+    n !== false
+  );
   const { outcome, error, id } = it;
-  return { kind, source: sourceOf(it), name, outcome, tone: TONES[outcome], notes, error, id };
+  return { kind, source: sourceOf(it), name, outcome, tone: TONES[outcome], details, error, id };
 }

@@ -103,7 +103,7 @@ async function createExtension(sql: Sql, transport: Transport): Promise<void> {
   // In our own schema it can be closed to other roles, who could otherwise watch their calls.
   const schema = transport === "http" && shared ? "extensions" : "rowhook";
   try {
-    // In the turn of an install, since two processes may start at once.
+    // Under the install lock, since two processes may start at once.
     await sql.unsafe(`
       ${INSTALL_LOCK}
       create extension if not exists ${name} schema ${schema};

@@ -1,4 +1,4 @@
-/** Has the database wake an edge runtime: pg_net rings after commit, and pg_cron sweeps. */
+/** Has the database wake an edge runtime: pg_net calls it after commit, and pg_cron sweeps. */
 
 import { messageOf } from "../errors.ts";
 import { codeOf, type Queryable, type Sql } from "./client.ts";

@@ -2,7 +2,7 @@
 
 import type { Queryable } from "./client.ts";
 
-/** Waits for the turn to change the schema, and keeps it until the transaction ends. */
+/** Takes the install lock, and holds it until the transaction ends. */
 export const INSTALL_LOCK = "select pg_catalog.pg_advisory_xact_lock(1919907688, 1);";
 
 /** The number of the last migration of the tables. */

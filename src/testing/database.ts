@@ -43,9 +43,9 @@ export async function createDatabase(
 ): Promise<{ url: string; drop(): Promise<void> }> {
   const scripts = await readScripts(options);
   const probes = probesSql(registry);
-  const units = [...[...registry.models.values()].map(modelSql), eventsSql(registry)];
+  const modelScripts = [...[...registry.models.values()].map(modelSql), eventsSql(registry)];
   const server = await serverUrl();
-  const contents = [await readLibrary(), scripts, units, probes, enterSchemaSql(server)];
+  const contents = [await readLibrary(), scripts, modelScripts, probes, enterSchemaSql(server)];
   const digest = createHash("sha256").update(JSON.stringify(contents)).digest("hex");
   // The day in each name lets a later run clear away what this one leaves on a lasting server.
   const day = Math.floor(Date.now() / 86_400_000);
@@ -72,10 +72,10 @@ export async function createDatabase(
       }
     }
     // Copying files is several times quicker, but waits for checkpoints where those reach the disk.
-    const [{ quick }] = await admin`select current_setting('fsync') = 'off'
-      and current_setting('server_version_num')::int >= 150000 as quick`;
+    const [{ canCopyFiles }] = await admin`select current_setting('fsync') = 'off'
+      and current_setting('server_version_num')::int >= 150000 as "canCopyFiles"`;
     await admin.unsafe(
-      `create database ${name} template ${template} ${quick ? "strategy file_copy" : ""}`,
+      `create database ${name} template ${template} ${canCopyFiles ? "strategy file_copy" : ""}`,
     );
     // A copy does not inherit its template's settings.
     await admin.unsafe(`alter database ${name} set search_path = ${SEARCH_PATH}`);

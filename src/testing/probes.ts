@@ -66,7 +66,7 @@ begin
   end if;
 end $$;
 
--- An entry is deferred twice, which puts it behind the application's own deferred constraints.
+-- An entry is deferred twice, which puts it after the application's own deferred constraints.
 create function rowhook_testing.commit() returns trigger
 language plpgsql security definer ${PINNED} as $$
 declare

@@ -68,10 +68,10 @@ export class Receiver {
       const result = await runInRequest(this.#runtime, change, () => shared?.sql ?? noDatabase());
       return Response.json({ ...result, warnings }, { status: result.failed.length ? 500 : 200 });
     }
-    const { triggered, attended } = await store(shared.sql, change);
+    const { triggered, hasWorker } = await store(shared.sql, change);
     const warnings = this.#warn(change, triggered);
     const queued = change.listeners.map(({ name }) => name);
-    if (!attended && queued.length > 0) {
+    if (!hasWorker && queued.length > 0) {
       await host.drain()
         .catch((error) => this.#report(`Cannot deliver: ${messageOf(error)}`));
     }

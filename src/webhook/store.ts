@@ -10,7 +10,7 @@ export interface Stored {
   /** Whether the table has Rowhook's own triggers too. */
   readonly triggered: boolean;
   /** Whether something else will deliver the change: a wake-up, or a worker that is running. */
-  readonly attended: boolean;
+  readonly hasWorker: boolean;
 }
 
 export async function store(sql: Sql, change: WebhookChange): Promise<Stored> {
@@ -18,9 +18,8 @@ export async function store(sql: Sql, change: WebhookChange): Promise<Stored> {
   // As a row's text, which is what the triggers hash.
   const text = (values?: readonly Text[]): string =>
     values ? `row(${values.map((value) => `${literal(value)}::text`)})::text` : "null";
-  const statement = `select * from rowhook.receive($1, $2, $3, $4, $5, $6, ${text(key)}, ${
-    text(oldKey)
-  })`;
+  const statement = `select triggered, attended as "hasWorker"
+    from rowhook.receive($1, $2, $3, $4, $5, $6, ${text(key)}, ${text(oldKey)})`;
   const rows = targets.length ? [change.old, change.new] : [null, null];
   const params = [plan.name, targets, change.layout, ...rows, NO_ACTOR];
   const [stored] = await sql.unsafe<Stored[]>(inline(statement, params.map(toText)));

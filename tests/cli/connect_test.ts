@@ -49,10 +49,10 @@ Deno.test("connect without Vault or pg_net", async (t) => {
     assert.deepEqual(await stack.column("insert into notes (title) values ('a') returning slug"), [
       "a",
     ]);
-    assert.match((await connect("--wake=http")).stderr, /^error: Cannot ring \/drain: pg_net/);
+    assert.match((await connect("--wake=http")).stderr, /^error: Cannot call \/drain: pg_net/);
   });
 
-  await t.step("a link endpoint is never rung over HTTP", async () => {
+  await t.step("a link endpoint is never woken over HTTP", async () => {
     await stack.sql`select rowhook.set_wake('http')`;
     await stack.connect(stack.port, { transport: "link", address: `127.0.0.1:${stack.port}` });
     assert.equal((await stored()).wake, "notify");

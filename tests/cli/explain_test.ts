@@ -94,7 +94,7 @@ Deno.test("explain", async (t) => {
     }
     const [left] = await stack.sql`
       select (select count(*) from notes) + (select count(*) from log) + (select count(*) from rowhook.changes) as rows,
-        coalesce(pg_sequence_last_value('rowhook.next_wake_up'), 0) as bell`;
-    assert.deepEqual(left, { rows: "0", bell: "0" });
+        coalesce(pg_sequence_last_value('rowhook.next_wake_up'), 0) as wake_up`;
+    assert.deepEqual(left, { rows: "0", wake_up: "0" });
   });
 });

@@ -55,7 +55,7 @@ Deno.test("init and generate follow drizzle.config.ts", async () => {
   assert.match((await project.cli("list")).stderr, /has casing: "snake_case"; give that to/);
   await project.write("drizzle.config.ts", `\nthrow new Error("No secret");`);
   const { code, stderr } = await project.cli("list", MODULE);
-  assert.match(stderr, /^warning: .* passed over.*drizzle.config.ts:2: No secret\n$/);
+  assert.match(stderr, /^warning: .* ignored.*drizzle.config.ts:2: No secret\n$/);
   assert.equal(code, 0);
 });
 

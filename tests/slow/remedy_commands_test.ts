@@ -254,9 +254,9 @@ Deno.test("remedies on Supabase", async (t) => {
   });
 });
 
-Deno.test("the remedy for a ring without pg_net", async () => {
+Deno.test("the remedy for a wake-up without pg_net", async () => {
   await using s = await startStack(TABLE, application(), { transport: "http" });
   await using user = await operator(s.sql, { DATABASE_URL: s.url, ROWHOOK_SECRET: s.secret });
   await s.sql`select rowhook.set_wake('http')`;
-  await user.cure(/commits cannot ring/);
+  await user.cure(/commits cannot call/);
 });

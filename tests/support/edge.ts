@@ -4,8 +4,8 @@ import { RUNTIME } from "../../src/edge/hooks.ts";
 
 export const TOKEN = "a-token-for-tests";
 
-/** The request with which Postgres rings. */
-export function ring(base, secret, id = `drain_${crypto.randomUUID()}`) {
+/** The request with which Postgres wakes a function. */
+export function wakeUp(base, secret, id = `drain_${crypto.randomUUID()}`) {
   const timestamp = String(Math.floor(Date.now() / 1000));
   return new Request(`${base}/drain`, {
     method: "POST",

@@ -33,7 +33,7 @@ function receive(definitions, url = "") {
   };
 }
 
-/** With `wake`, the outbox is installed, and no trigger. With "http" it waits for a ring. */
+/** With `wake`, the outbox is installed, and no trigger. With "http" it waits for a wake-up. */
 async function prepare(setup, wake = undefined) {
   const database = await createDatabase();
   await database.sql.unsafe(setup);
@@ -168,7 +168,7 @@ Deno.test("hidden and undeclared columns are never stored", async () => {
   assert.deepEqual(seen, [["id", "title", "slug", "n"]]);
 });
 
-Deno.test("where nothing rings, the function delivers what it stored", async () => {
+Deno.test("where nothing wakes a worker, the function delivers what it stored", async () => {
   await using database = await prepare(NOTES, "notify");
   const gate = Promise.withResolvers();
   const seen = [];

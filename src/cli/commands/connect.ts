@@ -53,7 +53,7 @@ async function connect(given: Omit<ConnectFlags, "url"> & { url?: string }): Pro
   const transport = flags.url.startsWith("http") ? "http" : "link";
   if (flags.wake === "http" && transport === "link") {
     throw new Error(
-      "Cannot ring /drain over a link: leave --wake out, as serve delivers by itself",
+      "Cannot call /drain over a link: leave --wake out, as serve delivers by itself",
     );
   }
   if (flags.region && transport === "link") throw new Error("Cannot pin the region of a link");
@@ -136,7 +136,7 @@ async function arrangeDelivery(
   wake: Wake,
 ): Promise<{ wake: Wake; sweepSeconds: number | null }> {
   const missing = wake === "http" && await providePgNet(sql);
-  if (missing && flags.wake) throw new Error(`Cannot ring /drain: ${missing}`);
+  if (missing && flags.wake) throw new Error(`Cannot call /drain: ${missing}`);
   if (missing) {
     warn(`${missing}. Listeners run only through hooks.scheduled or "rowhook serve"`);
     wake = "notify";
@@ -144,10 +144,10 @@ async function arrangeDelivery(
   await sql`select rowhook.set_wake(${wake})`;
   if (wake !== "http") {
     await unscheduleSweep(sql);
-    if (flags.url.startsWith("http")) say("commits do not ring /drain; --wake http changes that");
+    if (flags.url.startsWith("http")) say("commits do not call /drain; --wake http changes that");
     return { wake, sweepSeconds: null };
   }
-  say("commits ring /drain through pg_net");
+  say("commits call /drain through pg_net");
   const sweep = await scheduleSweep(sql, flags.sweep);
   if (typeof sweep === "number") say(`pg_cron sweeps every ${sweep} s`);
   else warn(`${sweep}. Retries wait for the next write, unless you schedule hooks.scheduled`);

@@ -27,7 +27,7 @@ const MARKS = {
 
 export function addDoctor(program: Command): void {
   program.command("doctor")
-    .description("check the installation, and say how to mend what is wrong")
+    .description("check the installation, and say how to fix what is wrong")
     .argument("[module]", `${MODULE_HELP}, to compare the triggers with it too`)
     .option("--strict", "fail on a warning too")
     .action(async (module: string | undefined, { strict }: { strict?: boolean }) => {
@@ -80,9 +80,9 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
       ),
     ]);
   const schedule = await attempt("schedule", checkSchedule(sql, pong));
-  // Ahead of the ring, which may change what there is to find.
+  // The delivery check wakes a worker, which changes the outbox, so this comes first.
   const outbox = await attempt("outbox", checkOutbox(sql, pong));
-  const rings = pong?.listeners.length && !schedule.some(({ status }) => status === "failure") &&
+  const canWake = pong?.listeners.length && !schedule.some(({ status }) => status === "failure") &&
     (await sql`select from rowhook.settings where wake = 'http'`).count;
   return [
     ok("database", `Postgres ${version}, with version ${schema.version} of the rowhook schema`),
@@ -95,7 +95,7 @@ async function examine(sql: Sql, registry?: Registry): Promise<Finding[]> {
     ...await attempt("totals", checkTotals(sql, registry)),
     ...schedule,
     ...outbox,
-    ...rings ? await attempt("delivery", checkDelivery(sql).then((it) => [it])) : [],
+    ...canWake ? await attempt("delivery", checkDelivery(sql).then((it) => [it])) : [],
   ];
 }
 

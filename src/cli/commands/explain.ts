@@ -62,13 +62,13 @@ function describeHook(run: HookRun): string[] {
   const verdict = outcome === "query"
     ? paint("bad", "stopped in its query")
     : paint(TONES[outcome], outcome);
-  const notes = [
+  const details = [
     inTrigger ? "in the trigger" : `${ms.toFixed(1)} ms`,
     runs > 1 && `${runs} runs`,
     row > 0 && `row ${row + 1} of a batch`,
   ];
   return [
-    `${paint("accent", hook)}  ${verdict}  ${paint("dim", notes.filter(Boolean).join(", "))}`,
+    `${paint("accent", hook)}  ${verdict}  ${paint("dim", details.filter(Boolean).join(", "))}`,
     ...queries.map((query, index) =>
       `  ${index === run.failedQuery ? paint("bad", "failed") : paint("dim", "query")} ${
         oneLine(query.replace(/\s*\n\s*/g, " "))

@@ -31,7 +31,7 @@ function describe({ name, kind, events, flows, failOpen }: Pipeline): string {
   const rows = flows.flatMap(({ on, steps }) =>
     steps.map((step, index) => [`  ${index ? "" : on}`, ...cells(step)])
   );
-  const note = kind === "event"
+  const caption = kind === "event"
     ? " named event"
     : failOpen
     ? " lets writes through when unreachable"
@@ -40,7 +40,7 @@ function describe({ name, kind, events, flows, failOpen }: Pipeline): string {
     !flows.some(({ steps }) => steps.some(({ event }) => event === name))
   );
   return [
-    paint("bold", name) + paint("dim", note),
+    paint("bold", name) + paint("dim", caption),
     ...columns(rows),
     ...idle.length ? [paint("dim", `  no hooks: ${idle.join(", ")}`)] : [],
   ].join("\n");

@@ -22,17 +22,19 @@ export async function checkSchedule(sql: Sql, pong?: Pong): Promise<Finding[]> {
   if (wake !== "http") {
     if (workers > 0) return [ok("schedule", `${counted(workers, "worker")} running`)];
     if (pong?.listeners.length === 0) return [ok("schedule", "there is no listener to deliver to")];
-    // Only a function can be rung, and only by pg_net.
-    const ring = transport === "http" ? ` or, with pg_net, run "rowhook connect --wake http"` : "";
+    // Only a function has a /drain, and only pg_net can call it.
+    const orConnect = transport === "http"
+      ? ` or, with pg_net, run "rowhook connect --wake http"`
+      : "";
     return [warning(
       "schedule",
-      "no worker is running, and commits do not ring /drain",
-      `Unless a cron calls hooks.scheduled, start "rowhook serve"${ring}`,
+      "no worker is running, and commits do not call /drain",
+      `Unless a cron calls hooks.scheduled, start "rowhook serve"${orConnect}`,
     )];
   }
   if (!net || served && served !== here) {
     const why = net ? `serves the database "${served}" only` : "is not installed";
-    return [failure("schedule", `commits cannot ring /drain: pg_net ${why}`, CONNECT)];
+    return [failure("schedule", `commits cannot call /drain: pg_net ${why}`, CONNECT)];
   }
   if (cron && !(await sql`select has_schema_privilege('cron', 'usage') as open`)[0].open) {
     const remedy = `Have a superuser run: grant usage on schema cron to ${me}`;
@@ -61,7 +63,7 @@ export async function checkSchedule(sql: Sql, pong?: Pong): Promise<Finding[]> {
       failure("schedule", `the last sweep failed: ${job.last.return_message?.trim()}`, CONNECT),
     ];
   }
-  return [ok("schedule", `commits ring /drain, and pg_cron sweeps on "${job.schedule}"`)];
+  return [ok("schedule", `commits call /drain, and pg_cron sweeps on "${job.schedule}"`)];
 }
 
 export async function checkOutbox(sql: Sql, pong?: Pong): Promise<Finding[]> {

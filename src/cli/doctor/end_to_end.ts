@@ -11,7 +11,7 @@ const WAIT_MS = 15_000;
 const SET_URL = "Give the function this database's DATABASE_URL, as the role that installed " +
   "Rowhook. Add sslmode=require if the server insists on TLS, and use the pooler without IPv6";
 
-/** For a database whose commits ring /drain. The ring also delivers whatever is due. */
+/** For a database whose commits call /drain. The wake-up also delivers whatever is due. */
 export async function checkDelivery(sql: Sql): Promise<Finding> {
   const [{ mark, pong }] = await sql<{ mark: string; pong: Pong }[]>`
     select link_name as mark, rowhook.send(rowhook.endpoint(),
@@ -29,11 +29,14 @@ export async function checkDelivery(sql: Sql): Promise<Finding> {
     ];
   const before = await workers();
   const started = Date.now();
-  for (let rung = 0; Date.now() - started < WAIT_MS; await delay(50)) {
-    // A drain that is about to end takes a ring for its own.
-    if (Date.now() - rung > WAIT_MS / 5) [rung] = [Date.now(), await sql`select rowhook.wake_up()`];
+  for (let lastWakeUp = 0; Date.now() - started < WAIT_MS; await delay(50)) {
+    // A wake-up starts nothing if it meets a drain that is about to end, so it is repeated.
+    if (Date.now() - lastWakeUp > WAIT_MS / 5) {
+      lastWakeUp = Date.now();
+      await sql`select rowhook.wake_up()`;
+    }
     if ((await workers()).last !== before.last) {
-      return ok(CHECK, "a ring started a drain, which reached this database");
+      return ok(CHECK, "a wake-up started a drain, which reached this database");
     }
   }
   if (before.live && pong.database?.mark) {
@@ -41,7 +44,7 @@ export async function checkDelivery(sql: Sql): Promise<Finding> {
   }
   return failure(
     CHECK,
-    `a ring started no drain within ${WAIT_MS / 1000} s`,
+    `a wake-up started no drain within ${WAIT_MS / 1000} s`,
     pong.database?.mark
       ? "See net._http_response for what became of it, and run: select net.worker_restart()"
       : `See the function's log. ${SET_URL}`,

@@ -119,10 +119,10 @@ function checkModel(
 }
 
 async function checkModule(sql: Sql, registry: Registry): Promise<Finding[]> {
-  const misfit = await checkTables(sql, registry).then(() => undefined, describeError);
-  if (misfit) {
+  const driftError = await checkTables(sql, registry).then(() => undefined, describeError);
+  if (driftError) {
     const remedy = `Apply your migrations or correct the Drizzle table, then run "rowhook install"`;
-    return [failure(CHECK, misfit, remedy)];
+    return [failure(CHECK, driftError, remedy)];
   }
   const differences: Finding[] = [];
   for (const plan of registry.models.values()) differences.push(...await compareTable(sql, plan));

@@ -15,7 +15,7 @@ export interface DeclaredSchema {
   readonly path: string;
   /** What to write there, unless it is up to date. */
   readonly text?: string;
-  /** What would still make a diff undo Rowhook, and is the user's to mend. */
+  /** What would still make a diff undo Rowhook, and is the user's to fix. */
   readonly problems: string[];
 }
 

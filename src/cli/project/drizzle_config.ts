@@ -20,7 +20,7 @@ const FILES = ["ts", "mts", "cts", "js", "mjs", "cjs", "json"].map((it) => `driz
 
 let read: Promise<DrizzleConfig | undefined> | undefined;
 
-/** A config that does not load, as for want of a secret in CI, gets a warning and is passed over. */
+/** A config that does not load, as for want of a secret in CI, gets a warning and is ignored. */
 export function drizzleConfig(): Promise<DrizzleConfig | undefined> {
   const path = FILES.find((name) => existsSync(name));
   if (!path) return Promise.resolve(undefined);
@@ -31,7 +31,7 @@ export function drizzleConfig(): Promise<DrizzleConfig | undefined> {
     const list = [schema].flat().map((it) => normalize(it));
     return { path, schema: list, out: normalize(out), casing: casing as Casing | undefined };
   }).catch((error) => {
-    complain("warning", `${path} is passed over, as it does not load: ${loadFailure(error)}`);
+    complain("warning", `${path} is ignored, as it does not load: ${loadFailure(error)}`);
     return undefined;
   });
 }

@@ -101,7 +101,7 @@ async function loadConfig(path: string): Promise<Config> {
   try {
     return (await importUserFile(path)).default ?? {};
   } catch (error) {
-    complain("warning", `${path} is passed over, as it does not load: ${loadFailure(error)}`);
+    complain("warning", `${path} is ignored, as it does not load: ${loadFailure(error)}`);
     return {};
   }
 }

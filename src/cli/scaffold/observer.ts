@@ -58,10 +58,10 @@ export function observerSource(
   const types = [...new Set(contexts.map((type) => type.split("<")[0]))].sort();
   const row = `typeof ${table.exported}.$inferSelect`;
   const methods = events.map((event, index) => {
-    const note = WRITE_EVENTS[event].phase === "before"
+    const comment = WRITE_EVENTS[event].phase === "before"
       ? "Before the write, in the writer's transaction. It may veto."
       : "After the commit, and again if it throws.";
-    return `\n  ${event}(_context: ${contexts[index]}) {\n    // ${note}\n  },\n`;
+    return `\n  ${event}(_context: ${contexts[index]}) {\n    // ${comment}\n  },\n`;
   });
   return `import type { ${types.join(", ")} } from "rowhook";
 import type { ${table.exported} } from ${JSON.stringify(from)};

@@ -20,7 +20,7 @@ export function activityTable(
 }
 
 function entryRow(entry: ActivityEntry, filter: ActivityFilter): Html {
-  const { kind, source, name, outcome, notes, error, id } = summarize(entry);
+  const { kind, source, name, outcome, details, error, id } = summarize(entry);
   const names = namesOf(entry);
   const narrow = (by: "model" | "hook", content?: string | Html): Html | undefined =>
     names &&
@@ -35,7 +35,7 @@ function entryRow(entry: ActivityEntry, filter: ActivityFilter): Html {
       <td class="tight">${"model" in entry && rowLink(entry)}</td>
       <td class="name tight">${narrow("hook", name)}</td>
       <td class="tight">${outcome && badge(outcome)}</td>
-      <td>${failure} <span class="dim">${notes.join(", ")}</span></td>
+      <td>${failure} <span class="dim">${details.join(", ")}</span></td>
     </tr>
   `;
 }

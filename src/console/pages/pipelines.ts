@@ -24,12 +24,12 @@ export function pipelinesPage(view: View): Html {
 }
 
 function pipelineCard({ name, kind, flows, failOpen }: Pipeline, index: number): Html {
-  const note = kind === "event"
+  const caption = kind === "event"
     ? "named event"
     : failOpen && "lets writes through when unreachable";
   return html`
     <section id="pipeline-${index}" class="card pipeline" tabindex="-1" data-item>
-      <header><h2>${name}</h2><span class="dim">${note}</span></header>
+      <header><h2>${name}</h2><span class="dim">${caption}</span></header>
       ${flows.length ? flows.map(flowRow) : html`<p class="flow dim">No hooks</p>`}
     </section>
   `;

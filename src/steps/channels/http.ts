@@ -13,8 +13,8 @@ export interface Post {
   readonly signal: AbortSignal;
   /** Gives the reason in the body of a failure. Without it, no body is read. */
   readonly explain?: (response: Response) => Promise<string>;
-  /** Whether the operator can mend what a refusal complains of, so that it is tried again. */
-  readonly mendable?: (status: number, reason: string) => boolean;
+  /** Whether the operator can fix the cause of a refusal, such as a wrong key, so that it is retried. */
+  readonly isFixable?: (status: number, reason: string) => boolean;
   /** Who waits after a 429. */
   readonly throttle: "listener" | "change";
 }
@@ -53,7 +53,7 @@ function failure(url: URL, request: Post, { status, headers }: Response, reason 
   if (status < 400) reason = "redirects are not followed, so use the final URL";
   const message = `${url.origin} answered ${status}${reason ? ` (${reason})` : ""}`;
   if (status < 500 && ![408, 409, 425, 429].includes(status)) {
-    return request.mendable?.(status, reason) ? new Error(message) : new PermanentError(message);
+    return request.isFixable?.(status, reason) ? new Error(message) : new PermanentError(message);
   }
   const time = retryAfter(headers.get("retry-after") ?? "");
   if (status === 429) {

@@ -117,7 +117,7 @@ export function smtp(options: { url?: string } = {}): Mailer {
     } catch (cause) {
       const { responseCode = 0, code } = cause as { responseCode?: number; code?: string };
       const reason = `Cannot send to ${to}: ${(cause as Error).message}`;
-      // A wrong password is ours to mend, and says nothing about this mail.
+      // A wrong password is the operator's to fix, and says nothing about this mail.
       const refused = responseCode >= 500 && code !== "EAUTH" && responseCode !== 530;
       throw refused ? new PermanentError(reason, { cause }) : new Error(reason, { cause });
     } finally {
@@ -146,7 +146,8 @@ export function resend(options: { apiKey?: string; baseUrl?: string } = {}): Mai
       signal,
       throttle: "listener",
       // Like a wrong SMTP password, a wrong key or an unverified domain says nothing about this mail.
-      mendable: (status, reason) => status === 401 || status === 403 || /\bAPI key\b/i.test(reason),
+      isFixable: (status, reason) =>
+        status === 401 || status === 403 || /\bAPI key\b/i.test(reason),
       explain: async (response) => String((await response.json()).message ?? "").slice(0, 300),
     });
   };

@@ -4,7 +4,7 @@ import { newSecret } from "../../../src/call/signature.ts";
 import { startPostgres } from "../../../src/embedded/postgres.ts";
 import { registryOf } from "../../../src/model/registry.ts";
 import { install } from "../../../src/schema/install.ts";
-import { ring } from "../../support/edge.ts";
+import { wakeUp } from "../../support/edge.ts";
 import { launch, uploadToSupabase } from "../platforms/runtimes.ts";
 import { folderWith, ROOT } from "../../support/process.ts";
 import { oldDeno, supabaseCli } from "../../support/tools.ts";
@@ -61,7 +61,7 @@ Deno.test("the tarball, in a Supabase project that allows no install scripts", a
       await install(sql, registryOf([], [])).finally(() => sql.end());
       const options = { cwd: upload.path, env };
       await using server = await launch(old.program, args, options, /Listening on .*:(\d+)/);
-      const drained = await fetch(ring(`http://127.0.0.1:${server.port}`, env.ROWHOOK_SECRET), {
+      const drained = await fetch(wakeUp(`http://127.0.0.1:${server.port}`, env.ROWHOOK_SECRET), {
         signal: AbortSignal.timeout(60_000),
       });
       assert.deepEqual(await drained.json(), { attempts: 0, more: false });

@@ -39,11 +39,11 @@ Deno.test("connect and doctor fail while the function cannot deliver", async (t)
     assert.equal((await delivery()).status, "failure");
   });
 
-  await t.step("a ring proves it, in the region that was pinned", async () => {
+  await t.step("a wake-up proves it, in the region that was pinned", async () => {
     edge.settings.SUPABASE_DB_URL = supabase.url;
-    const rings = edge.count("drain?forceFunctionRegion=eu-west-1");
-    assert.match((await connect("--region", "eu-west-1")).stdout, /a ring started a drain/);
-    assert.ok(edge.count("drain?forceFunctionRegion=eu-west-1") > rings);
+    const wakeUps = edge.count("drain?forceFunctionRegion=eu-west-1");
+    assert.match((await connect("--region", "eu-west-1")).stdout, /a wake-up started a drain/);
+    assert.ok(edge.count("drain?forceFunctionRegion=eu-west-1") > wakeUps);
     assert.equal((await delivery()).status, "ok");
     await connect("--no-test");
     assert.equal(await address(), `${edge.url}?forceFunctionRegion=eu-west-1`);

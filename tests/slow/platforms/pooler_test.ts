@@ -8,7 +8,7 @@ import { RUNTIME } from "../../../src/edge/hooks.ts";
 import { Worker } from "../../../src/outbox/worker.ts";
 import { install } from "../../../src/schema/install.ts";
 import { createDatabase } from "../../support/database.ts";
-import { ring, serveFunction, webhook } from "../../support/edge.ts";
+import { serveFunction, wakeUp, webhook } from "../../support/edge.ts";
 import { provideHttp } from "../../support/http_extension.ts";
 import { reservePort } from "../../support/ports.ts";
 import { folderWith, runCli } from "../../support/process.ts";
@@ -73,7 +73,7 @@ Deno.test("through a transaction-mode pooler", { ignore: await lacks(PGBOUNCER) 
   };
   const drainTo = (count) =>
     until(async () => {
-      await (await fetch(ring(edge.url, secret))).text();
+      await (await fetch(wakeUp(edge.url, secret))).text();
       await edge.settled();
       return await loggedOnce(count);
     });

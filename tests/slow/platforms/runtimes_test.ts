@@ -4,7 +4,7 @@ import { RUNTIME } from "../../../src/edge/hooks.ts";
 import { storeEndpoint } from "../../../src/postgres/endpoint.ts";
 import { install } from "../../../src/schema/install.ts";
 import { createDatabase } from "../../support/database.ts";
-import { ring, TOKEN, webhook } from "../../support/edge.ts";
+import { TOKEN, wakeUp, webhook } from "../../support/edge.ts";
 import { provideHttp } from "../../support/http_extension.ts";
 import { ROOT } from "../../support/process.ts";
 import { failure, NOTES, until } from "../../support/stack.ts";
@@ -78,10 +78,10 @@ for (const [name, start] of Object.entries(PLATFORMS)) {
       assert.deepEqual([code, message], ["PT422", "No spam"]);
     });
 
-    await t.step(`delivers ${inRequest ? "inside" : "after"} a ring's request`, async () => {
+    await t.step(`delivers ${inRequest ? "inside" : "after"} a wake-up's request`, async () => {
       const lock = await sql.reserve();
       if (!inRequest) await lock`begin; lock table log`.simple();
-      const [status] = await send(ring(server.url, app.secret));
+      const [status] = await send(wakeUp(server.url, app.secret));
       if (!inRequest) await lock`commit`;
       lock.release();
       assert.equal(status, inRequest ? 200 : 202);
@@ -95,7 +95,7 @@ for (const [name, start] of Object.entries(PLATFORMS)) {
       const answers = await Promise.all(ids.map((id) => send(webhook(server.url, stock(id, "w")))));
       for (const [, text] of answers) assert.deepEqual(JSON.parse(text).queued, ["notes.created"]);
       await idle();
-      await send(ring(server.url, app.secret));
+      await send(wakeUp(server.url, app.secret));
       for (const id of ids) await delivered(`${id} w`);
       await idle();
     });

@@ -52,7 +52,7 @@ async function deploy({ triggers = true, connected = true, ...options } = {}) {
   }
   const first = connected && await connect(undefined, "--timeout=60000");
   if (first) assert.equal(first.code, 0, first.stderr);
-  /** Waits until no ring is on its way and no drain runs. */
+  /** Waits until no wake-up is on its way and no drain runs. */
   const quiet = () =>
     until(async () => {
       const waiting = (await supabase.admin`select from net.http_request_queue`).count;
@@ -144,37 +144,40 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
     await until(async () => (await app.column("select line from log")).includes("a@example.com"));
   });
 
-  await t.step("a transaction rings once, after its commit, and with no secret", async () => {
-    await app.quiet();
-    await sql`select rowhook.suppress_wake_ups(0)`;
-    const [queued, drains] = [await app.queued(), edge.count("drain")];
-    await failure(
-      sql.begin((tx) => tx`insert into notes (n) values (1)`.then(() => tx`select 1/0`)),
-    );
-    assert.equal(await app.queued(), queued);
-    await sql.begin(async (tx) => {
-      await tx`insert into notes (n) select generate_series(1, 20)`;
-      await tx`set constraints all immediate`;
-      await tx`select rowhook.suppress_wake_ups(0)`;
-      await tx`insert into notes (n) values (21)`;
-      const [request, ...others] = await tx`select url, headers from net.http_request_queue`;
-      assert.deepEqual([request.url, others], [`${edge.url}/drain`, []]);
-      assert.ok(!JSON.stringify(request).includes(edge.settings.ROWHOOK_SECRET.slice(6)));
-      assert.equal(edge.count("drain"), drains);
-    });
-    await until(() => seen.length === 21);
-    seen.length = 0;
-  });
+  await t.step(
+    "a transaction wakes the function once, after its commit, and with no secret",
+    async () => {
+      await app.quiet();
+      await sql`select rowhook.suppress_wake_ups(0)`;
+      const [queued, drains] = [await app.queued(), edge.count("drain")];
+      await failure(
+        sql.begin((tx) => tx`insert into notes (n) values (1)`.then(() => tx`select 1/0`)),
+      );
+      assert.equal(await app.queued(), queued);
+      await sql.begin(async (tx) => {
+        await tx`insert into notes (n) select generate_series(1, 20)`;
+        await tx`set constraints all immediate`;
+        await tx`select rowhook.suppress_wake_ups(0)`;
+        await tx`insert into notes (n) values (21)`;
+        const [request, ...others] = await tx`select url, headers from net.http_request_queue`;
+        assert.deepEqual([request.url, others], [`${edge.url}/drain`, []]);
+        assert.ok(!JSON.stringify(request).includes(edge.settings.ROWHOOK_SECRET.slice(6)));
+        assert.equal(edge.count("drain"), drains);
+      });
+      await until(() => seen.length === 21);
+      seen.length = 0;
+    },
+  );
 
-  await t.step("a burst of commits rings far less than once each", async () => {
+  await t.step("a burst of commits sends far fewer wake-ups than one each", async () => {
     await app.quiet();
     const [queued, started] = [await app.queued(), Date.now()];
     for (let n = 0; n < 60; n++) {
       await sql`insert into notes (n) values (${n})`.then(() => sleep(15));
     }
-    const [rings, seconds] = [await app.queued() - queued, (Date.now() - started) / 1000];
+    const [wakeUps, seconds] = [await app.queued() - queued, (Date.now() - started) / 1000];
     // On a slow machine the burst lasts longer, and drains use up their CPU share sooner.
-    assert.ok(rings <= 3 + 4 * seconds, `${rings} rings in ${seconds} s`);
+    assert.ok(wakeUps <= 3 + 4 * seconds, `${wakeUps} wake-ups in ${seconds} s`);
     await until(async () => (await app.runJob("rowhook-sweep"), seen.length === 60));
     seen.length = 0;
   });
@@ -212,11 +215,13 @@ Deno.test("a Supabase project, with http in a schema of its own", async (t) => {
     await app.quiet();
     await sql`select rowhook.suppress_wake_ups(0)`;
     await sql.begin(async (tx) => {
-      await tx`insert into notes (title) values ('lost ring')`;
+      await tx`insert into notes (title) values ('lost wake-up')`;
       await tx`set constraints all immediate`;
       assert.equal((await tx`delete from net.http_request_queue`).count, 1);
     });
-    await until(async () => (await app.runJob("rowhook-sweep"), seen.pop()?.title === "lost ring"));
+    await until(
+      async () => (await app.runJob("rowhook-sweep"), seen.pop()?.title === "lost wake-up"),
+    );
   });
 
   await t.step("the log of our own cron runs is pruned, and no other", async () => {
