@@ -27,15 +27,13 @@ export interface BuiltInTrigger extends TriggerContext {
   readonly optional: Pick<TriggerContext, "row" | "original" | "changed">;
   /** A placeholder for `expression`, which is then written only once in the model's SQL. */
   define(name: string, expression: SQL): SQL;
-  /** A placeholder for the SQL that `question`, an expression, gave when the triggers were made. */
-  fact(name: string, question: SQL): SQL;
-  fact(question: SQL): SQL;
+  /** A placeholder for the SQL that `query`, an expression, gave when the triggers were made. */
+  lookUp(name: string, query: SQL): SQL;
   /**
-   * Runs `fast` while `question` still gives that SQL, and otherwise `slow`. `question` must be
-   * immutable and name its tables as regclass constants, so that it is asked again only after DDL.
+   * The condition that `query` still gives that SQL. It must be immutable and name its tables as
+   * regclass constants, so that Postgres runs it again only after DDL.
    */
-  ifStillSo(name: string, question: SQL, fast: (answer: SQL) => SQL, slow?: SQL): SQL;
-  ifStillSo(question: SQL, fast: (answer: SQL) => SQL, slow?: SQL): SQL;
-  /** Has `install` and `doctor` show the text that `question` gives, unless that is null. */
-  advise(question: SQL): SQL;
+  isCurrent(name: string, query: SQL): SQL;
+  /** Has `install` and `doctor` show the text that `query` gives, unless that is null. */
+  advise(query: SQL): void;
 }

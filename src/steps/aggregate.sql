@@ -4,7 +4,7 @@
 -- condition that the child `c` counts, or null if only the runtime can tell.
 --
 -- `rounds` says that the total's column cannot hold every sum, so that adding differences would
--- let it drift. It is immutable as `fit` is.
+-- let it drift. It is immutable for the same reason as `parent_link`.
 create function rowhook.total(link jsonb, child regclass, summed text, parent regclass, total text, counts text)
 returns jsonb
 language sql immutable set search_path = pg_catalog, pg_temp as $$
@@ -141,3 +141,19 @@ begin
   raise 'Cannot keep %.% right: a hook or trigger skipped its update', total ->> 'parent', total ->> 'into'
     using errcode = '38R01', hint = 'Let an update of that column through, or veto it.';
 end $$;
+
+-- The warning about a total's link. `installed_totals` finds a model's totals by this call.
+create function rowhook.total_advice(total jsonb) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select rowhook.link_advice(total)
+$$;
+
+-- The totals that the installed triggers keep, for a `doctor` that has not loaded the application.
+create function rowhook.installed_totals() returns setof jsonb
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select distinct (rowhook.evaluate(array[expression]))[1]::jsonb
+  from rowhook.models(quick => true),
+    jsonb_array_elements_text(rowhook.description(model) -> 'advice') as advice,
+    substring(advice from '^\s*rowhook[.]total_advice[(](.*)[)]\s*$') as expression
+  where expression is not null
+$$;

@@ -2,6 +2,7 @@
 
 import { getTableColumns, is, sql } from "drizzle-orm";
 import { PgTable } from "drizzle-orm/pg-core";
+import { changeOf } from "../engine/origin.ts";
 import {
   type Database,
   type Hook,
@@ -67,9 +68,11 @@ export function audit(options: AuditOptions<Row>): ObserverFactory<Row> {
     function log(context: TransactionContext<Row>, event: string): void {
       const { row, original, actor, changed } = context;
       const whole = event === "created" || event === "deleted";
-      const keys = whole ? logged : logged.filter((key) => changed(key));
+      const { layout, plan } = changeOf(context);
+      const present = logged.filter((key) => layout[plan.indexes.get(key)!]);
+      const keys = whole ? present : present.filter((key) => changed(key));
       if (event === "updated" && keys.length === 0) return;
-      const key = pick(row, model.key.length ? model.key : logged);
+      const key = pick(row, model.key.length ? model.key : present);
       const after = event === "deleted" ? null : pick(row, keys);
       context.gather(write, [model.name, event, key, pick(original, keys), after, actor]);
     }

@@ -24,52 +24,73 @@ begin
   end if;
 end $$;
 
--- The statements that delete the children of the parent at this `place` and `part`, both SQL. A row
--- is named by its place, which stays put while it is locked and left alone. It is immutable as
--- `fit` is, and gives nothing where a foreign key does the work.
-create function rowhook.cascade_sql(link jsonb, place text, part text) returns text[]
+-- Whether deleting from the table can run anything that might update another row. It is immutable so
+-- that Postgres reads the catalog when it plans the call, which it does again after DDL on the table.
+create function rowhook.reacts_to_deletes(target regclass) returns boolean
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select case when link ->> 'onDelete' = 'c' then '{}' else array[
-    format('select rowhook.mark_for_deletion(%s, %s, %s, true)', parent, place, part),
-    concat_ws(' and ',
-      format('delete from %s c using %s p where p.ctid = %s and p.tableoid = %s', link ->> 'child', link ->> 'parent', place, part),
-      rowhook.belongs_sql(link, 'c', 'p'),
-      link ->> 'where',
-      -- In a tree, a row may be its own ancestor.
-      case when link -> 'child' = link -> 'parent' then format('not rowhook.is_doomed(%s, c.ctid, c.tableoid)', parent) end,
-      nullif(rowhook.one_parent_sql(link, 'c'), 'true')),
-    format('select rowhook.mark_for_deletion(%s, %s, %s, false)', parent, place, part)
-  ] end
-  from format('%L::regclass', link ->> 'parent') as parent
+  select relhassubclass or relhasrules or relkind <> 'r'
+    or exists (select from pg_trigger where tgrelid = target and tgtype & 8 <> 0)
+  from pg_class where oid = target
 $$;
 
--- The same as one piece of PL/pgSQL, for the trigger.
+-- The statement that deletes the children of the row called `parent`, which `source` may provide.
+create function rowhook.delete_children_sql(link jsonb, parent text, source text) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('delete from %s c%s where %s', link ->> 'child', ' using ' || source, concat_ws(' and ',
+    rowhook.belongs_sql(link, 'c', parent),
+    link ->> 'where',
+    -- In a tree, a row may be its own ancestor.
+    case when link -> 'child' = link -> 'parent' then format('not rowhook.is_doomed(%L, c.ctid, c.tableoid)', link ->> 'parent') end,
+    nullif(rowhook.one_parent_sql(link, 'c', parent), 'true')))
+$$;
+
+-- What `delete_children` does, as PL/pgSQL for the trigger, whose plans Postgres keeps.
 create function rowhook.cascade_code(link jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select coalesce(string_agg(regexp_replace(statement, '^select', 'perform') || ';', ' '), 'null;')
-  from unnest(rowhook.cascade_sql(link, 'OLD.ctid', 'OLD.tableoid')) as statement
+  select case when link ->> 'onDelete' = 'c' then 'null;' else format($code$declare
+    _earlier text[] := rowhook.apply_settings(rowhook.write_settings());
+    _changed text := set_config('search_path', rowhook.hook_path(), true);
+  begin
+    if row_security_active(%1$L::regclass) or row_security_active(%2$L::regclass) then
+      perform rowhook.check_cascade(%3$L, 'delete');
+    end if;
+    if rowhook.reacts_to_deletes(%2$L::regclass) then
+      perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, true);
+    end if;
+    %4$s;
+    if rowhook.reacts_to_deletes(%2$L::regclass) then
+      perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, false);
+    end if;
+    _changed := set_config('search_path', 'pg_catalog, pg_temp', true);
+    _earlier := rowhook.apply_settings(_earlier);
+  end;$code$,
+    link ->> 'parent', link ->> 'child', link, rowhook.delete_children_sql(link, 'OLD', null)) end
 $$;
 
 create function rowhook.check_cascade(link jsonb, command text) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  if command <> 'delete' or link ->> 'onDelete' is distinct from 'c' then
-    perform rowhook.check_visible((link ->> 'parent')::regclass),
-      rowhook.check_visible((link ->> 'child')::regclass, 'select', command);
-  end if;
+  perform rowhook.check_visible((link ->> 'parent')::regclass),
+    rowhook.check_visible((link ->> 'child')::regclass, 'select', command);
 end $$;
 
+-- Deletes the children of the parent that has this ctid and tableoid, unless a foreign key will. Those
+-- identify a row for as long as it is locked and not updated.
 create function rowhook.delete_children(link jsonb, place tid, part oid) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  earlier text[] := rowhook.apply_settings(rowhook.write_settings());
-  statement text;
+  parent regclass := link ->> 'parent';
+  earlier text[];
 begin
-  perform rowhook.check_cascade(link, 'delete'), set_config('search_path', rowhook.hook_path(), true);
-  foreach statement in array rowhook.cascade_sql(link, '$1', '$2') loop
-    execute statement using place, part;
-  end loop;
-  perform rowhook.apply_settings(earlier);
+  if link ->> 'onDelete' = 'c' then
+    return;
+  end if;
+  earlier := rowhook.apply_settings(rowhook.write_settings());
+  perform rowhook.check_cascade(link, 'delete'), rowhook.mark_for_deletion(parent, place, part, true),
+    set_config('search_path', rowhook.hook_path(), true);
+  execute rowhook.delete_children_sql(link, 'p',
+    format('(select * from %s where ctid = $1 and tableoid = $2) as p', link ->> 'parent')) using place, part;
+  perform rowhook.mark_for_deletion(parent, place, part, false), rowhook.apply_settings(earlier);
 end $$;
 
 -- The SQL of the mark of deletion that the child `c` has from its other parents, null if all are live.

@@ -11,12 +11,12 @@ import type { InTrigger } from "../model/trigger_context.ts";
 import type { Plan } from "../model/plan.ts";
 import { tableOf } from "../values/drizzle.ts";
 import { Definition, type Key, type Row } from "./support/definition.ts";
-import { keyInRuntime, keyInTrigger, type Link, linkSql } from "./support/link.ts";
+import { defineLink, keyInRuntime, keyInTrigger, type Link, linkSql } from "./support/link.ts";
 import { run } from "./support/runtime.ts";
 import { columnAt, listOf, primaryKeyOf, tableName } from "./support/sql.ts";
 import {
-  asWriter,
   builtIn,
+  ifCurrent,
   joined,
   nameIn,
   quotedName,
@@ -125,20 +125,17 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
 
 function deleteInTrigger(trigger: BuiltInTrigger, given: Link): SQL {
   if (trigger.operation !== "delete") return sql``;
-  const link = linkSql(trigger.plan, given);
-  const secured = [given.by, given.references]
-    .map(([column]) => sql`row_security_active(${regclass(tableOf(column))})`);
-  const statements = trigger.ifStillSo(
+  const link = defineLink(trigger, given, "child");
+  trigger.advise(sql`rowhook.link_advice(${link})`);
+  trigger.advise(sql`rowhook.cascade_advice(${link})`);
+  const statements = ifCurrent(
+    trigger,
+    "delete_children",
     sql`rowhook.cascade_code(${link})`,
-    (code) => asWriter(trigger, code),
     sql`perform rowhook.delete_children(${link}, OLD.ctid, OLD.tableoid);`,
   );
-  const advice = [sql`rowhook.link_advice(${link})`, sql`rowhook.cascade_advice(${link})`];
-  return sql`${joined(advice.map(trigger.advise), "")}if not ${trigger.moving} then
+  return sql`if not ${trigger.moving} then
     ${trigger.needs(relation(tableOf(given.by[0])))}
-    if ${joined(secured, " or ")} then
-      perform rowhook.check_cascade(${link}, 'delete');
-    end if;
     ${statements}
   end if;`;
 }
@@ -164,7 +161,7 @@ async function deleteInRuntime(context: Context<Row>, link: Link): Promise<void>
 }
 
 /** The call that has the children follow their parents' marks of deletion. */
-function followSql(plan: Plan, link: SoftLink, items: SQL): SQL {
+function followSql(plan: Plan, link: SoftLink, described: SQL, items: SQL): SQL {
   const columnOf = ({ mark }: SoftLink): string => `${tableName(tableOf(mark))}.${mark.name}`;
   const others = plan.models.flatMap((parent) =>
     (softLinks.get(parent) ?? []).filter((it) => it !== link && columnOf(it) === columnOf(link))
@@ -177,17 +174,18 @@ function followSql(plan: Plan, link: SoftLink, items: SQL): SQL {
     ? sql` || jsonb_build_object('others', array[\n${joined(others, ",\n")}])`
     : undefined;
   const mark = text(nameIn(plan, link.mark));
-  return sql`rowhook.follow_parents(${linkSql(plan, link)}${withOthers}, ${mark}, ${items})`;
+  return sql`rowhook.follow_parents(${described}${withOthers}, ${mark}, ${items})`;
 }
 
 function followInTrigger(trigger: BuiltInTrigger, link: SoftLink, when?: SQL): SQL {
   const { plan, row, original } = trigger;
   if (trigger.behind) return trigger.call();
-  const [was, now] = [original!, row].map((version) => textOf(version[plan.softDeletes!]));
-  const key = keyInTrigger(trigger, linkSql(plan, link), "row", "parent");
+  const [was, now] = [original!, row].map((version) => textOf(plan, version, plan.softDeletes!));
+  const described = defineLink(trigger, link, "child");
+  const key = keyInTrigger(trigger, described, "row", "parent");
   const kept = trigger.gather(
-    (items) => sql`perform ${followSql(plan, link, items)};`,
-    sql`jsonb_build_object('key', ${key},\n'was', ${was},\n'now', ${now})`,
+    (items) => sql`perform ${followSql(plan, link, described, items)};`,
+    sql`jsonb_build_object('key', ${key}, 'was', ${was}, 'now', ${now})`,
   );
   const gather = sql`${trigger.needs(relation(tableOf(link.mark)))}\n${kept}`;
   return when ? sql`if ${when} then\n${gather}\nend if;` : gather;
@@ -201,5 +199,8 @@ async function followInRuntime(context: Context<Row>, link: SoftLink): Promise<v
     change.textOf(plan.softDeletes!, it)
   );
   const item = JSON.stringify({ key: keyInRuntime(change, "row"), was, now });
-  await run(context.db, sql`select ${followSql(plan, link, sql`array[${item}::jsonb]`)}`);
+  await run(
+    context.db,
+    sql`select ${followSql(plan, link, linkSql(plan, link), sql`array[${item}::jsonb]`)}`,
+  );
 }

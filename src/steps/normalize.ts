@@ -16,15 +16,9 @@ type Setter<T> =
 
 export type Setters<TRow> = { [K in keyof TRow]?: Setter<TRow[K]> | readonly Setter<TRow[K]>[] };
 
-/** What JavaScript's `trim` takes away. */
-const BLANKS = sql.raw(
-  String
-    .raw`E'\t\n\013\f\r \u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u2028\u2029\u202f\u205f\u3000\ufeff'`,
-);
-
 /** Each in JavaScript and in SQL, which gives null for a text that it cannot do. */
 const NAMED: Record<SetterName, [(value: string) => string, (value: SQL) => SQL]> = {
-  trim: [(value) => value.trim(), (value) => sql`btrim(${value}, ${BLANKS})`],
+  trim: [(value) => value.trim(), (value) => sql`rowhook.trim_blanks(${value})`],
   lowercase: [
     (value) => value.toLowerCase(),
     (value) => sql`rowhook.change_case(${value}, 'lower')`,
@@ -60,7 +54,7 @@ export function normalize(setters: Setters<Record<string, string>>): Hook<Before
     );
   }
 
-  // A row that is handed over halfway comes to no harm, as named setters may be repeated.
+  // The runtime may get a row that is half done, which is harmless: named setters can be repeated.
   function inTrigger({ plan, row, changed, set, call }: BuiltInTrigger): SQL | undefined {
     const inSql = columns.every(({ key, list }) =>
       list.every((it) => typeof it === "string") &&
@@ -70,7 +64,7 @@ export function normalize(setters: Setters<Record<string, string>>): Hook<Before
     return lines(columns.map(({ key, list }) => {
       const value = (list as SetterName[]).reduce(
         (value, name) => NAMED[name][1](value),
-        textOf(row[key]),
+        textOf(plan, row, key),
       );
       const unknown = list.some((name) => name !== "trim")
         ? sql`if _value is null then\n${call()}\nend if;`

@@ -12,6 +12,14 @@ begin
   return 'rowhook.appends_' || to_hex(hashtextextended((list ->> 'table') || (list ->> 'column'), 0)) || '_' || depth::text;
 end $$;
 
+-- The setting with the entry that the running statement has appended last, if it has changed no list
+-- since. It spares a bulk insert its queries. `arrange_lists` checks the result in any case.
+create function rowhook.list_end_setting(list jsonb) returns text
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  return rowhook.append_setting(list, 0) || '_end';
+end $$;
+
 -- Whether an update leaves a row where it is, or is the shift that `arrange_lists` makes.
 create function rowhook.keeps_order(list jsonb, was jsonb, entry jsonb, depth integer) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -26,57 +34,54 @@ end $$;
 
 -- The position to store a row with. `was` is null in an insert. It is called from a BEFORE trigger.
 create function rowhook.take_position(list jsonb, was jsonb, entry jsonb) returns bigint
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   depth integer := pg_trigger_depth() - 1;
   setting text := rowhook.append_setting(list, depth);
   last_append jsonb := nullif(current_setting(setting, true), '');
   wanted bigint := entry ->> 'at';
   old_at bigint := was ->> 'at';
-  stays boolean := was -> 'live' = 'true' and was -> 'scope' = entry -> 'scope' and old_at is not null;
   is_restore boolean := was -> 'live' = 'false' and wanted = old_at;
   -- An upsert's update takes the end of the list that its insert was given.
-  is_upsert boolean := was is not null and last_append @> (entry - 'key') and last_append -> 'scope' = entry -> 'scope';
-  spans jsonb[];
-  last bigint;
+  is_upsert boolean := was is not null and last_append -> 'scope' = entry -> 'scope' and last_append -> 'at' = entry -> 'at';
   unused text;
 begin
   if entry -> 'live' = 'false' then
     return case when list -> 'clears' = 'false' then coalesce(wanted, old_at, (list ->> 'start')::bigint) end;
-  elsif rowhook.keeps_order(list, was, entry, depth) then
+  elsif was is not null and rowhook.keeps_order(list, was, entry, depth) then
     return wanted;
-  elsif is_restore or is_upsert then
-    wanted := null;
-  end if;
-
-  perform rowhook.check_visible((list ->> 'table')::regclass, 'select', 'update');
-  spans := case
-    when stays then array[entry || jsonb_build_object(
-      'at', least(wanted, old_at), 'until', case when wanted is not null then greatest(wanted, old_at) end)]
-    when was -> 'live' = 'true' then array[was, entry || jsonb_build_object('at', wanted)]
-    else array[entry || jsonb_build_object('at', wanted)]
-  end;
-  perform rowhook.lock_for_shift(list, spans);
-  if list ->> 'defer' is not null then
-    execute list ->> 'defer';
-  end if;
-  if wanted is not null then
-    -- The same key comes again when the row moves to another partition.
-    if last_append -> 'key' <> entry -> 'key' then
-      unused := set_config(setting, '', true);
-    end if;
+  elsif wanted is null or is_restore or is_upsert then
+    wanted := rowhook.end_of_list(list, was, entry || '{"at": null}');
+    unused := set_config(setting,
+      (entry || jsonb_build_object('at', wanted, 'from', case when is_upsert is not true then old_at end))::text, true);
     return wanted;
   end if;
+  perform rowhook.lock_for_move(list, was, entry);
+  -- The same key comes again when the row moves to another partition.
+  if last_append -> 'key' <> entry -> 'key' then
+    unused := set_config(setting, '', true);
+  end if;
+  return wanted;
+end $$;
 
+-- Locks the entry's list, and gives the position that the row has once it is the last.
+create function rowhook.end_of_list(list jsonb, was jsonb, entry jsonb) returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+declare
+  known jsonb := nullif(current_setting(rowhook.list_end_setting(list), true), '');
+  last bigint;
+  unused text;
+begin
+  if was is null and known -> 'scope' = entry -> 'scope' then
+    return (known ->> 'at')::bigint + 1;
+  end if;
+  perform rowhook.lock_for_move(list, was, entry);
   unused := set_config('search_path', rowhook.hook_path(), true);
   execute format(
     'select t.%I from %s t, (select $1) as given (e) where %s and t.%1$I is not null order by t.%1$I desc limit 1',
     list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry)
   ) into last using entry;
-  wanted := greatest(last + case when stays then 0 else 1 end, (list ->> 'start')::bigint);
-  unused := set_config(setting,
-    (entry || jsonb_build_object('at', wanted, 'from', case when is_upsert is not true then old_at end))::text, true);
-  return wanted;
+  return greatest(last + case when rowhook.stays_in_list(was, entry) then 0 else 1 end, (list ->> 'start')::bigint);
 end $$;
 
 -- The entries of a stored row for `arrange_lists`, or null if no list has changed. The one that the
@@ -96,6 +101,7 @@ begin
   if not appends and rowhook.keeps_order(list, was, entry, depth) then
     return null;
   end if;
+  unused := set_config(rowhook.list_end_setting(list), case when appends and was is null then entry::text else '' end, true);
   if was -> 'live' = 'true' then
     changes := changes || was;
   end if;
@@ -179,6 +185,7 @@ declare
   move jsonb;
 begin
   perform rowhook.check_visible(target, 'select', 'update'), set_config('search_path', rowhook.hook_path(), true);
+  perform set_config(rowhook.list_end_setting(list), '', true);
   -- One span for each list, from its first changed position. Rows that append from several
   -- positions got the end in the order in which they were stored, and are to keep their old order.
   execute format($query$

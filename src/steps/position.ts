@@ -16,7 +16,16 @@ import { sqlTypeOf } from "../values/drizzle.ts";
 import { Definition, type Key, type KeyOf, type Row } from "./support/definition.ts";
 import { predatesSchema14, run } from "./support/runtime.ts";
 import { listOf } from "./support/sql.ts";
-import { builtIn, joined, nameIn, number, regclass, text, texts } from "./support/trigger.ts";
+import {
+  builtIn,
+  joined,
+  nameIn,
+  namesIn,
+  number,
+  regclass,
+  text,
+  texts,
+} from "./support/trigger.ts";
 
 export interface PositionOptions<TRow> {
   /** An integer column. */
@@ -85,11 +94,10 @@ export function position(options: PositionOptions<Record<string, number>>): Obse
 }
 
 function listSql(plan: Plan, { to, scope, start }: List): SQL {
-  const names = (keys: readonly string[]): SQL => texts(keys.map((key) => nameIn(plan, key)));
   const marker = text(plan.softDeletes ? nameIn(plan, plan.softDeletes) : null);
   return sql`rowhook.ordered_list(${regclass(plan.table)}, ${text(nameIn(plan, to))}, ${
     number(start)
-  }, ${names(scope)}, ${names(plan.key)}, ${marker})`;
+  }, ${namesIn(plan, scope)}, ${namesIn(plan, plan.key)}, ${marker})`;
 }
 
 /** One version of a row as `position_list.sql` takes it, or null if the write has none. */
@@ -103,9 +111,13 @@ function entrySql(plan: Plan, { to, scope }: List, values: Values | null): SQL {
   return sql`rowhook.list_entry(${array(plan.key)}, ${array(scope)}, ${values(to)}, ${live})`;
 }
 
-function entriesInTrigger({ plan, operation, row, original }: BuiltInTrigger, list: List): SQL {
-  const versions = [original, operation === "delete" ? null : row];
-  return joined(versions.map((it) => entrySql(plan, list, it && ((key) => it[key]))), ",\n");
+function entriesInTrigger(trigger: BuiltInTrigger, list: List): SQL {
+  const { plan, operation, row, original } = trigger;
+  const entry = (name: string, values: BuiltInTrigger["original"]): SQL =>
+    values ? trigger.define(name, entrySql(plan, list, (key) => values[key])) : sql`null`;
+  return sql`${entry("old_entry", original)}, ${
+    entry("new_entry", operation === "delete" ? null : row)
+  }`;
 }
 
 function entriesInRuntime(context: object, list: List): SQL {
@@ -117,11 +129,11 @@ function entriesInRuntime(context: object, list: List): SQL {
 }
 
 function takeInTrigger(trigger: BuiltInTrigger, list: List): SQL {
-  const described = listSql(trigger.plan, list);
-  const taken = sql`rowhook.take_position(${described},\n${entriesInTrigger(trigger, list)})`;
-  return sql`${trigger.advise(sql`rowhook.list_advice(${described})`)}${
-    trigger.fact(sql`rowhook.check_list(${described})`)
-  }${trigger.set({ [list.to]: taken })}`;
+  const described = trigger.define("list", listSql(trigger.plan, list));
+  trigger.advise(sql`rowhook.list_advice(${described})`);
+  const taken = sql`rowhook.take_position(${described}, ${entriesInTrigger(trigger, list)})`;
+  return sql`${trigger.lookUp("check_constraints", sql`rowhook.check_list(${described})`)}
+    ${trigger.set({ [list.to]: taken })}`;
 }
 
 function takeInRuntime(context: BeforeContext<Row>, list: List): void {
@@ -135,11 +147,12 @@ function takeInRuntime(context: BeforeContext<Row>, list: List): void {
 
 /** It stays in the trigger behind other hooks, since calls would split a statement into batches. */
 function arrangeInTrigger(trigger: BuiltInTrigger, list: List): SQL {
-  const described = listSql(trigger.plan, list);
+  const described = trigger.define("list", listSql(trigger.plan, list));
   const arrange = (items: SQL): SQL => sql`perform rowhook.arrange_lists(${described}, ${items});`;
   return sql`declare
-      _changes jsonb := rowhook.list_changes(${described},
-        ${entriesInTrigger(trigger, list)}, pg_trigger_depth());
+      _changes jsonb := rowhook.list_changes(${described}, ${
+    entriesInTrigger(trigger, list)
+  }, pg_trigger_depth());
     begin
       if _changes is not null then
         ${trigger.gather(arrange, sql`_changes`)}

@@ -32,6 +32,7 @@ $$;
 --   key, scope   each column's `name`, and the SQL of its typed `value` in the entry
 --   live         the condition that a row is not soft-deleted
 --   defer        the statement that defers the constraints which a shift violates for a moment
+--   isPlain      whether equal scopes have equal texts
 --   clears       whether a soft-deleted row must give up its position, since a constraint counts it
 -- It is immutable so that Postgres reads the catalog only when it plans the call.
 create function rowhook.ordered_list(
@@ -52,6 +53,11 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     'live', case when marker is null then 'true' else format('t.%I is null', marker) end,
     'defer', 'set constraints ' || string_agg(relnamespace::regnamespace || '.' || quote_ident(name), ', ')
       filter (where can_defer and not is_deferred) || ' deferred',
+    'isPlain', not exists (
+      select from pg_attribute left join pg_collation c on c.oid = attcollation
+      where attrelid = target and attname = any (scope)
+        and (atttypid <> all ('{int2,int4,int8,text,varchar,uuid}'::regtype[]) or not collisdeterministic)
+    ),
     'clears', marker is not null and coalesce(bool_or(not is_partial), false)
   )
   from rowhook.position_constraints(target, position_column, key) join pg_class on oid = home

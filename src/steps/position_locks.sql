@@ -4,15 +4,22 @@
 create function rowhook.lock_lists(list jsonb, entries jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  seed bigint := (list ->> 'table')::regclass::oid;
+  entry jsonb;
   hashes bigint[];
+  unused text;
 begin
-  execute format(
-    'select array_agg(hash_record_extended(row(%s), %s)) from unnest($1) as given (e)',
-    coalesce(rowhook.list_sql(list, 'scope', '%2$s'), '0'), (list ->> 'table')::regclass::oid
-  ) into hashes using entries;
+  if list -> 'isPlain' = 'true' then
+    foreach entry in array entries loop
+      hashes := array_append(hashes, hashtextextended(entry ->> 'scope', seed));
+    end loop;
+  else
+    execute format('select array_agg(hash_record_extended(row(%s), $2)) from unnest($1) as given (e)',
+      rowhook.list_sql(list, 'scope', '%2$s')) into hashes using entries, seed;
+  end if;
   insert into rowhook.list_locks as held select distinct hash from unnest(hashes) as hash order by hash
   on conflict (hash) do update set holder = excluded.holder where held.holder <> excluded.holder;
-  perform set_config('rowhook.holds_locks', 'on', true), set_config('rowhook.holds_list', 'on', true);
+  unused := set_config('rowhook.holds_locks', 'on', true) || set_config('rowhook.holds_list', 'on', true);
 end $$;
 
 -- Locks the rows from each entry's position `at` to its `until`, or to the end of its list. It waits
@@ -75,4 +82,29 @@ begin
             hint = 'Try the transaction again. To avoid this, have each writer lock the parent of the list first.';
     end;
   end loop;
+end $$;
+
+-- Whether a row has a position in its list before the write already.
+create function rowhook.stays_in_list(was jsonb, entry jsonb) returns boolean
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  return was -> 'live' = 'true' and was -> 'scope' = entry -> 'scope' and was ->> 'at' is not null;
+end $$;
+
+-- Takes the locks for one row before it is stored. An entry without a position goes to the end.
+create function rowhook.lock_for_move(list jsonb, was jsonb, entry jsonb) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  old_at bigint := was ->> 'at';
+  new_at bigint := entry ->> 'at';
+begin
+  perform rowhook.check_visible((list ->> 'table')::regclass, 'select', 'update'), rowhook.lock_for_shift(list, case
+    when rowhook.stays_in_list(was, entry) then array[entry || jsonb_build_object(
+      'at', least(old_at, new_at), 'until', case when new_at is not null then greatest(old_at, new_at) end)]
+    when was -> 'live' = 'true' then array[was, entry]
+    else array[entry]
+  end);
+  if list ->> 'defer' is not null then
+    execute list ->> 'defer';
+  end if;
 end $$;

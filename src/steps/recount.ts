@@ -53,7 +53,7 @@ export async function* recount(
 
 function chooseTotals(registry: Registry, table: string): KeptTotal[] {
   const all = keptTotals(registry);
-  const chosen = all.filter(({ plan, parent }) => [plan.name, parent].includes(table));
+  const chosen = all.filter(({ child, parent }) => [child, parent].includes(table));
   if (chosen.length > 0) return chosen;
   const known = [...new Set(all.map(({ parent }) => parent))].join(", ");
   throw new TypeError(

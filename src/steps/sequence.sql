@@ -13,14 +13,25 @@ create function rowhook.count_on(name text, first bigint) returns bigint
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_sort = off
 set jit = off as $$
 declare
+  place tid := nullif(current_setting('rowhook.counter', true), '');
   counted bigint;
+  unused text;
 begin
-  perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
-  where series = name and number = -1 for update;
-  update rowhook.counters set number = greatest(number + 1, first)
-  where series = name and found
-    and number = (select number from rowhook.counters where series = name order by number desc limit 1)
-  returning number into counted;
+  -- A counter that this transaction has written is locked already. `concat` keeps the index out of the plan.
+  if place is not null then
+    update rowhook.counters set number = greatest(number + 1, first)
+    where ctid = place and xmin = pg_current_xact_id()::xid and concat(series) = name and sign(number) >= 0
+    returning ctid, number into place, counted;
+  end if;
+  if counted is null then
+    perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
+    where series = name and number = -1 for update;
+    update rowhook.counters set number = greatest(number + 1, first)
+    where series = name and found
+      and number = (select number from rowhook.counters where series = name order by number desc limit 1)
+    returning ctid, number into place, counted;
+  end if;
+  unused := set_config('rowhook.counter', concat(place), true);
   return counted;
 end $$;
 
@@ -30,15 +41,17 @@ begin
   return prefix || repeat('0', digits - length(number::text)) || number::text || suffix;
 end $$;
 
--- The statements that set the variable `_number` to the next of a series, if that has begun and no
--- row has the number. It is the trigger's short cut through `next_number`.
-create function rowhook.next_number_sql(target regclass, number_column text, scope jsonb, digits integer, first bigint)
+-- PL/pgSQL that sets `_number` to the next of a series, if that has begun and no row has the number.
+create function rowhook.sequence_shortcut_sql(target regclass, number_column text, scope text[], digits integer, first bigint)
 returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('_number := rowhook.format_number(_prefix, rowhook.count_on(%s, %s), %s, _suffix); '
-    'if %s then _number := null; end if;',
-    rowhook.series_sql(target, number_column, scope, '_prefix', '_suffix'), first, digits,
-    rowhook.taken_sql(target, number_column, '_number', scope))
+  select rowhook.shortcut_sql(array[target], number_column, scope, null, format(
+    $code$_number := rowhook.format_number(_prefix, rowhook.count_on(%s, %s), %s, _suffix);
+      if %s then
+        _number := null;
+      end if;$code$,
+    rowhook.series_sql(target, number_column, rowhook.new_row_scope(scope), '_prefix', '_suffix'), first, digits,
+    rowhook.taken_sql(target, number_column, '_number', rowhook.new_row_scope(scope))))
 $$;
 
 -- The next number of a series that no row has yet, between `prefix` and `suffix`.

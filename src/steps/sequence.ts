@@ -9,12 +9,13 @@ import { makeReadOnly } from "./support/read_only.ts";
 import { columnAt, listOf, nameOf, scopeOf, tableName } from "./support/sql.ts";
 import {
   builtIn,
-  byIndex,
+  ifCurrent,
   joined,
   nameIn,
+  namesIn,
   number,
   regclass,
-  scopeIn,
+  scopeTexts,
   text,
 } from "./support/trigger.ts";
 
@@ -93,31 +94,26 @@ export function sequence(
 
   function inTrigger(trigger: BuiltInTrigger): SQL {
     const { plan, row, set } = trigger;
-    const target = sql`${regclass(plan.table)}, ${text(nameIn(plan, to))}`;
-    const within = scopeIn(trigger, scope);
+    const column = sql`${regclass(plan.table)}, ${text(nameIn(plan, to))}`;
     const counter = sql`${number(zeros.length)}, ${number(start)}`;
-    const day = dayOf(trigger, options.date as string | undefined, timeZone);
-    const datedSql = (part: string): SQL =>
-      joined(
-        part.split(DATE_PART).map((it, i) => i % 2 ? sql`to_char(_day, ${text(it)})` : text(it)),
-        " || ",
-      );
-    const shortCut = trigger.ifStillSo(
-      sql`rowhook.next_number_sql(${target}, ${within.sql}, ${counter})`,
-      (statements) => statements,
+    const day = format.search(DATE_PART) < 0
+      ? undefined
+      : sql`_day timestamp := ${dayOf(trigger, date as string | undefined, timeZone)};`;
+    const shortcut = ifCurrent(
+      trigger,
+      "count_on",
+      sql`rowhook.sequence_shortcut_sql(${column}, ${namesIn(plan, scope)}, ${counter})`,
     );
+    const series = sql`${column}, ${scopeTexts(trigger, scope)}, _prefix, _suffix`;
     return sql`if rtrim(concat(${row[to]})) = '' then
       declare
-        _day timestamp := ${day};
+        ${day}
         _prefix text := ${datedSql(head)};
         _suffix text := ${datedSql(tail)};
         _number text;
       begin
-        if ${within.complete} then
-          ${byIndex(trigger.onHookPath(shortCut))}
-        end if;
-        _number := coalesce(_number, rowhook.next_number(${target}, ${within.texts}, _prefix, _suffix, ${counter}));
-        ${set({ [to]: sql`_number` })}
+        ${shortcut}
+        ${set({ [to]: sql`coalesce(_number, rowhook.next_number(${series}, ${counter}))` })}
       end;
     end if;`;
   }
@@ -150,6 +146,15 @@ export function sequence(
       ${scopeOf(context, scope)}, ${before}, ${after}, ${zeros.length}, ${start})`;
     context.set({ [to]: next });
   });
+}
+
+/** A part of the format, with its dates taken from `_day`. */
+function datedSql(pattern: string): SQL {
+  const terms = pattern.split(DATE_PART)
+    .flatMap((part, index) =>
+      index % 2 ? [sql`to_char(_day, ${text(part)})`] : part ? [text(part)] : []
+    );
+  return terms.length > 0 ? joined(terms, " || ") : text("");
 }
 
 type DateOption = SequenceOptions<Record<string, string>>["date"];

@@ -1,28 +1,6 @@
 -- Finds a free slug, and keeps other writers from taking it.
 
--- The slug of a text in ASCII or accented Latin, as `slugify.ts` makes it, or null for any other.
--- `spellings` has pairs of a letter and its spelling, for those that dropping an accent gets wrong.
-create function rowhook.slugify(words text, separator text, spellings text[]) returns text
-language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
-declare
-  spelled text collate "C" := words;
-  pair text[];
-begin
-  if octet_length(spelled) > length(spelled) then
-    if spellings is null or spelled ~ E'[^\\u0001-\\u007f\\u00a0\\u00c0-\\u00d6\\u00d8-\\u00f6\\u00f8-\\u017f\\u01a0\\u01a1\\u01af\\u01b0\\u01cd-\\u01dc\\u0218-\\u021b\\u1ea0-\\u1ef9\\u2013\\u2014\\u2018\\u2019\\u201c\\u201d\\u2026]' then
-      return null;
-    end if;
-    foreach pair slice 1 in array spellings loop
-      spelled := replace(spelled, pair[1], pair[2]);
-    end loop;
-    spelled := normalize(translate(spelled, E'\u2013\u2014\u00a0\u2026', '-- '), nfd);
-  end if;
-  spelled := translate(replace(lower(spelled), '@', ' at '),
-    E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
-  return array_to_string(array_remove(string_to_array(regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g'), ' '), ''), separator);
-end $$;
-
--- The most characters that the column takes, or `max_length` if that is less. Immutable as `fit` is.
+-- The most characters that the column takes, or `max_length` if that is less.
 create function rowhook.slug_width(target regclass, slug_column text, max_length integer) returns integer
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select least(max_length, nullif(greatest(atttypmod, typtypmod), -1) - 4)
@@ -40,26 +18,13 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   )))
 $$;
 
--- The statements that set `_free` if `_slug` is free and now this transaction's. The second look is
--- sure to see the rows of those that had claimed it before. It is the trigger's short cut through
--- `unique_slug`, with plans that Postgres keeps.
-create function rowhook.free_slug_sql(target regclass, slug_column text, scope jsonb) returns text
-language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('_free := case when not %1$s then rowhook.claim_slug(%2$s, _slug) = ''mine'' end; '
-    'if _free then _free := not %1$s; end if;',
-    rowhook.taken_sql(target, slug_column, '_slug', scope), rowhook.slug_series_sql(target, slug_column, scope))
-$$;
-
--- Whether this transaction now holds the slug. If not, another has claimed it.
+-- Locks a slug's hash until commit, waiting for at most `patience`.
 create function rowhook.lock_slug(wanted bigint, patience text) returns boolean
-language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = 0 set enable_seqscan = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = 0 as $$
 begin
   patience := set_config('lock_timeout', patience, true);
-  update rowhook.slug_claims set hash = wanted where hash = wanted;
-  if not found then
-    insert into rowhook.slug_claims values (wanted) on conflict do nothing;
-  end if;
-  return found;
+  insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
+  return true;
 end $$;
 
 -- Whether another transaction has been waiting for this one for a while.
@@ -71,34 +36,34 @@ language sql set search_path = pg_catalog, pg_temp as $$
   )
 $$;
 
--- 'mine', 'busy' while it is worth asking again, or 'hidden' in another transaction.
+-- Gives 'mine', 'busy' while it is worth asking again, or 'hidden' if the slug is another transaction's.
 --
--- A writer waits for a slug in short spells, and gives up when it may be part of a deadlock. Those
--- that wait like this do not look stuck, so of all that hold slugs only one may wait. The settings
--- here can only make it wait for longer, which at worst ends in Postgres's deadlock error.
+-- A writer waits for a slug in short spells, and gives up when it may be part of a deadlock. Postgres
+-- cannot detect a deadlock among such waits, so of all writers that hold slugs only one may wait. A
+-- writer that forges the settings only waits for longer, at worst until Postgres's deadlock error.
 create function rowhook.claim_slug(series text, slug text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   wanted bigint := hashtextextended(series || lower(slug), 0);
   held integer := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
   patient boolean := held = 0 or pg_try_advisory_xact_lock(1919907688, 1010);
-  mine boolean;
 begin
   -- A bulk write is spared the block below, which costs a subtransaction for each row.
   if held >= 32 and patient and current_setting('rowhook.holds_locks', true) is distinct from 'on'
     and current_setting('transaction_isolation') = 'read committed'
   then
-    return case when rowhook.lock_slug(wanted, current_setting('lock_timeout')) then 'mine' else 'busy' end;
+    insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
+    return 'mine';
   end if;
   begin
-    mine := rowhook.lock_slug(wanted, case when patient then '50ms' else '10ms' end);
+    perform rowhook.lock_slug(wanted, case when patient then '50ms' else '10ms' end);
+    return 'mine';
   exception
     when lock_not_available then
       return case when patient and not rowhook.holds_someone_up() then 'busy' else 'hidden' end;
     when serialization_failure then
       return 'hidden';
   end;
-  return case when mine then 'mine' else 'busy' end;
 end $$;
 
 -- Counts a slug that this transaction has claimed and now uses.

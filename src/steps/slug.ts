@@ -98,17 +98,7 @@ export function slug(options: SlugOptions<Record<string, string>>): Hook<BeforeC
     name: "slug",
     changed: sources && [...sources, to, ...scope],
     orWhere: { [to]: null },
-    inTrigger: sources &&
-      slugInTrigger({
-        ...options,
-        sources,
-        scope,
-        separator,
-        language,
-        maxLength,
-        reserved,
-        fallback,
-      }),
+    inTrigger: sources && slugInTrigger({ ...options, sources, scope }),
     setup(model, event) {
       check.event(event, SAVING);
       check.writable(model, to, ["string"]);

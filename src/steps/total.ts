@@ -24,16 +24,32 @@ export interface Total extends Link {
   readonly test?: (row: Readonly<Row>) => boolean;
 }
 
-/** What a child brings to a parent, as `rowhook.add_to_totals` takes it. */
-export interface Share {
+/** One version of a child: its parent's key, and what it adds unless it does not count. */
+interface Child {
+  readonly key: Record<string, Text>;
+  readonly amount?: string;
+}
+
+/** A child's write, as the trigger and the runtime both give it to `addToTotals`. */
+export interface ChildChange {
   /** The total's place among its model's, from 1. */
   readonly total: number;
-  readonly key: Record<string, Text>;
-  readonly amount: string;
-  readonly act?: "joins" | "leaves";
+  readonly old?: Child;
+  readonly new?: Child;
+  /** Whether an update gave it another parent. */
+  readonly moved?: boolean;
+  /** Whether a foreign key is giving it its parent's new key. */
+  readonly follows?: boolean;
 }
 
 export type Event = "created" | "updated" | "deleted";
+
+/** The versions of a row that each event has. */
+export const VERSIONS: Record<Event, readonly Version[]> = {
+  created: ["row"],
+  updated: ["original", "row"],
+  deleted: ["original"],
+};
 
 /** One such amount would spoil a total for good, even after its row is deleted. */
 export const NOT_FINITE = /^(NaN|-?Infinity)$/;
@@ -47,19 +63,36 @@ export function totalsOf(model: ModelInfo): Total[] {
 }
 
 /** The `rowhook.total` of this one. */
-export function totalSql(plan: Plan, total: Total): SQL {
+export function totalSql(plan: Plan, total: Total, link: SQL = linkSql(plan, total)): SQL {
   const { into, sum, filter, test } = total;
   const counts = test ? null : filter ? filterSql(plan, filter, "c") : "true";
-  return sql`rowhook.total(${linkSql(plan, total)},
-    ${regclass(plan.table)}, ${text(sum === undefined ? null : nameIn(plan, sum))}, ${
-    regclass(tableOf(into))
-  }, ${text(nameIn(plan, into))}, ${text(counts)})`;
+  const summed = sql`${regclass(plan.table)}, ${
+    text(sum === undefined ? null : nameIn(plan, sum))
+  }`;
+  const column = sql`${regclass(tableOf(into))}, ${text(nameIn(plan, into))}`;
+  return sql`rowhook.total(${link}, ${summed}, ${column}, ${text(counts)})`;
 }
 
-/** The call that applies a model's shares. */
-export function addToTotals(plan: Plan, shares: SQL): SQL {
-  const all = totalsOf(plan.info).map((total) => totalSql(plan, total));
-  return sql`rowhook.add_to_totals(array[\n${joined(all, ",\n")}], ${shares})`;
+/**
+ * The call that applies `ChildChange`s. The old version leaves its parent and the new one joins its
+ * own, but a child that follows its parent's new key is in that parent's total already. This rule is
+ * not in `aggregate.sql` because the runtime must also send it to the schema of the last release.
+ */
+export function addToTotals(totals: readonly SQL[], changes: SQL): SQL {
+  return sql`rowhook.add_to_totals(array[${joined(totals, ", ")}], array(
+    select jsonb_build_object('total', c.total, 'key', s.key, 'act', s.act,
+      'amount', case when c.locks_only is null then s.sign * (s.child ->> 'amount')::numeric end)
+    from jsonb_to_recordset(to_jsonb(${changes})) as c (total integer, "old" jsonb, "new" jsonb,
+      moved boolean, follows boolean, locks_only boolean),
+    lateral (select c.moved and c.follows is not true) as m (moved),
+    lateral (values
+      (c.old, -1, case when c.follows then c.new else c.old end -> 'key',
+        case when m.moved then 'leaves' end),
+      (c.new, 1, c.new -> 'key', case when m.moved or c.old ->> 'amount' is null then 'joins' end)
+    ) as s (child, sign, key, act)
+    where s.child ->> 'amount' !~ ${text(NOT_FINITE.source)}
+      and (c.follows is not true or c.old is not null and c.new is not null)
+  ))`;
 }
 
 /** What this version of a child adds to its parent, or nothing if it does not count. */

@@ -13,16 +13,18 @@ import { modelName } from "./support/sql.ts";
 import { nameIn } from "./support/trigger.ts";
 import { amountOf, NOT_FINITE, type Total, totalsOf, totalSql } from "./total.ts";
 
-/** A total of the application. `plan` is the children's model. */
 export interface KeptTotal {
-  readonly plan: Plan;
-  readonly total: Total;
-  /** The parents' table. */
+  /** The SQL of its `rowhook.total`. */
+  readonly described: string;
+  /** The parents' table and the children's, named as models are. */
   readonly parent: string;
+  readonly child: string;
   /** As in `accounts.balance`. */
   readonly name: string;
   /** Whether another `aggregate` adds to the same column. */
   readonly isShared: boolean;
+  /** Its definition, if a function says which children count. */
+  readonly tested?: { readonly plan: Plan; readonly total: Total };
 }
 
 export interface WrongTotal {
@@ -33,19 +35,48 @@ export interface WrongTotal {
 }
 
 export function keptTotals(registry: Registry): KeptTotal[] {
-  const all = [...registry.models.values()].flatMap((plan) =>
-    totalsOf(plan.info).map((total) => {
-      const parent = modelName(tableOf(total.into));
-      return { plan, total, parent, name: `${parent}.${nameIn(plan, total.into)}` };
-    })
+  return markShared(
+    [...registry.models.values()].flatMap((plan) =>
+      totalsOf(plan.info).map((total) => {
+        const parent = modelName(tableOf(total.into));
+        return {
+          described: plan.dialect.sqlToQuery(totalSql(plan, total)).sql,
+          parent,
+          child: plan.name,
+          name: `${parent}.${nameIn(plan, total.into)}`,
+          tested: total.test && { plan, total },
+        };
+      })
+    ),
   );
-  return all.map((it) => ({ ...it, isShared: all.some((o) => o !== it && o.name === it.name) }));
+}
+
+/** The totals of the installed triggers, except those that only the application can add up. */
+export async function installedTotals(sql: Queryable): Promise<KeptTotal[]> {
+  const nameOf = (side: string): string =>
+    `regexp_replace(array_to_string(parse_ident(total ->> '${side}'), '.'), '^public[.]', '')`;
+  const rows = await sql.unsafe(
+    `select total::text, ${nameOf("parent")} as parent, ${nameOf("child")} as child,
+       total ->> 'into' as column, total ->> 'counts' is not null as countable
+     from rowhook.installed_totals() as total order by 2, 4`,
+  );
+  return markShared(rows.map(({ total, parent, child, column }) => (
+    { described: `${literal(total)}::jsonb`, parent, child, name: `${parent}.${column}` }
+  ))).filter((_, index) => rows[index].countable);
+}
+
+function markShared(totals: Omit<KeptTotal, "isShared">[]): KeptTotal[] {
+  return totals.map((it) => ({
+    ...it,
+    isShared: totals.some((other) => other !== it && other.name === it.name),
+  }));
 }
 
 /** What the catalog says about a total, as SQL in which `p` is a parent and `c` a child. */
 interface Catalog {
   readonly parent: string;
   readonly child: string;
+  readonly column: string;
   readonly type: string;
   readonly key: string[];
   readonly sum: string;
@@ -65,20 +96,20 @@ export class TotalQueries {
     [this.#tx, this.#kept, this.#catalog] = [tx, kept, catalog];
     this.#key = catalog.key.map((name) => `p.${identifier(name)}`);
     this.#keyTexts = `array[${this.#key.map((it) => `concat(${it})`)}]`;
-    this.#column = identifier(nameIn(kept.plan, kept.total.into));
+    this.#column = identifier(catalog.column);
   }
 
   /** Also gives the transaction the settings and the search path of a step. */
   static async open(tx: Queryable, kept: KeptTotal): Promise<TotalQueries> {
     const [catalog] = await tx.unsafe<Catalog[]>(
       `select total ->> 'parent' as parent, total ->> 'child' as child, total ->> 'type' as type,
-         total -> 'references' as key, rowhook.recount_sql(total) as sum,
+         total ->> 'into' as column, total -> 'references' as key, rowhook.recount_sql(total) as sum,
          rowhook.belongs_sql(total, 'c', 'p') as belongs,
          rowhook.check_visible((total ->> 'parent')::regclass, 'select', 'update'),
          rowhook.check_visible((total ->> 'child')::regclass),
          rowhook.apply_settings(rowhook.pinned('text', 'sql')),
          set_config('search_path', rowhook.hook_path(), true)
-       from ${describe(kept)} as total`,
+       from (select ${kept.described}) as described (total)`,
     );
     return new TotalQueries(tx, kept, catalog);
   }
@@ -101,7 +132,7 @@ export class TotalQueries {
 
   /** Those of these parents whose total differs from that of their children. */
   async findWrong(parents: string[][], signal?: AbortSignal): Promise<WrongTotal[]> {
-    const sum = this.#kept.total.test ? await this.#sumHere(parents, signal) : this.#catalog.sum;
+    const sum = this.#kept.tested ? await this.#sumHere(parents, signal) : this.#catalog.sum;
     const wrong = await this.#tx.unsafe<WrongTotal[]>(
       `select ${this.#keyTexts} as key, p.${this.#column}::text as stored, counted.total::text as right
        from ${this.#catalog.parent} p, lateral (select ${sum} offset 0) as counted (total)
@@ -120,7 +151,7 @@ export class TotalQueries {
     const update = `update ${parent} p set ${this.#column} = (case ${cases.join(" ")} end)::${type}
       where ${this.#among(wrong.map(({ key }) => key))}`;
     await this.#tx.unsafe(
-      `select rowhook.refuse_skipped_total(total) from ${describe(this.#kept)} as total
+      `select rowhook.refuse_skipped_total(total) from (select ${this.#kept.described}) as described (total)
        where rowhook.write_column((total ->> 'parent')::regclass, total ->> 'into', $1, null) < $2`,
       [update, wrong.length],
     );
@@ -132,7 +163,7 @@ export class TotalQueries {
 
   /** The SQL of a parent's sum where a function says which children count, so they are read here. */
   async #sumHere(parents: string[][], signal?: AbortSignal): Promise<string> {
-    const { plan, total } = this.#kept;
+    const { plan, total } = this.#kept.tested!;
     const { parent, child, belongs, type } = this.#catalog;
     const [{ layout }] = await this.#tx.unsafe(
       `select rowhook.layout(${layoutArguments(plan)}) as layout`,
@@ -158,10 +189,6 @@ export class TotalQueries {
     return `(select coalesce(sum(amount::numeric), 0) from jsonb_array_elements_text(
       ${literal(JSON.stringify(amounts))}::jsonb -> ${this.#keyTexts}::text) as amount)::${type}`;
   }
-}
-
-function describe({ plan, total }: KeptTotal): string {
-  return plan.dialect.sqlToQuery(totalSql(plan, total)).sql;
 }
 
 function tuple(values: readonly string[]): string {

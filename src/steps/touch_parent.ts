@@ -10,7 +10,7 @@ import type { Operation } from "../model/events.ts";
 import type { Plan } from "../model/plan.ts";
 import { tableOf } from "../values/drizzle.ts";
 import { type ColumnOf, Definition, type Key, type Row } from "./support/definition.ts";
-import { keyInRuntime, keyInTrigger, linkSql, linkToParent } from "./support/link.ts";
+import { defineLink, keyInRuntime, keyInTrigger, linkSql, linkToParent } from "./support/link.ts";
 import { predatesSchema14, run } from "./support/runtime.ts";
 import { builtIn, lines, nameIn, relation, text } from "./support/trigger.ts";
 
@@ -51,31 +51,31 @@ export function touchParent(options: TouchParentOptions<Row>): ObserverFactory<R
 
   return (model) => {
     const link = linkFrom(model);
-    const touch = (plan: Plan, shares: SQL): SQL =>
-      sql`rowhook.touch_parents(${linkSql(plan, link)}, ${text(nameIn(plan, into))}, ${shares})`;
+    const touch = (plan: Plan, described: SQL, shares: SQL): SQL =>
+      sql`rowhook.touch_parents(${described}, ${text(nameIn(plan, into))}, ${shares})`;
 
     function inTrigger(trigger: BuiltInTrigger): SQL {
       if (trigger.behind) return trigger.call();
-      const { plan, operation } = trigger;
-      const described = linkSql(plan, link);
-      return sql`${trigger.advise(sql`rowhook.link_advice(${described})`)}${
-        lines([
-          trigger.needs(relation(tableOf(into))),
-          ...VERSIONS[operation].map((version) =>
-            trigger.gather(
-              (shares) => sql`perform ${touch(plan, shares)};`,
-              sql`jsonb_build_object('key', ${keyInTrigger(trigger, described, version, "child")})`,
-            )
-          ),
-        ])
-      }`;
+      const described = defineLink(trigger, link, "parent");
+      trigger.advise(sql`rowhook.link_advice(${described})`);
+      const gathers = VERSIONS[trigger.operation].map((version) =>
+        trigger.gather(
+          (shares) => sql`perform ${touch(trigger.plan, described, shares)};`,
+          sql`jsonb_build_object('key', ${keyInTrigger(trigger, described, version, "child")})`,
+        )
+      );
+      return lines([trigger.needs(relation(tableOf(into))), ...gathers]);
     }
 
     async function write(changes: Change[], db: Database): Promise<void> {
       const shares = changes.flatMap((change) =>
         VERSIONS[change.operation].map((it) => JSON.stringify({ key: keyInRuntime(change, it) }))
       );
-      await run(db, sql`select ${touch(changes[0].plan, sql`${sql.param(shares)}::jsonb[]`)}`);
+      const [{ plan }] = changes;
+      await run(
+        db,
+        sql`select ${touch(plan, linkSql(plan, link), sql`${sql.param(shares)}::jsonb[]`)}`,
+      );
     }
 
     const hook = step({ inTrigger: builtIn(inTrigger) }, (context: TransactionContext<Row>) => {

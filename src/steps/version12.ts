@@ -10,10 +10,11 @@ import { UsageError } from "../errors.ts";
 import type { Context, Database } from "../mod.ts";
 import { tableOf } from "../values/drizzle.ts";
 import { NO_RESULT } from "../values/quote.ts";
+import type { Text } from "../values/text.ts";
 import type { Row } from "./support/definition.ts";
 import type { Link } from "./support/link.ts";
 import { columnAt, nameOf, tableName } from "./support/sql.ts";
-import type { Share, Total } from "./total.ts";
+import { type ChildChange, NOT_FINITE, type Total } from "./total.ts";
 
 export function isVersion12(context: object): boolean {
   return changeOf(context).origin.schema === 12;
@@ -25,26 +26,59 @@ function columnsOf({ by, references, where }: Link): [child: PgColumn, parent: P
   throw new UsageError(`${option} needs the new schema: run "rowhook install"`);
 }
 
-/** `left` is the parent that the child had before, if another. */
+/** What a child adds to one parent. `left` is the parent that it had before, if another. */
+interface Share {
+  readonly key: Text;
+  readonly left?: Text;
+  readonly amount: string;
+  readonly sign: number;
+  readonly act: "joins" | "leaves" | "stays";
+}
+
 export async function addShares(
   db: Database,
-  total: Total,
-  shares: readonly (Share & { left?: Share["key"] })[],
+  totals: readonly Total[],
+  changes: readonly ChildChange[],
 ): Promise<void> {
+  for (const [index, total] of totals.entries()) {
+    const by = nameOf(db, columnsOf(total)[0]);
+    const shares = changes.filter((it) => it.total === index + 1).flatMap((it) => sharesOf(it, by));
+    if (shares.length > 0) await addToTotal(db, total, shares);
+  }
+}
+
+function sharesOf({ old, new: now, moved }: ChildChange, by: string): Share[] {
+  const [from, to] = [old?.key[by], now?.key[by]];
+  const joins = moved || !old?.amount;
+  return [
+    { key: from, amount: old?.amount, sign: -1, act: moved ? "leaves" : "stays" },
+    {
+      key: to,
+      amount: now?.amount,
+      sign: 1,
+      act: joins ? "joins" : "stays",
+      left: joins && old?.amount ? from : null,
+    },
+  ].filter(({ key, amount }) => key !== null && amount && !NOT_FINITE.test(amount)) as Share[];
+}
+
+async function addToTotal(db: Database, total: Total, shares: readonly Share[]): Promise<void> {
   const [child, parent] = columnsOf(total);
   const [by, id, into] = [child, parent, total.into].map((column) => nameOf(db, column));
   // Joined to an empty array of the key's type, the list takes that type.
   const keys = (part: "key" | "left"): unknown =>
     sql`array(select ${sql.identifier(id)} from ${tableOf(parent)} limit 0) || ${
-      sql.param(shares.map((share) => share[part]?.[by] ?? null))
+      sql.param(shares.map((share) => share[part] ?? null))
     }`;
   await db.execute(
     sql`${sql.raw(NO_RESULT)}select rowhook.add_shares(${total.model.name}, ${
       tableName(tableOf(child))
     },
       ${by}, ${tableName(tableOf(parent))}, ${id}, ${into}, ${keys("key")}, ${keys("left")},
-      ${sql.param(shares.map(({ amount }) => amount))}, ${sql.param(shares.map(() => 1))},
-      ${sql.param(shares.map(({ act }) => act ?? "stays"))})`,
+      ${sql.param(shares.map(({ amount }) => amount))}, ${
+      sql.param(shares.map(({ sign }) => sign))
+    },
+      ${sql.param(shares.map(({ act }) => act))})`,
   );
 }
 

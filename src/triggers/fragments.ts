@@ -9,7 +9,6 @@ import { comment, layOut, only, sqlIf, wrap } from "./lay_out.ts";
 import type { Target } from "./names.ts";
 import { spellPlaceholders, standard } from "./placeholders.ts";
 import { allOf, scheduleOf } from "./schedule.ts";
-import { OPTIONAL } from "./steps.ts";
 
 /** One of a model's functions. It declares those of `VARIABLES` that its body uses. */
 export interface TriggerFunction {
@@ -40,15 +39,16 @@ const VARIABLES = {
 
 /** `filling` has all the user's text that a placeholder can stand for, which must not end the body. */
 export function createFunction(
-  { prefix }: Target,
+  { plan, prefix }: Target,
   { suffix, parameters, body }: TriggerFunction,
   filling: string,
 ): string {
-  const declarations = Object.entries(VARIABLES).filter(([name]) => mentions(body, name))
+  const expanded = scheduleOf(plan).placeholders.expand(body);
+  const declarations = Object.entries(VARIABLES).filter(([name]) => mentions(expanded, name))
     .map(([name, type]) => `${name} ${type};`);
   const code = `${only(declarations.length, `declare\n${declarations.join("\n")}`)}
     begin
-      ${body.replaceAll(OPTIONAL, "")}
+      ${body}
     end`;
   const text = `\n${layOut(spellPlaceholders(code))}\n`;
   const tag = dollarTag(text + filling, "body");

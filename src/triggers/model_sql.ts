@@ -9,7 +9,7 @@ import { afterFunction } from "./after.ts";
 import { beforeFunction } from "./before.ts";
 import { describeModel, formatJson } from "./description.ts";
 import { createFunction } from "./fragments.ts";
-import { layOut, only, wrap } from "./lay_out.ts";
+import { layOut, only, WIDTH, wrap } from "./lay_out.ts";
 import { OPERATIONS, prefixOf, tableOf, type Target } from "./names.ts";
 import { spellPlaceholders } from "./placeholders.ts";
 import { allOf, scheduleOf } from "./schedule.ts";
@@ -51,7 +51,7 @@ export function compile(target: Target): ModelSql {
     ...new Set([...allOf(before), ...allOf(after)].flatMap((it) => it.step?.advice ?? [])),
   ];
   const { definitions, lookUps } = placeholders.usedIn(code + advice.join());
-  const description = describeModel(target, code);
+  const description = describeModel(target, placeholders.expand(code));
   const filling = JSON.stringify([description, definitions, lookUps]);
   const created = functions.map((it) => createFunction(target, it, filling)).join("\n");
 
@@ -73,7 +73,10 @@ function listArgument(name: string, items: readonly string[]): string {
 }
 
 function quoted(expression: string): string {
-  return dollarQuote(`\n${layOut(spellPlaceholders(expression), 2)}\n  `, "sql");
+  const text = layOut(spellPlaceholders(expression), 2);
+  // A short one leaves room on its line for its name and its quotes.
+  const isShort = !text.includes("\n") && text.length <= WIDTH - 36;
+  return dollarQuote(isShort ? text.trim() : `\n${text}\n  `, "sql");
 }
 
 /** The function from which SQL's `emit` learns each event's listeners. */

@@ -40,6 +40,9 @@ export type StandardName =
 // user's text can be mistaken for one.
 const MARK = /\0(\w+)\0/g;
 
+/** After OLD or NEW, it tells `description.ts` that the field's column may be dropped. */
+export const OPTIONAL = "\0?";
+
 export function standard(name: StandardName): string {
   return mark(name);
 }
@@ -49,7 +52,7 @@ export class StepPlaceholders {
   readonly #definitions = new Map<string, string>();
   readonly #lookUps = new Map<string, string>();
 
-  /** Stands for `expression` itself, so that it is written once. */
+  /** Stands for `expression` itself, so that it is written once. It may have other placeholders. */
   define(name: string, expression: string): string {
     return mark(this.#add(this.#definitions, name, expression));
   }
@@ -64,18 +67,28 @@ export class StepPlaceholders {
     return mark(`${this.#add(this.#lookUps, name, question)}_is_current`);
   }
 
+  /** The code with its definitions written out, which shows all the variables and columns that it uses. */
+  expand(code: string): string {
+    return code.replace(MARK, (whole, name) => {
+      const definition = this.#definitions.get(name);
+      return definition === undefined ? whole : this.expand(definition);
+    });
+  }
+
   /** The definitions and look-ups that `code` needs, each as its name and its SQL. */
   usedIn(code: string): Record<"definitions" | "lookUps", [string, string][]> {
-    const lookUps = [...this.#lookUps].filter(([name]) =>
-      code.includes(mark(name)) || code.includes(mark(`${name}_is_current`))
-    );
-    const definitions: [string, string][] = [];
-    // A definition can use only those that were made before it.
-    for (const definition of [...this.#definitions].reverse()) {
-      const users = [code, ...[...lookUps, ...definitions].map(([, sql]) => sql)];
-      if (users.some((sql) => sql.includes(mark(definition[0])))) definitions.unshift(definition);
-    }
-    return { definitions, lookUps };
+    const used = new Set<string>();
+    const visit = (sql = ""): void => {
+      for (const [, marked] of sql.matchAll(MARK)) {
+        const name = marked.replace(/_is_current$/, "");
+        used.add(name);
+        visit(this.#definitions.get(name) ?? this.#lookUps.get(name));
+      }
+    };
+    visit(code);
+    const usedOf = (list: Map<string, string>): [string, string][] =>
+      [...list].filter(([name]) => used.has(name));
+    return { definitions: usedOf(this.#definitions), lookUps: usedOf(this.#lookUps) };
   }
 
   #add(list: Map<string, string>, wanted: string, sql: string): string {
@@ -92,7 +105,7 @@ export class StepPlaceholders {
 
 /** Writes the placeholders out, and protects a user's text that happens to look like one. */
 export function spellPlaceholders(code: string): string {
-  const [first, ...rest] = code.split("{{");
+  const [first, ...rest] = code.replaceAll(OPTIONAL, "").split("{{");
   const protect = (piece: string): string => (/^\w+}}/.test(piece) ? "{{braces}}" : "{{") + piece;
   return (first + rest.map(protect).join("")).replace(MARK, "{{$1}}");
 }

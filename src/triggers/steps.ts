@@ -13,7 +13,7 @@ import { dollarQuote, inline, literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
 import { columnsOf, field, RowExpressions } from "./expressions.ts";
 import { only, sqlIf } from "./lay_out.ts";
-import { standard, type StepPlaceholders } from "./placeholders.ts";
+import { OPTIONAL, standard, type StepPlaceholders } from "./placeholders.ts";
 
 export interface CompiledStep {
   readonly code: string;
@@ -38,9 +38,6 @@ export interface StepPlace {
   /** After it: whether an earlier hook runs only when the statement ends. */
   readonly behind?: boolean;
 }
-
-/** After OLD or NEW, it tells `description.ts` that the field's column may be dropped. */
-export const OPTIONAL = "\0?";
 
 const HOOK_PATH = "_unused := set_config('search_path', rowhook.hook_path(), true);";
 export const OWN_PATH = "_unused := set_config('search_path', 'pg_catalog, pg_temp', true);";
@@ -104,9 +101,6 @@ class StepCompiler {
         },
       };
     };
-    // Steps that give their look-ups no name yet.
-    const named = <T extends unknown[]>(list: unknown[]): [string, ...T] =>
-      (typeof list[0] === "string" ? list : ["lookup", ...list]) as [string, ...T];
     return {
       operation,
       ...versions(""),
@@ -129,19 +123,9 @@ class StepCompiler {
       onHookPath: (code) => sql`${sql.raw(HOOK_PATH)}\n${code}\n${sql.raw(OWN_PATH)}`,
       inHookSettings: (code) => sql.raw(this.#inHookSettings(render(code))),
       define: (name, expression) => sql.raw(placeholders.define(name, render(expression))),
-      fact(...given: unknown[]): SQL {
-        const [name, question] = named<[SQL]>(given);
-        return sql.raw(placeholders.lookUp(name, render(question)));
-      },
-      ifStillSo(...given: unknown[]): SQL {
-        const [name, question, fast, slow] = named<[SQL, (answer: SQL) => SQL, SQL?]>(given);
-        return sql.raw(sqlIf(
-          placeholders.isCurrent(name, render(question)),
-          render(fast(sql.raw(placeholders.lookUp(name, render(question))))),
-          slow && render(slow),
-        ));
-      },
-      advise: (question) => (this.#advice.push(render(question)), sql``),
+      lookUp: (name, query) => sql.raw(placeholders.lookUp(name, render(query))),
+      isCurrent: (name, query) => sql.raw(placeholders.isCurrent(name, render(query))),
+      advise: (query) => void this.#advice.push(render(query)),
     };
   }
 

@@ -74,7 +74,7 @@ begin
   execute format('create function rowhook_triggers.%I() returns jsonb language sql immutable '
     'set search_path = pg_catalog, pg_temp as %L', prefix || '_description', format('select %L::jsonb', description));
   state := rowhook.inspect_table(description || record);
-  placeholders := placeholders || rowhook.model_placeholders(description, state);
+  placeholders := rowhook.define(definitions, placeholders || rowhook.model_placeholders(description, state));
   execute format('create function rowhook_triggers.%I() returns trigger language plpgsql security definer '
     'set search_path = pg_catalog, pg_temp as %L', prefix, rowhook.fill_in(rowhook.base_function(description), placeholders));
   execute rowhook.fill_in(functions, placeholders);
@@ -110,25 +110,33 @@ begin
   return rowhook.join_renames(earlier -> 'renames', renames);
 end $$;
 
--- The placeholders of a model's steps, and what `rowhook.models` and `rowhook.advice` will ask again.
+-- Adds definitions to the placeholders. Each may use those, and the definitions ahead of it.
+create function rowhook.define(definitions text[], placeholders jsonb) returns jsonb
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  for i in 1..coalesce(array_length(definitions, 1), 0) loop
+    placeholders := placeholders
+      || jsonb_build_object(definitions[i][1], btrim(rowhook.fill_in(definitions[i][2], placeholders), E' \r\n'));
+  end loop;
+  return placeholders;
+end $$;
+
+-- The placeholders of a model's look-ups, and what `rowhook.models` and `rowhook.advice` will ask again.
 -- A look-up `x` also gives `x_is_current`, the condition that it still has the same result.
 create function rowhook.look_up(
   definitions text[], lookups text[], advice text[], out findings jsonb, out placeholders jsonb
 )
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
-  defined jsonb := '{"braces": "{{"}';
+  defined jsonb := rowhook.define(definitions, '{"braces": "{{"}');
   questions text[] := '{}';
   answers text[];
 begin
-  for i in 1..coalesce(array_length(definitions, 1), 0) loop
-    defined := defined || jsonb_build_object(definitions[i][1], btrim(rowhook.fill_in(definitions[i][2], defined), E' \r\n'));
-  end loop;
   for i in 1..coalesce(array_length(lookups, 1), 0) loop
     questions := questions || btrim(rowhook.fill_in(lookups[i][2], defined), E' \r\n');
   end loop;
   answers := rowhook.evaluate(questions);
-  placeholders := defined;
+  placeholders := '{}';
   for i in 1..cardinality(questions) loop
     placeholders := placeholders || jsonb_build_object(lookups[i][1], coalesce(answers[i], ''),
       lookups[i][1] || '_is_current', format('(%s = %L)', questions[i], answers[i]));

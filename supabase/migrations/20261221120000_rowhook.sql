@@ -51,15 +51,15 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"b5d9e176794d131705ff71fc2614891a"}
+-- rowhook-migration {"version":14,"installs":{},"library":"2dd920dcfbedd8c0d16a202cff322c3c"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
--- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"81a9fd7f1fb12c7c"}}
--- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"2c5092e7993aa41e"}}
--- rowhook-migration {"version":14,"installs":{"on_contacts_aa5af408":"d46b4a94fd5cc9a9"}}
+-- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"1cf4cc885e3fc70b"}}
+-- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
+-- rowhook-migration {"version":14,"installs":{"on_contacts_aa5af408":"5c6e706705612dd6"}}
 -- rowhook-migration {"version":14,"installs":{"on_contact_message_cc927240":"9ddb39e9676ea150"}}
--- rowhook-migration {"version":14,"installs":{"on_orders_1c168adb":"d5ac16deb2c6e7bd"}}
+-- rowhook-migration {"version":14,"installs":{"on_orders_1c168adb":"21fd971cabe20b96"}}
 -- rowhook-migration {"version":14,"installs":{"on_accounts_bc62a3c1":"a84ee0026513f7b5"}}
--- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"b387fa2b6e63858b"}}
+-- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"c3df4d519715c783"}}
 
 do $rowhook$
 declare
@@ -79,31 +79,24 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "81a9fd7f1fb12c7c"
-}$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.as_column('"public"."post_slugs"'::regclass, 'slug', '_slug')
+  "digest": "1cf4cc885e3fc70b"
+}$json$, definitions => array[
+  ['slug', $sql$
+    rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
+      follow => true, history => '"public"."post_slugs"'::regclass,
+      history_columns => array['slug', 'post_id', 'id'])
   $sql$],
-  ['lookup_2', $sql$
-    rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb)
-  $sql$],
-  ['lookup_3', $sql$
-    rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$],
-  ['lookup_4', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), '%2$L, NEW.%2$I')
+  ['children', $sql$
+    rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
+      '"public"."posts"'::regclass, null, array['id'])
   $sql$]
+], lookups => array[
+  ['take_free_slug', $sql$rowhook.slug_shortcut_sql({{slug}})$sql$],
+  ['delete_children', $sql$rowhook.cascade_code({{children}})$sql$],
+  ['new_link_key', $sql$rowhook.link_sql({{children}}, '%2$L, NEW.%2$I')$sql$]
 ], advice => array[
-  $sql$
-    rowhook.link_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$,
-  $sql$
-    rowhook.cascade_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$
+  $sql$rowhook.link_advice({{children}})$sql$,
+  $sql$rowhook.cascade_advice({{children}})$sql$
 ], functions => $functions$
 
 create function rowhook_triggers.on_posts_a44f1b97_before_insert()
@@ -138,72 +131,29 @@ begin
       -- saving: slug
       if (NEW.title is distinct from null or NEW.slug is distinct from null)
           or NEW.slug is not distinct from null then
+        _table := rowhook.require_table('posts', '"public"."post_slugs"');
         declare
-          _present text := case when NEW.slug is distinct from null then concat(NEW.slug) end;
-          -- What the slug is to be made from or, if exact, what the writer has supplied.
-          _base text;
-          _exact boolean := false;
-          _former text;
+          _wanted text[] := rowhook.wanted_slug({{slug}}, NEW.slug::text, NEW.title::text);
           _slug text;
-          _free boolean;
         begin
-          if _present <> '' then
-            _base := _present;
-            _exact := true;
-          else
-            if num_nonnulls(NEW.title) > 0 then
-              _base := rowhook.slugify(concat_ws(' ', NEW.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _base is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _base := left(coalesce(nullif(_base, ''), 'untitled'), 256);
-            end if;
+          if _wanted[2] = 'call' then
+            _called_for := 'posts.saving:slug';
+            exit hooks;
           end if;
-          if _base is not null then
-            _table := rowhook.require_table('posts', '"public"."post_slugs"');
-            _slug := _base;
-            if length(_slug) <= rowhook.slug_width('"public"."posts"'::regclass, 'slug', 255)
-                and _slug <> all (array['new'])
-              and not row_security_active('"public"."posts"'::regclass)
-            then
-              declare
-                _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-              begin
-                _unused := set_config('enable_seqscan', 'off', true)
-                  || set_config('jit', 'off', true);
-                _unused := set_config('search_path', rowhook.hook_path(), true);
-                if {{lookup_2_is_current}} then
-                  {{lookup_2}}
-                  if _free then
-                    _free := not row_security_active('"public"."post_slugs"'::regclass)
-                      and not exists (
-                      select from "public"."post_slugs" h
-                      where h."slug" = {{lookup}});
-                  end if;
-                end if;
-                _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-                _unused := set_config('enable_seqscan', _planner[1], true)
-                  || set_config('jit', _planner[2], true);
-              end;
+          if _wanted is not null then
+            if {{take_free_slug_is_current}} then
+              {{take_free_slug}}
             end if;
-            if _free then
-              _slug := rowhook.keep_slug(_slug);
-            else
-              _slug := rowhook.unique_slug('"public"."posts"'::regclass, 'slug',
-                jsonb_build_object(), _base, _exact,
-                '-', 255, array['new'], null,
-                  array['"public"."post_slugs"', 'slug', 'post_id', 'id'] || null::text);
-            end if;
-            if _slug <> _base then
-              perform rowhook.set_note(rowhook.topic('slug2', 'posts'), _slug);
+            NEW.slug := coalesce(_slug, rowhook.take_slug({{slug}}, _wanted));
+            if NEW.slug::text <> _wanted[1] then
+              -- An upsert's update must not take this numbered slug for one that the writer
+              -- supplied.
+              perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), NEW.slug::text);
               if not {{misses_statement}} then
-                perform rowhook.postpone('rowhook.items_41de59d8', pg_trigger_depth() - 1,
-                  ('null'::jsonb)::text);
+                perform rowhook.postpone('rowhook.items_4cdbfb01', pg_trigger_depth() - 1,
+                  (0)::text);
               end if;
             end if;
-            NEW.slug := _slug;
           end if;
         end;
         _trace := rowhook.trace_step(_trace, 'posts.saving:slug', NEW);
@@ -271,116 +221,38 @@ begin
       -- saving: slug
       if record_image_ne(row(OLD.title, OLD.slug), row(NEW.title, NEW.slug))
           or NEW.slug is not distinct from null then
+        _table := rowhook.require_table('posts', '"public"."post_slugs"');
         declare
-          _present text := case when NEW.slug is distinct from null then concat(NEW.slug) end;
-          -- What the slug is to be made from or, if exact, what the writer has supplied.
-          _base text;
-          _exact boolean := false;
-          _former text;
+          _wanted text[] := rowhook.wanted_slug({{slug}}, NEW.slug::text, NEW.title::text,
+            is_update => true, old_slug => OLD.slug::text, old_words => OLD.title::text);
           _slug text;
-          _free boolean;
         begin
-          if _present <> '' and record_image_ne(row(OLD.slug), row(NEW.slug)) then
-            _exact := _present is distinct from rowhook.note(rowhook.topic('slug2', 'posts'));
-            _present := case when _exact then _present end;
+          if _wanted[2] = 'call' then
+            _called_for := 'posts.saving:slug';
+            exit hooks;
           end if;
-          if _exact then
-            _base := _present;
-          elsif coalesce(_present, '') = '' then
-            if num_nonnulls(NEW.title) > 0 then
-              _base := rowhook.slugify(concat_ws(' ', NEW.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _base is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _base := left(coalesce(nullif(_base, ''), 'untitled'), 256);
-            end if;
-          elsif record_image_ne(row(OLD.title), row(NEW.title)) then
-            if num_nonnulls(NEW.title) > 0 then
-              _base := rowhook.slugify(concat_ws(' ', NEW.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _base is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _base := left(coalesce(nullif(_base, ''), 'untitled'), 256);
-            end if;
-            if num_nonnulls(OLD.title) > 0 then
-              _former := rowhook.slugify(concat_ws(' ', OLD.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _former is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _former := left(coalesce(nullif(_former, ''), 'untitled'), 256);
-            end if;
-            _base := nullif(_base, _former);
-          end if;
-          if concat(OLD.slug) <> ''
-              and (_base is not null or record_image_ne(row(OLD.slug), row(NEW.slug))) then
-            _table := rowhook.require_table('posts', '"public"."post_slugs"');
+          if OLD.slug::text <> ''
+              and (_wanted is not null or record_image_ne(row(OLD.slug), row(NEW.slug))) then
             declare
-              _usual text[] := rowhook.apply_settings(rowhook.write_settings());
+              _settings text[] := rowhook.apply_settings(rowhook.write_settings()
+                || array[['enable_seqscan', 'off'], ['jit', 'off']]);
             begin
               _unused := set_config('search_path', rowhook.hook_path(), true);
               perform rowhook.check_visible('"public"."post_slugs"'::regclass, 'select', 'delete');
-              declare
-                _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-              begin
-                _unused := set_config('enable_seqscan', 'off', true)
-                  || set_config('jit', 'off', true);
-                delete from "public"."post_slugs" h where h."slug" = OLD.slug and exists (
-                  select from "public"."posts" t where t."id" = h."post_id" offset 0);
-                _unused := set_config('enable_seqscan', _planner[1], true)
-                  || set_config('jit', _planner[2], true);
-              end;
-              insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug,
-                OLD.id) on conflict do nothing;
+              delete from "public"."post_slugs" h where h."slug" = OLD.slug
+                and exists (select from "public"."posts" t where t."id" = h."post_id" offset 0);
+              insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug, OLD.id)
+                on conflict do nothing;
               _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-              _usual := rowhook.apply_settings(_usual);
+              _settings := rowhook.apply_settings(_settings);
             end;
           end if;
-          if _base is not null then
-            _table := rowhook.require_table('posts', '"public"."post_slugs"');
-            _slug := _base;
-            if length(_slug) <= rowhook.slug_width('"public"."posts"'::regclass, 'slug', 255)
-                and _slug <> all (array['new'])
-              and not row_security_active('"public"."posts"'::regclass)
-            then
-              declare
-                _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-              begin
-                _unused := set_config('enable_seqscan', 'off', true)
-                  || set_config('jit', 'off', true);
-                _unused := set_config('search_path', rowhook.hook_path(), true);
-                if {{lookup_2_is_current}} then
-                  {{lookup_2}}
-                  if _free then
-                    _free := not row_security_active('"public"."post_slugs"'::regclass)
-                      and not exists (
-                      select from "public"."post_slugs" h
-                      where h."slug" = {{lookup}});
-                  end if;
-                end if;
-                _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-                _unused := set_config('enable_seqscan', _planner[1], true)
-                  || set_config('jit', _planner[2], true);
-              end;
+          if _wanted is not null then
+            if {{take_free_slug_is_current}} then
+              {{take_free_slug}}
             end if;
-            if _free then
-              _slug := rowhook.keep_slug(_slug);
-            else
-              _slug := rowhook.unique_slug('"public"."posts"'::regclass, 'slug',
-                jsonb_build_object(), _base, _exact,
-                '-', 255, array['new'],
-                  case
-                  when not false then case when OLD.slug is distinct
-                  from null then concat(OLD.slug) end end,
-                  array['"public"."post_slugs"', 'slug', 'post_id', 'id']
-                  || case when OLD.id is distinct from null then concat(OLD.id) end);
-            end if;
-            NEW.slug := _slug;
+            NEW.slug := coalesce(_slug,
+              rowhook.take_slug({{slug}}, _wanted, own => OLD.slug::text, key => OLD.id::text));
           end if;
         end;
         _trace := rowhook.trace_step(_trace, 'posts.saving:slug', NEW);
@@ -424,7 +296,6 @@ declare
   _called_for text;
   _reply jsonb;
   _trace jsonb;
-  _unused text;
 begin
   if {{is_quiet}} then
     return OLD;
@@ -444,24 +315,10 @@ begin
     -- deleting: cascade
     if not _moving then
       _table := rowhook.require_table('posts', '"public"."comments"');
-      if row_security_active('"public"."comments"'::regclass)
-          or row_security_active('"public"."posts"'::regclass) then
-        perform rowhook.check_cascade(rowhook.parent_link('"public"."comments"'::regclass,
-          array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'delete');
-      end if;
-      if {{lookup_3_is_current}} then
-        declare
-          _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-        begin
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          {{lookup_3}}
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _usual := rowhook.apply_settings(_usual);
-        end;
+      if {{delete_children_is_current}} then
+        {{delete_children}}
       else
-        perform rowhook.delete_children(rowhook.parent_link('"public"."comments"'::regclass,
-          array['post_id'], '"public"."posts"'::regclass, null, array['id']), OLD.ctid,
-          OLD.tableoid);
+        perform rowhook.delete_children({{children}}, OLD.ctid, OLD.tableoid);
       end if;
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.deleting:cascade', OLD);
@@ -561,22 +418,18 @@ begin
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end)) then
     if OLD.deleted_at is not null then
       _table := rowhook.require_table('posts', '"public"."comments"');
-      perform rowhook.postpone('rowhook.items_3541b97f', pg_trigger_depth(),
-        (jsonb_build_object('key', jsonb_build_object({{lookup_4}}),
-        'was', case when OLD.deleted_at is distinct from null then concat(OLD.deleted_at) end,
-        'now',
-          case when NEW.deleted_at is distinct from null then concat(NEW.deleted_at) end))::text);
+      perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+        (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was',
+        OLD.deleted_at::text, 'now', NEW.deleted_at::text))::text);
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.updated:cascade', NEW);
   end if;
   -- trashed: cascade
   if OLD.deleted_at is null and NEW.deleted_at is not null then
     _table := rowhook.require_table('posts', '"public"."comments"');
-    perform rowhook.postpone('rowhook.items_3541b97f', pg_trigger_depth(),
-      (jsonb_build_object('key', jsonb_build_object({{lookup_4}}),
-      'was', case when OLD.deleted_at is distinct from null then concat(OLD.deleted_at) end,
-      'now',
-        case when NEW.deleted_at is distinct from null then concat(NEW.deleted_at) end))::text);
+    perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+      (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
+      'now', NEW.deleted_at::text))::text);
     _trace := rowhook.trace_step(_trace, 'posts.trashed:cascade', NEW);
   end if;
   _settings := rowhook.apply_settings(_settings);
@@ -595,18 +448,17 @@ begin
     perform rowhook.forget_proposal('posts');
   end if;
   -- slug
-  _items := rowhook.take_items('rowhook.items_41de59d8');
+  _items := rowhook.take_items('rowhook.items_4cdbfb01');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.set_note(rowhook.topic('slug2', 'posts'), null);
+    perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), null);
     _settings := rowhook.apply_settings(_settings);
   end if;
   -- cascade
-  _items := rowhook.take_items('rowhook.items_3541b97f');
+  _items := rowhook.take_items('rowhook.items_ca32c276');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.follow_parents(rowhook.parent_link('"public"."comments"'::regclass,
-      array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'deleted_at', _items);
+    perform rowhook.follow_parents({{children}}, 'deleted_at', _items);
     _settings := rowhook.apply_settings(_settings);
   end if;
   return null;
@@ -619,25 +471,46 @@ select rowhook.create_triggers(description => $json${
   "model": "comments", "prefix": "on_comments_2b4244fb", "schemaName": "public",
   "tableName": "comments", "columns": ["id", "post_id", "body", "created_by", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["created_by", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "2c5092e7993aa41e"
-}$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), '%1$L, OLD.%1$I')
+  "refusesTruncate": true, "needsWriter": true, "digest": "8312ac56efa7953e"
+}$json$, definitions => array[
+  ['parent', $sql$
+    rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
+      '"public"."posts"'::regclass, null, array['id'])
   $sql$],
-  ['lookup_2', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), '%1$L, NEW.%1$I')
+  ['total', $sql$
+    rowhook.total({{parent}}, '"public"."comments"'::regclass, null, '"public"."posts"'::regclass,
+      'comment_count', '((c.deleted_at is not distinct from null) is true)')
   $sql$],
-  ['lookup_3', $sql$
-    rowhook.belongs_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), 'OLD', 'p')
+  ['add_to_totals', $sql$
+    rowhook.add_to_totals(array[{{total}}], array(
+      select jsonb_build_object('total', c.total, 'key', s.key, 'act', s.act,
+      'amount', case when c.locks_only is null then s.sign * (s.child ->> 'amount')::numeric end)
+      from jsonb_to_recordset(to_jsonb(_items)) as c (total integer, "old" jsonb, "new" jsonb,
+      moved boolean, follows boolean, locks_only boolean),
+      lateral (select c.moved and c.follows is not true) as m (moved),
+      lateral (values
+      (c.old, -1, case when c.follows then c.new else c.old end -> 'key',
+      case when m.moved then 'leaves' end),
+      (c.new, 1, c.new -> 'key', case when m.moved or c.old ->> 'amount' is null then 'joins' end)
+      ) as s (child, sign, key, act)
+      where s.child ->> 'amount' !~ '^(NaN|-?Infinity)$'
+      and (c.follows is not true or c.old is not null and c.new is not null)
+      ))
+  $sql$],
+  ['new_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'amount',
+      case when ((NEW.deleted_at is not distinct from null) is true) then 1 end)
+  $sql$],
+  ['old_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{old_link_key}}), 'amount',
+      case when ((OLD.deleted_at is not distinct from null) is true) then 1 end)
   $sql$]
+], lookups => array[
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
-  $sql$
-    rowhook.link_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$
+  $sql$rowhook.total_advice({{total}})$sql$
 ], functions => $functions$
 
 create function rowhook_triggers.on_comments_2b4244fb_before_insert()
@@ -683,26 +556,12 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(NEW) end;
   -- created: aggregate
+  _table := rowhook.require_table('comments', '"public"."posts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
-    _parent_goes boolean := false;
+    _new jsonb := {{new_child}};
   begin
-    _table := rowhook.require_table('comments', '"public"."posts"');
-    if not {{follows_parent}} then
-      _new_key := jsonb_build_object({{lookup_2}});
-      _now := case when ((NEW.deleted_at is not distinct from null) is true) then 1 end;
-    end if;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _now is not null then
-        perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-          case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-      end if;
-    end if;
+    perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+      (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'comments.created:aggregate', NEW);
   _settings := rowhook.apply_settings(_settings);
@@ -730,58 +589,27 @@ begin
   -- updated: aggregate
   if (case when OLD.deleted_at is null
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end) then
+    _table := rowhook.require_table('comments', '"public"."posts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
+      _new jsonb := {{new_child}};
     begin
-      _table := rowhook.require_table('comments', '"public"."posts"');
-      if NEW.deleted_at is null then
-        _old_key := jsonb_build_object({{lookup}});
-        _was := case when ((OLD.deleted_at is not distinct from null) is true) then 1 end;
-        _new_key := jsonb_build_object({{lookup_2}});
-        _now := case when ((NEW.deleted_at is not distinct from null) is true) then 1 end;
-        _old_key := case when _old_key <> _new_key and {{follows_parent}} then _new_key
-          else _old_key end;
-      end if;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
-        end if;
-        if _now is not null then
-          perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-            case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-        end if;
+      if NEW.deleted_at is null and _old <> _new then
+        perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+          (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
+          _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
     end;
     _trace := rowhook.trace_step(_trace, 'comments.updated:aggregate', NEW);
   end if;
   -- deleted: aggregate
   if OLD.deleted_at is null and NEW.deleted_at is not null then
+    _table := rowhook.require_table('comments', '"public"."posts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
     begin
-      _table := rowhook.require_table('comments', '"public"."posts"');
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct from null) is true) then 1 end;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
-        end if;
-      end if;
+      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'comments.deleted:aggregate', NEW);
   end if;
@@ -808,34 +636,21 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(OLD) end;
   -- deleted: aggregate
+  _table := rowhook.require_table('comments', '"public"."posts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
+    _old jsonb := {{old_child}};
     _parent_goes boolean := false;
   begin
-    _table := rowhook.require_table('comments', '"public"."posts"');
-    if pg_trigger_depth() > 0 then
+    if pg_trigger_depth() > 0 and {{is_parent_is_current}} then
       _unused := set_config('search_path', rowhook.hook_path(), true);
-      if {{lookup_3_is_current}} then
-        _parent_goes := exists (select from "public"."posts" p
-          where {{lookup_3}} and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid,
-            p.tableoid));
-      end if;
+      _parent_goes := exists (select from "public"."posts" p
+        where {{is_parent}}
+        and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid, p.tableoid));
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
-    if not _parent_goes and not {{follows_parent}} then
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct from null) is true) then 1 end;
-    end if;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _was is not null then
-        perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-          case when _new_key <> _old_key then 'leaves' end))::text);
-      end if;
+    if not _parent_goes then
+      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;
   _trace := rowhook.trace_step(_trace, 'comments.deleted:aggregate', OLD);
@@ -852,14 +667,10 @@ declare
   _items jsonb[];
 begin
   -- aggregate
-  _items := rowhook.take_items('rowhook.items_5d235b7e');
+  _items := rowhook.take_items('rowhook.items_a27337ad');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.add_to_totals(array[
-      rowhook.total(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-        '"public"."posts"'::regclass, null, array['id']),
-      '"public"."comments"'::regclass, null, '"public"."posts"'::regclass, 'comment_count',
-        '((c.deleted_at is not distinct from null) is true)')], _items);
+    perform {{add_to_totals}};
     _settings := rowhook.apply_settings(_settings);
   end if;
   return null;
@@ -871,7 +682,7 @@ $functions$);
 select rowhook.create_triggers(description => $json${
   "model": "contacts", "prefix": "on_contacts_aa5af408", "schemaName": "public",
   "tableName": "contacts", "columns": ["id", "name", "email", "subscribed"], "key": ["id"],
-  "required": ["email"], "tracksMoves": true, "digest": "d46b4a94fd5cc9a9"
+  "required": ["email"], "tracksMoves": true, "digest": "5c6e706705612dd6"
 }$json$, functions => $functions$
 
 create function rowhook_triggers.on_contacts_aa5af408_before_insert()
@@ -904,10 +715,7 @@ begin
       if NEW.email is distinct from null then
         if (NEW.email is distinct from null) and NEW.email is distinct from null then
           declare
-            _value text := rowhook.change_case(
-              btrim(case when NEW.email is distinct from null then concat(NEW.email) end,
-              E'\t\n\013\f\r \u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u2028\u2029\u202f\u205f\u3000\ufeff'),
-              'lower');
+            _value text := rowhook.change_case(rowhook.trim_blanks(NEW.email::text), 'lower');
           begin
             if _value is null then
               _called_for := 'contacts.saving:normalize';
@@ -981,10 +789,7 @@ begin
     if record_image_ne(row(OLD.email), row(NEW.email)) then
       if record_image_ne(row(OLD.email), row(NEW.email)) and NEW.email is distinct from null then
         declare
-          _value text := rowhook.change_case(
-            btrim(case when NEW.email is distinct from null then concat(NEW.email) end,
-            E'\t\n\013\f\r \u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u2028\u2029\u202f\u205f\u3000\ufeff'),
-            'lower');
+          _value text := rowhook.change_case(rowhook.trim_blanks(NEW.email::text), 'lower');
         begin
           if _value is null then
             _called_for := 'contacts.saving:normalize';
@@ -1091,10 +896,10 @@ select rowhook.create_triggers(description => $json${
     "OrderPlaced": ["status", "placed"], "OrderShipped": ["status", "shipped"],
     "OrderCancelled": ["status", "cancelled"]
   },
-  "tracksMoves": true, "needsWriter": true, "digest": "d5ac16deb2c6e7bd"
+  "tracksMoves": true, "needsWriter": true, "digest": "21fd971cabe20b96"
 }$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1)
+  ['count_on', $sql$
+    rowhook.sequence_shortcut_sql('"public"."orders"'::regclass, 'number', '{}'::text[], 4, 1)
   $sql$]
 ], functions => $functions$
 
@@ -1108,7 +913,6 @@ declare
   _ran text[];
   _reply jsonb;
   _trace jsonb;
-  _unused text;
 begin
   if {{is_quiet}} then
     return NEW;
@@ -1130,29 +934,16 @@ begin
   if rtrim(concat(NEW.number)) = '' then
     declare
       _day timestamp := clock_timestamp() at time zone 'UTC';
-      _prefix text := 'ORD-' || to_char(_day, 'YYYY') || '' || to_char(_day, 'MM') || ''
-        || to_char(_day, 'DD') || '-';
+      _prefix text := 'ORD-' || to_char(_day, 'YYYY') || to_char(_day, 'MM') || to_char(_day, 'DD')
+        || '-';
       _suffix text := '';
       _number text;
     begin
-      if not row_security_active('"public"."orders"'::regclass) then
-        declare
-          _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-        begin
-          _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          if {{lookup_is_current}} then
-            {{lookup}}
-          end if;
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _unused := set_config('enable_seqscan', _planner[1], true)
-            || set_config('jit', _planner[2], true);
-        end;
+      if {{count_on_is_current}} then
+        {{count_on}}
       end if;
-      _number := coalesce(_number,
-        rowhook.next_number('"public"."orders"'::regclass, 'number', jsonb_build_object(), _prefix,
-        _suffix, 4, 1));
-      NEW.number := _number;
+      NEW.number := coalesce(_number,
+        rowhook.next_number('"public"."orders"'::regclass, 'number', '{}', _prefix, _suffix, 4, 1));
     end;
   end if;
   _trace := rowhook.trace_step(_trace, 'orders.creating:sequence', NEW);
@@ -1432,27 +1223,79 @@ $functions$);
 select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
-  "key": ["id"], "softDelete": ["deleted_at"],
-  "required": ["account_id", "amount_cents", "deleted_at"], "refusesTruncate": true,
-  "needsWriter": true, "digest": "b387fa2b6e63858b"
-}$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']), '%1$L, OLD.%1$I')
+  "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
+  "refusesTruncate": true, "needsWriter": true, "digest": "c3df4d519715c783"
+}$json$, definitions => array[
+  ['parent', $sql$
+    rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
+      '"public"."accounts"'::regclass, null, array['id'])
   $sql$],
-  ['lookup_2', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']), '%1$L, NEW.%1$I')
+  ['total', $sql$
+    rowhook.total({{parent}}, '"public"."entries"'::regclass, 'amount_cents',
+      '"public"."accounts"'::regclass, 'balance_cents',
+      '((c.deleted_at is not distinct from null) is true)')
   $sql$],
-  ['lookup_3', $sql$
-    rowhook.belongs_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']), 'OLD', 'p')
+  ['add_to_totals', $sql$
+    rowhook.add_to_totals(array[{{total}}], array(
+      select jsonb_build_object('total', c.total, 'key', s.key, 'act', s.act,
+      'amount', case when c.locks_only is null then s.sign * (s.child ->> 'amount')::numeric end)
+      from jsonb_to_recordset(to_jsonb(_items)) as c (total integer, "old" jsonb, "new" jsonb,
+      moved boolean, follows boolean, locks_only boolean),
+      lateral (select c.moved and c.follows is not true) as m (moved),
+      lateral (values
+      (c.old, -1, case when c.follows then c.new else c.old end -> 'key',
+      case when m.moved then 'leaves' end),
+      (c.new, 1, c.new -> 'key', case when m.moved or c.old ->> 'amount' is null then 'joins' end)
+      ) as s (child, sign, key, act)
+      where s.child ->> 'amount' !~ '^(NaN|-?Infinity)$'
+      and (c.follows is not true or c.old is not null and c.new is not null)
+      ))
+  $sql$],
+  ['new_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'amount',
+      case when ((NEW.deleted_at is not distinct
+      from null) is true) then coalesce(NEW.amount_cents::text::numeric, 0) end)
+  $sql$],
+  ['dropped_columns', $sql$
+    rowhook.dropped_keys('entries', '"public"."entries"'::regclass,
+      array['id', 'accountId', 'amountCents', 'deletedAt'])
+  $sql$],
+  ['write_audit_entry', $sql$
+    declare
+      _settings text[] := rowhook.apply_settings(rowhook.write_settings());
+    begin
+      _unused := set_config('search_path', rowhook.hook_path(), true);
+      insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
+        "actor")
+        select "model", "event", "key", "old_values", "new_values", "actor"
+        from jsonb_populate_record(null::"public"."audit_log", _entry);
+      _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+      _settings := rowhook.apply_settings(_settings);
+    end;
+  $sql$],
+  ['old_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{old_link_key}}), 'amount',
+      case when ((OLD.deleted_at is not distinct
+      from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end)
+  $sql$],
+  ['changes', $sql$
+    array[
+      case when record_image_ne(row(OLD.id), row(NEW.id))
+      then jsonb_build_array('id', OLD.id, NEW.id) end,
+      case when record_image_ne(row(OLD.account_id), row(NEW.account_id))
+      then jsonb_build_array('accountId', OLD.account_id, NEW.account_id) end,
+      case when record_image_ne(row(OLD.amount_cents), row(NEW.amount_cents))
+      then jsonb_build_array('amountCents', OLD.amount_cents::text, NEW.amount_cents::text) end,
+      case when record_image_ne(row(OLD.deleted_at), row(NEW.deleted_at))
+      then jsonb_build_array('deletedAt', rowhook.audit_value(OLD.deleted_at::text, 'date'),
+        rowhook.audit_value(NEW.deleted_at::text, 'date')) end]::jsonb[]
   $sql$]
+], lookups => array[
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
-  $sql$
-    rowhook.link_advice(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']))
-  $sql$
+  $sql$rowhook.total_advice({{total}})$sql$
 ], functions => $functions$
 
 create function rowhook_triggers.on_entries_87d05cd0_after_insert(NEW record, TG_RELID oid,
@@ -1473,74 +1316,32 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(NEW) end;
   -- created: aggregate
+  _table := rowhook.require_table('entries', '"public"."accounts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
-    _parent_goes boolean := false;
+    _new jsonb := {{new_child}};
   begin
-    _table := rowhook.require_table('entries', '"public"."accounts"');
-    if not {{follows_parent}} then
-      _new_key := jsonb_build_object({{lookup_2}});
-      _now := case when ((NEW.deleted_at is not distinct
-        from null) is true) then coalesce(NEW.amount_cents::text::numeric, 0) end;
-    end if;
-    if _now::text ~ '^(NaN|-?Infinity)$' then
+    if _new ->> 'amount' ~ '^(NaN|-?Infinity)$' then
       perform rowhook.veto('entries.created:aggregate', 'amountCents must be a finite number, not '
-        || _now::text, 422, 'amountCents', '{"field":"amountCents"}');
+        || (_new ->> 'amount'), 422, 'amountCents', '{"field":"amountCents"}');
     end if;
-    _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _now is not null then
-        perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-          case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-      end if;
-    end if;
+    perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+      (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'entries.created:aggregate', NEW);
   -- created: audit
+  _table := rowhook.require_table('entries', '"public"."audit_log"');
   declare
-    _event text := 'created';
-    _actor text[] := {{actor}};
-    _old jsonb;
-    _new jsonb;
-    _entry jsonb;
+    _entry jsonb := jsonb_build_object(
+      'model', 'entries',
+      'event', 'created',
+      'key', jsonb_build_object('id', NEW.id),
+      'old_values', null,
+      'new_values', jsonb_build_object('id', NEW.id, 'accountId', NEW.account_id, 'amountCents',
+        NEW.amount_cents::text, 'deletedAt',
+        rowhook.audit_value(NEW.deleted_at::text, 'date')) - {{dropped_columns}},
+      'actor', rowhook.audit_actor({{actor}}));
   begin
-    _table := rowhook.require_table('entries', '"public"."audit_log"');
-    _new := jsonb_build_object('id',
-      rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end, 'number'),
-      'accountId', rowhook.audit_value(
-        case when NEW.account_id is distinct from null then concat(NEW.account_id) end, 'number'),
-      'amountCents',
-        case when NEW.amount_cents is distinct from null then concat(NEW.amount_cents) end,
-      'deletedAt', rowhook.audit_value(
-        case when NEW.deleted_at is distinct from null then concat(NEW.deleted_at) end, 'date'));
-    if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-      _entry := jsonb_build_object(
-        'model', 'entries',
-        'event', _event,
-        'key', jsonb_build_object('id',
-          rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-          'number')),
-        'old_values', _old,
-        'new_values', _new,
-        'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-          'context', rowhook.audit_object(_actor[3])));
-      declare
-        _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-      begin
-        _unused := set_config('search_path', rowhook.hook_path(), true);
-        insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-          "actor")
-          select "model", "event", "key", "old_values", "new_values", "actor"
-            from jsonb_populate_record(null::"public"."audit_log", _entry);
-        _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-        _usual := rowhook.apply_settings(_usual);
-      end;
-    end if;
+    {{write_audit_entry}}
   end;
   _trace := rowhook.trace_step(_trace, 'entries.created:audit', NEW);
   _settings := rowhook.apply_settings(_settings);
@@ -1569,42 +1370,20 @@ begin
   -- updated: aggregate
   if (case when OLD.deleted_at is null
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end) then
+    _table := rowhook.require_table('entries', '"public"."accounts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
+      _new jsonb := {{new_child}};
     begin
-      _table := rowhook.require_table('entries', '"public"."accounts"');
-      if NEW.deleted_at is null then
-        _old_key := jsonb_build_object({{lookup}});
-        _was := case when ((OLD.deleted_at is not distinct
-          from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end;
-        _new_key := jsonb_build_object({{lookup_2}});
-        _now := case when ((NEW.deleted_at is not distinct
-          from null) is true) then coalesce(NEW.amount_cents::text::numeric, 0) end;
-        _old_key := case when _old_key <> _new_key and {{follows_parent}} then _new_key
-          else _old_key end;
-      end if;
-      if _now::text ~ '^(NaN|-?Infinity)$' then
-        perform rowhook.veto('entries.updated:aggregate',
-          'amountCents must be a finite number, not ' || _now::text, 422, 'amountCents',
-          '{"field":"amountCents"}');
-      end if;
-      _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
+      if NEW.deleted_at is null and _old <> _new then
+        if _new ->> 'amount' ~ '^(NaN|-?Infinity)$' then
+          perform rowhook.veto('entries.updated:aggregate',
+            'amountCents must be a finite number, not ' || (_new ->> 'amount'), 422, 'amountCents',
+            '{"field":"amountCents"}');
         end if;
-        if _now is not null then
-          perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-            case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-        end if;
+        perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+          (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
+          _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
     end;
     _trace := rowhook.trace_step(_trace, 'entries.updated:aggregate', NEW);
@@ -1612,66 +1391,23 @@ begin
   -- updated: audit
   if (case when OLD.deleted_at is null
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end) then
+    _table := rowhook.require_table('entries', '"public"."audit_log"');
     declare
-      _event text := case when (OLD.deleted_at is null) = (NEW.deleted_at is null) then 'updated'
-        when NEW.deleted_at is null then 'restored' end;
-      _actor text[] := {{actor}};
-      _old jsonb := '{}';
-      _new jsonb := '{}';
-      _entry jsonb;
+      _changes jsonb[] := array_remove({{changes}}, null);
     begin
-      _table := rowhook.require_table('entries', '"public"."audit_log"');
-      if record_image_ne(row(OLD.id), row(NEW.id)) then
-        _old := _old || jsonb_build_object('id',
-          rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end,
-          'number'));
-        _new := _new || jsonb_build_object('id',
-          rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-          'number'));
-      end if;
-      if record_image_ne(row(OLD.account_id), row(NEW.account_id)) then
-        _old := _old || jsonb_build_object('accountId',
-          rowhook.audit_value(case when OLD.account_id is distinct
-          from null then concat(OLD.account_id) end, 'number'));
-        _new := _new || jsonb_build_object('accountId',
-          rowhook.audit_value(case when NEW.account_id is distinct
-          from null then concat(NEW.account_id) end, 'number'));
-      end if;
-      if record_image_ne(row(OLD.amount_cents), row(NEW.amount_cents)) then
-        _old := _old || jsonb_build_object('amountCents',
-          case when OLD.amount_cents is distinct from null then concat(OLD.amount_cents) end);
-        _new := _new || jsonb_build_object('amountCents',
-          case when NEW.amount_cents is distinct from null then concat(NEW.amount_cents) end);
-      end if;
-      if record_image_ne(row(OLD.deleted_at), row(NEW.deleted_at)) then
-        _old := _old || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when OLD.deleted_at is distinct
-          from null then concat(OLD.deleted_at) end, 'date'));
-        _new := _new || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when NEW.deleted_at is distinct
-          from null then concat(NEW.deleted_at) end, 'date'));
-      end if;
-      if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-        _entry := jsonb_build_object(
-          'model', 'entries',
-          'event', _event,
-          'key', jsonb_build_object('id',
-            rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-            'number')),
-          'old_values', _old,
-          'new_values', _new,
-          'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-            'context', rowhook.audit_object(_actor[3])));
+      if (case when (OLD.deleted_at is null) <> (NEW.deleted_at is null)
+        then NEW.deleted_at is null else _changes <> '{}' end) then
         declare
-          _usual text[] := rowhook.apply_settings(rowhook.write_settings());
+          _entry jsonb := jsonb_build_object(
+            'model', 'entries',
+            'event', case when OLD.deleted_at is not null and NEW.deleted_at is null
+            then 'restored' else 'updated' end,
+            'key', jsonb_build_object('id', NEW.id),
+            'old_values', rowhook.audit_side(_changes, 1),
+            'new_values', rowhook.audit_side(_changes, 2),
+            'actor', rowhook.audit_actor({{actor}}));
         begin
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-            "actor")
-            select "model", "event", "key", "old_values", "new_values", "actor"
-              from jsonb_populate_record(null::"public"."audit_log", _entry);
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _usual := rowhook.apply_settings(_usual);
+          {{write_audit_entry}}
         end;
       end if;
     end;
@@ -1679,97 +1415,32 @@ begin
   end if;
   -- deleted: aggregate
   if OLD.deleted_at is null and NEW.deleted_at is not null then
+    _table := rowhook.require_table('entries', '"public"."accounts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
     begin
-      _table := rowhook.require_table('entries', '"public"."accounts"');
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct
-        from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end;
-      if _now::text ~ '^(NaN|-?Infinity)$' then
-        perform rowhook.veto('entries.deleted:aggregate',
-          'amountCents must be a finite number, not ' || _now::text, 422, 'amountCents',
-          '{"field":"amountCents"}');
-      end if;
-      _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
-        end if;
-      end if;
+      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'entries.deleted:aggregate', NEW);
   end if;
   -- deleted: audit
   if OLD.deleted_at is null and NEW.deleted_at is not null then
+    _table := rowhook.require_table('entries', '"public"."audit_log"');
     declare
-      _event text := 'trashed';
-      _actor text[] := {{actor}};
-      _old jsonb := '{}';
-      _new jsonb := '{}';
-      _entry jsonb;
+      _changes jsonb[] := array_remove({{changes}}, null);
     begin
-      _table := rowhook.require_table('entries', '"public"."audit_log"');
-      if record_image_ne(row(OLD.id), row(NEW.id)) then
-        _old := _old || jsonb_build_object('id',
-          rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end,
-          'number'));
-        _new := _new || jsonb_build_object('id',
-          rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-          'number'));
-      end if;
-      if record_image_ne(row(OLD.account_id), row(NEW.account_id)) then
-        _old := _old || jsonb_build_object('accountId',
-          rowhook.audit_value(case when OLD.account_id is distinct
-          from null then concat(OLD.account_id) end, 'number'));
-        _new := _new || jsonb_build_object('accountId',
-          rowhook.audit_value(case when NEW.account_id is distinct
-          from null then concat(NEW.account_id) end, 'number'));
-      end if;
-      if record_image_ne(row(OLD.amount_cents), row(NEW.amount_cents)) then
-        _old := _old || jsonb_build_object('amountCents',
-          case when OLD.amount_cents is distinct from null then concat(OLD.amount_cents) end);
-        _new := _new || jsonb_build_object('amountCents',
-          case when NEW.amount_cents is distinct from null then concat(NEW.amount_cents) end);
-      end if;
-      if record_image_ne(row(OLD.deleted_at), row(NEW.deleted_at)) then
-        _old := _old || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when OLD.deleted_at is distinct
-          from null then concat(OLD.deleted_at) end, 'date'));
-        _new := _new || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when NEW.deleted_at is distinct
-          from null then concat(NEW.deleted_at) end, 'date'));
-      end if;
-      if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-        _entry := jsonb_build_object(
+      declare
+        _entry jsonb := jsonb_build_object(
           'model', 'entries',
-          'event', _event,
-          'key', jsonb_build_object('id',
-            rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-            'number')),
-          'old_values', _old,
-          'new_values', _new,
-          'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-            'context', rowhook.audit_object(_actor[3])));
-        declare
-          _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-        begin
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-            "actor")
-            select "model", "event", "key", "old_values", "new_values", "actor"
-              from jsonb_populate_record(null::"public"."audit_log", _entry);
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _usual := rowhook.apply_settings(_usual);
-        end;
-      end if;
+          'event', 'trashed',
+          'key', jsonb_build_object('id', NEW.id),
+          'old_values', rowhook.audit_side(_changes, 1),
+          'new_values', rowhook.audit_side(_changes, 2),
+          'actor', rowhook.audit_actor({{actor}}));
+      begin
+        {{write_audit_entry}}
+      end;
     end;
     _trace := rowhook.trace_step(_trace, 'entries.deleted:audit', NEW);
   end if;
@@ -1796,83 +1467,38 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(OLD) end;
   -- deleted: aggregate
+  _table := rowhook.require_table('entries', '"public"."accounts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
+    _old jsonb := {{old_child}};
     _parent_goes boolean := false;
   begin
-    _table := rowhook.require_table('entries', '"public"."accounts"');
-    if pg_trigger_depth() > 0 then
+    if pg_trigger_depth() > 0 and {{is_parent_is_current}} then
       _unused := set_config('search_path', rowhook.hook_path(), true);
-      if {{lookup_3_is_current}} then
-        _parent_goes := exists (select from "public"."accounts" p
-          where {{lookup_3}} and rowhook.is_doomed('"public"."accounts"'::regclass, p.ctid,
-            p.tableoid));
-      end if;
+      _parent_goes := exists (select from "public"."accounts" p
+        where {{is_parent}}
+        and rowhook.is_doomed('"public"."accounts"'::regclass, p.ctid, p.tableoid));
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
-    if not _parent_goes and not {{follows_parent}} then
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct
-        from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end;
-    end if;
-    if _now::text ~ '^(NaN|-?Infinity)$' then
-      perform rowhook.veto('entries.deleted:aggregate', 'amountCents must be a finite number, not '
-        || _now::text, 422, 'amountCents', '{"field":"amountCents"}');
-    end if;
-    _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _was is not null then
-        perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-          case when _new_key <> _old_key then 'leaves' end))::text);
-      end if;
+    if not _parent_goes then
+      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;
   _trace := rowhook.trace_step(_trace, 'entries.deleted:aggregate', OLD);
   -- deleted: audit
+  _table := rowhook.require_table('entries', '"public"."audit_log"');
   declare
-    _event text := 'deleted';
-    _actor text[] := {{actor}};
-    _old jsonb;
-    _new jsonb;
-    _entry jsonb;
+    _entry jsonb := jsonb_build_object(
+      'model', 'entries',
+      'event', 'deleted',
+      'key', jsonb_build_object('id', OLD.id),
+      'old_values', jsonb_build_object('id', OLD.id, 'accountId', OLD.account_id, 'amountCents',
+        OLD.amount_cents::text, 'deletedAt',
+        rowhook.audit_value(OLD.deleted_at::text, 'date')) - {{dropped_columns}},
+      'new_values', null,
+      'actor', rowhook.audit_actor({{actor}}));
   begin
-    _table := rowhook.require_table('entries', '"public"."audit_log"');
-    _old := jsonb_build_object('id',
-      rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end, 'number'),
-      'accountId', rowhook.audit_value(
-        case when OLD.account_id is distinct from null then concat(OLD.account_id) end, 'number'),
-      'amountCents',
-        case when OLD.amount_cents is distinct from null then concat(OLD.amount_cents) end,
-      'deletedAt', rowhook.audit_value(
-        case when OLD.deleted_at is distinct from null then concat(OLD.deleted_at) end, 'date'));
-    if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-      _entry := jsonb_build_object(
-        'model', 'entries',
-        'event', _event,
-        'key', jsonb_build_object('id',
-          rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end,
-          'number')),
-        'old_values', _old,
-        'new_values', _new,
-        'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-          'context', rowhook.audit_object(_actor[3])));
-      declare
-        _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-      begin
-        _unused := set_config('search_path', rowhook.hook_path(), true);
-        insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-          "actor")
-          select "model", "event", "key", "old_values", "new_values", "actor"
-            from jsonb_populate_record(null::"public"."audit_log", _entry);
-        _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-        _usual := rowhook.apply_settings(_usual);
-      end;
-    end if;
+    {{write_audit_entry}}
   end;
   _trace := rowhook.trace_step(_trace, 'entries.deleted:audit', OLD);
   _settings := rowhook.apply_settings(_settings);
@@ -1888,14 +1514,10 @@ declare
   _items jsonb[];
 begin
   -- aggregate
-  _items := rowhook.take_items('rowhook.items_797ec046');
+  _items := rowhook.take_items('rowhook.items_2d1302cd');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.add_to_totals(array[
-      rowhook.total(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-        '"public"."accounts"'::regclass, null, array['id']),
-      '"public"."entries"'::regclass, 'amount_cents', '"public"."accounts"'::regclass,
-        'balance_cents', '((c.deleted_at is not distinct from null) is true)')], _items);
+    perform {{add_to_totals}};
     _settings := rowhook.apply_settings(_settings);
   end if;
   return null;
@@ -1911,7 +1533,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := 'b5d9e176794d131705ff71fc2614891a4831300f7cbc70fc59cd458dee2438fe';
+  checksum constant text := '2dd920dcfbedd8c0d16a202cff322c3c234959b0d452918d13ee5a6e8c1989fd';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -5041,7 +4663,7 @@ end $$;
 -- condition that the child `c` counts, or null if only the runtime can tell.
 --
 -- `rounds` says that the total's column cannot hold every sum, so that adding differences would
--- let it drift. It is immutable as `fit` is.
+-- let it drift. It is immutable for the same reason as `parent_link`.
 create function rowhook.total(link jsonb, child regclass, summed text, parent regclass, total text, counts text)
 returns jsonb
 language sql immutable set search_path = pg_catalog, pg_temp as $$
@@ -5179,6 +4801,22 @@ begin
     using errcode = '38R01', hint = 'Let an update of that column through, or veto it.';
 end $$;
 
+-- The warning about a total's link. `installed_totals` finds a model's totals by this call.
+create function rowhook.total_advice(total jsonb) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select rowhook.link_advice(total)
+$$;
+
+-- The totals that the installed triggers keep, for a `doctor` that has not loaded the application.
+create function rowhook.installed_totals() returns setof jsonb
+language sql stable set search_path = pg_catalog, pg_temp as $$
+  select distinct (rowhook.evaluate(array[expression]))[1]::jsonb
+  from rowhook.models(quick => true),
+    jsonb_array_elements_text(rowhook.description(model) -> 'advice') as advice,
+    substring(advice from '^\s*rowhook[.]total_advice[(](.*)[)]\s*$') as expression
+  where expression is not null
+$$;
+
 -- == steps/audit.sql
 -- Turns what was stored into the JSON of an audit log.
 
@@ -5195,32 +4833,32 @@ begin
   return document::jsonb;
 end $$;
 
--- `shape` is what the column's values are in JavaScript: 'number', 'boolean', 'json', 'date' or
+-- `kind` is what the column's values are in JavaScript: 'number', 'boolean', 'json', 'date' or
 -- 'string', a 'tuple' of numbers, or a 'point' or 'line' as an object. Nothing is rounded.
-create function rowhook.audit_value(value text, shape text) returns jsonb
+create function rowhook.audit_value(value text, kind text) returns jsonb
 language plpgsql immutable strict set search_path = pg_catalog, pg_temp as $$
 begin
   return case
-    when shape = 'number' and value ~ '^-?[0-9]+([.][0-9]+)?(e[+-][0-9]+)?$' then value::jsonb
-    when shape = 'boolean' then to_jsonb(value ^@ 't')
-    when shape = 'json' then rowhook.lenient_jsonb(value)
-    when shape = 'tuple' and value ~ '^[[({][^a-df-zA-Z]*$' then translate(value, '(){}', '[][]')::jsonb
-    when shape = 'point' and value ~ '^[(][^a-df-zA-Z]*$' then format('{"x":%s,"y":%s}', variadic string_to_array(btrim(value, '()'), ','))::jsonb
-    when shape = 'line' and value ~ '^[{][^a-df-zA-Z]*$' then format('{"a":%s,"b":%s,"c":%s}', variadic string_to_array(btrim(value, '{}'), ','))::jsonb
+    when kind = 'number' and value ~ '^-?[0-9]+([.][0-9]+)?(e[+-][0-9]+)?$' then value::jsonb
+    when kind = 'boolean' then to_jsonb(value ^@ 't')
+    when kind = 'json' then rowhook.lenient_jsonb(value)
+    when kind = 'tuple' and value ~ '^[[({][^a-df-zA-Z]*$' then translate(value, '(){}', '[][]')::jsonb
+    when kind = 'point' and value ~ '^[(][^a-df-zA-Z]*$' then format('{"x":%s,"y":%s}', variadic string_to_array(btrim(value, '()'), ','))::jsonb
+    when kind = 'line' and value ~ '^[{][^a-df-zA-Z]*$' then format('{"a":%s,"b":%s,"c":%s}', variadic string_to_array(btrim(value, '{}'), ','))::jsonb
     -- As a Date is written, with three more digits where the time has them.
-    when shape = 'date' and value ~ '^[0-9]{4}-[^B]*$' then to_jsonb(regexp_replace(
+    when kind = 'date' and value ~ '^[0-9]{4}-[^B]*$' then to_jsonb(regexp_replace(
       to_char(value::timestamp, 'YYYY-MM-DD"T"HH24:MI:SS.US'), '000$', '') || 'Z')
     else to_jsonb(value)
   end;
 end $$;
 
 -- The same for each item of an array of texts, given as JSON.
-create function rowhook.audit_items(items jsonb, shape text) returns jsonb
+create function rowhook.audit_items(items jsonb, kind text) returns jsonb
 language plpgsql immutable strict set search_path = pg_catalog, pg_temp as $$
 begin
   return (
-    select coalesce(jsonb_agg(case when jsonb_typeof(item) = 'array' then rowhook.audit_items(item, shape)
-      else rowhook.audit_value(item #>> '{}', shape) end order by position), '[]')
+    select coalesce(jsonb_agg(case when jsonb_typeof(item) = 'array' then rowhook.audit_items(item, kind)
+      else rowhook.audit_value(item #>> '{}', kind) end order by position), '[]')
     from jsonb_array_elements(items) with ordinality as listed (item, position)
   );
 end $$;
@@ -5233,6 +4871,36 @@ begin
 exception when data_exception or program_limit_exceeded then
   return null;
 end $$;
+
+create function rowhook.audit_actor(actor text[]) returns jsonb
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return jsonb_build_object(
+    'role', actor[1], 'claims', rowhook.audit_object(actor[2]), 'context', rowhook.audit_object(actor[3]));
+end $$;
+
+-- Each change is a column's key, its old value and its new one. `side` is 1 for the old and 2 for the new.
+create function rowhook.audit_side(changes jsonb[], side integer) returns jsonb
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+declare
+  change jsonb;
+  result jsonb := '{}';
+begin
+  foreach change in array changes loop
+    result := result || jsonb_build_object(change ->> 0, change -> side);
+  end loop;
+  return result;
+end $$;
+
+-- Those of a model's `keys`, one for each declared column, whose column has been dropped. It is
+-- declared immutable, so Postgres reads the catalog only when it plans the call.
+create function rowhook.dropped_keys(model text, target regclass, keys text[]) returns text[]
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select array(
+    select key from unnest(keys, rowhook.to_array(rowhook.description(model) -> 'columns')) as declared (key, name)
+    where not exists (select from pg_attribute where attrelid = target and attname = name)
+  )
+$$;
 
 -- == steps/cascade.sql
 -- Deletes, soft-deletes and restores children with their parent.
@@ -5261,52 +4929,73 @@ begin
   end if;
 end $$;
 
--- The statements that delete the children of the parent at this `place` and `part`, both SQL. A row
--- is named by its place, which stays put while it is locked and left alone. It is immutable as
--- `fit` is, and gives nothing where a foreign key does the work.
-create function rowhook.cascade_sql(link jsonb, place text, part text) returns text[]
+-- Whether deleting from the table can run anything that might update another row. It is immutable so
+-- that Postgres reads the catalog when it plans the call, which it does again after DDL on the table.
+create function rowhook.reacts_to_deletes(target regclass) returns boolean
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select case when link ->> 'onDelete' = 'c' then '{}' else array[
-    format('select rowhook.mark_for_deletion(%s, %s, %s, true)', parent, place, part),
-    concat_ws(' and ',
-      format('delete from %s c using %s p where p.ctid = %s and p.tableoid = %s', link ->> 'child', link ->> 'parent', place, part),
-      rowhook.belongs_sql(link, 'c', 'p'),
-      link ->> 'where',
-      -- In a tree, a row may be its own ancestor.
-      case when link -> 'child' = link -> 'parent' then format('not rowhook.is_doomed(%s, c.ctid, c.tableoid)', parent) end,
-      nullif(rowhook.one_parent_sql(link, 'c'), 'true')),
-    format('select rowhook.mark_for_deletion(%s, %s, %s, false)', parent, place, part)
-  ] end
-  from format('%L::regclass', link ->> 'parent') as parent
+  select relhassubclass or relhasrules or relkind <> 'r'
+    or exists (select from pg_trigger where tgrelid = target and tgtype & 8 <> 0)
+  from pg_class where oid = target
 $$;
 
--- The same as one piece of PL/pgSQL, for the trigger.
+-- The statement that deletes the children of the row called `parent`, which `source` may provide.
+create function rowhook.delete_children_sql(link jsonb, parent text, source text) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('delete from %s c%s where %s', link ->> 'child', ' using ' || source, concat_ws(' and ',
+    rowhook.belongs_sql(link, 'c', parent),
+    link ->> 'where',
+    -- In a tree, a row may be its own ancestor.
+    case when link -> 'child' = link -> 'parent' then format('not rowhook.is_doomed(%L, c.ctid, c.tableoid)', link ->> 'parent') end,
+    nullif(rowhook.one_parent_sql(link, 'c', parent), 'true')))
+$$;
+
+-- What `delete_children` does, as PL/pgSQL for the trigger, whose plans Postgres keeps.
 create function rowhook.cascade_code(link jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select coalesce(string_agg(regexp_replace(statement, '^select', 'perform') || ';', ' '), 'null;')
-  from unnest(rowhook.cascade_sql(link, 'OLD.ctid', 'OLD.tableoid')) as statement
+  select case when link ->> 'onDelete' = 'c' then 'null;' else format($code$declare
+    _earlier text[] := rowhook.apply_settings(rowhook.write_settings());
+    _changed text := set_config('search_path', rowhook.hook_path(), true);
+  begin
+    if row_security_active(%1$L::regclass) or row_security_active(%2$L::regclass) then
+      perform rowhook.check_cascade(%3$L, 'delete');
+    end if;
+    if rowhook.reacts_to_deletes(%2$L::regclass) then
+      perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, true);
+    end if;
+    %4$s;
+    if rowhook.reacts_to_deletes(%2$L::regclass) then
+      perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, false);
+    end if;
+    _changed := set_config('search_path', 'pg_catalog, pg_temp', true);
+    _earlier := rowhook.apply_settings(_earlier);
+  end;$code$,
+    link ->> 'parent', link ->> 'child', link, rowhook.delete_children_sql(link, 'OLD', null)) end
 $$;
 
 create function rowhook.check_cascade(link jsonb, command text) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  if command <> 'delete' or link ->> 'onDelete' is distinct from 'c' then
-    perform rowhook.check_visible((link ->> 'parent')::regclass),
-      rowhook.check_visible((link ->> 'child')::regclass, 'select', command);
-  end if;
+  perform rowhook.check_visible((link ->> 'parent')::regclass),
+    rowhook.check_visible((link ->> 'child')::regclass, 'select', command);
 end $$;
 
+-- Deletes the children of the parent that has this ctid and tableoid, unless a foreign key will. Those
+-- identify a row for as long as it is locked and not updated.
 create function rowhook.delete_children(link jsonb, place tid, part oid) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  earlier text[] := rowhook.apply_settings(rowhook.write_settings());
-  statement text;
+  parent regclass := link ->> 'parent';
+  earlier text[];
 begin
-  perform rowhook.check_cascade(link, 'delete'), set_config('search_path', rowhook.hook_path(), true);
-  foreach statement in array rowhook.cascade_sql(link, '$1', '$2') loop
-    execute statement using place, part;
-  end loop;
-  perform rowhook.apply_settings(earlier);
+  if link ->> 'onDelete' = 'c' then
+    return;
+  end if;
+  earlier := rowhook.apply_settings(rowhook.write_settings());
+  perform rowhook.check_cascade(link, 'delete'), rowhook.mark_for_deletion(parent, place, part, true),
+    set_config('search_path', rowhook.hook_path(), true);
+  execute rowhook.delete_children_sql(link, 'p',
+    format('(select * from %s where ctid = $1 and tableoid = $2) as p', link ->> 'parent')) using place, part;
+  perform rowhook.mark_for_deletion(parent, place, part, false), rowhook.apply_settings(earlier);
 end $$;
 
 -- The SQL of the mark of deletion that the child `c` has from its other parents, null if all are live.
@@ -5429,7 +5118,8 @@ end $$;
 -- == steps/normalize.sql
 -- The named setters of `normalize`.
 
--- A collation that changes case as JavaScript does, if this server has one. Immutable as `fit` is.
+-- A collation that changes case as JavaScript does, if this server has one.
+-- It is declared immutable, so Postgres looks only when it plans the call.
 create function rowhook.unicode_collation() returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select max(collname::text) from pg_collation
@@ -5450,6 +5140,14 @@ begin
   return null;
 end $$;
 
+-- Takes away what JavaScript's `trim` does.
+create function rowhook.trim_blanks(value text) returns text
+language plpgsql immutable strict set search_path = pg_catalog, pg_temp as $$
+begin
+  return btrim(value, E'\t\n\013\f\r \u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008'
+    '\u2009\u200a\u2028\u2029\u202f\u205f\u3000\ufeff');
+end $$;
+
 -- == steps/position.sql
 -- Keeps lists numbered without gaps. `position_list.sql` explains lists and entries.
 --
@@ -5463,6 +5161,14 @@ create function rowhook.append_setting(list jsonb, depth integer) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 begin
   return 'rowhook.appends_' || to_hex(hashtextextended((list ->> 'table') || (list ->> 'column'), 0)) || '_' || depth::text;
+end $$;
+
+-- The setting with the entry that the running statement has appended last, if it has changed no list
+-- since. It spares a bulk insert its queries. `arrange_lists` checks the result in any case.
+create function rowhook.list_end_setting(list jsonb) returns text
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  return rowhook.append_setting(list, 0) || '_end';
 end $$;
 
 -- Whether an update leaves a row where it is, or is the shift that `arrange_lists` makes.
@@ -5479,57 +5185,54 @@ end $$;
 
 -- The position to store a row with. `was` is null in an insert. It is called from a BEFORE trigger.
 create function rowhook.take_position(list jsonb, was jsonb, entry jsonb) returns bigint
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   depth integer := pg_trigger_depth() - 1;
   setting text := rowhook.append_setting(list, depth);
   last_append jsonb := nullif(current_setting(setting, true), '');
   wanted bigint := entry ->> 'at';
   old_at bigint := was ->> 'at';
-  stays boolean := was -> 'live' = 'true' and was -> 'scope' = entry -> 'scope' and old_at is not null;
   is_restore boolean := was -> 'live' = 'false' and wanted = old_at;
   -- An upsert's update takes the end of the list that its insert was given.
-  is_upsert boolean := was is not null and last_append @> (entry - 'key') and last_append -> 'scope' = entry -> 'scope';
-  spans jsonb[];
-  last bigint;
+  is_upsert boolean := was is not null and last_append -> 'scope' = entry -> 'scope' and last_append -> 'at' = entry -> 'at';
   unused text;
 begin
   if entry -> 'live' = 'false' then
     return case when list -> 'clears' = 'false' then coalesce(wanted, old_at, (list ->> 'start')::bigint) end;
-  elsif rowhook.keeps_order(list, was, entry, depth) then
+  elsif was is not null and rowhook.keeps_order(list, was, entry, depth) then
     return wanted;
-  elsif is_restore or is_upsert then
-    wanted := null;
-  end if;
-
-  perform rowhook.check_visible((list ->> 'table')::regclass, 'select', 'update');
-  spans := case
-    when stays then array[entry || jsonb_build_object(
-      'at', least(wanted, old_at), 'until', case when wanted is not null then greatest(wanted, old_at) end)]
-    when was -> 'live' = 'true' then array[was, entry || jsonb_build_object('at', wanted)]
-    else array[entry || jsonb_build_object('at', wanted)]
-  end;
-  perform rowhook.lock_for_shift(list, spans);
-  if list ->> 'defer' is not null then
-    execute list ->> 'defer';
-  end if;
-  if wanted is not null then
-    -- The same key comes again when the row moves to another partition.
-    if last_append -> 'key' <> entry -> 'key' then
-      unused := set_config(setting, '', true);
-    end if;
+  elsif wanted is null or is_restore or is_upsert then
+    wanted := rowhook.end_of_list(list, was, entry || '{"at": null}');
+    unused := set_config(setting,
+      (entry || jsonb_build_object('at', wanted, 'from', case when is_upsert is not true then old_at end))::text, true);
     return wanted;
   end if;
+  perform rowhook.lock_for_move(list, was, entry);
+  -- The same key comes again when the row moves to another partition.
+  if last_append -> 'key' <> entry -> 'key' then
+    unused := set_config(setting, '', true);
+  end if;
+  return wanted;
+end $$;
 
+-- Locks the entry's list, and gives the position that the row has once it is the last.
+create function rowhook.end_of_list(list jsonb, was jsonb, entry jsonb) returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+declare
+  known jsonb := nullif(current_setting(rowhook.list_end_setting(list), true), '');
+  last bigint;
+  unused text;
+begin
+  if was is null and known -> 'scope' = entry -> 'scope' then
+    return (known ->> 'at')::bigint + 1;
+  end if;
+  perform rowhook.lock_for_move(list, was, entry);
   unused := set_config('search_path', rowhook.hook_path(), true);
   execute format(
     'select t.%I from %s t, (select $1) as given (e) where %s and t.%1$I is not null order by t.%1$I desc limit 1',
     list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry)
   ) into last using entry;
-  wanted := greatest(last + case when stays then 0 else 1 end, (list ->> 'start')::bigint);
-  unused := set_config(setting,
-    (entry || jsonb_build_object('at', wanted, 'from', case when is_upsert is not true then old_at end))::text, true);
-  return wanted;
+  return greatest(last + case when rowhook.stays_in_list(was, entry) then 0 else 1 end, (list ->> 'start')::bigint);
 end $$;
 
 -- The entries of a stored row for `arrange_lists`, or null if no list has changed. The one that the
@@ -5549,6 +5252,7 @@ begin
   if not appends and rowhook.keeps_order(list, was, entry, depth) then
     return null;
   end if;
+  unused := set_config(rowhook.list_end_setting(list), case when appends and was is null then entry::text else '' end, true);
   if was -> 'live' = 'true' then
     changes := changes || was;
   end if;
@@ -5632,6 +5336,7 @@ declare
   move jsonb;
 begin
   perform rowhook.check_visible(target, 'select', 'update'), set_config('search_path', rowhook.hook_path(), true);
+  perform set_config(rowhook.list_end_setting(list), '', true);
   -- One span for each list, from its first changed position. Rows that append from several
   -- positions got the end in the order in which they were stored, and are to keep their old order.
   execute format($query$
@@ -5711,6 +5416,7 @@ $$;
 --   key, scope   each column's `name`, and the SQL of its typed `value` in the entry
 --   live         the condition that a row is not soft-deleted
 --   defer        the statement that defers the constraints which a shift violates for a moment
+--   isPlain      whether equal scopes have equal texts
 --   clears       whether a soft-deleted row must give up its position, since a constraint counts it
 -- It is immutable so that Postgres reads the catalog only when it plans the call.
 create function rowhook.ordered_list(
@@ -5731,6 +5437,11 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     'live', case when marker is null then 'true' else format('t.%I is null', marker) end,
     'defer', 'set constraints ' || string_agg(relnamespace::regnamespace || '.' || quote_ident(name), ', ')
       filter (where can_defer and not is_deferred) || ' deferred',
+    'isPlain', not exists (
+      select from pg_attribute left join pg_collation c on c.oid = attcollation
+      where attrelid = target and attname = any (scope)
+        and (atttypid <> all ('{int2,int4,int8,text,varchar,uuid}'::regtype[]) or not collisdeterministic)
+    ),
     'clears', marker is not null and coalesce(bool_or(not is_partial), false)
   )
   from rowhook.position_constraints(target, position_column, key) join pg_class on oid = home
@@ -5811,15 +5522,22 @@ $$;
 create function rowhook.lock_lists(list jsonb, entries jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  seed bigint := (list ->> 'table')::regclass::oid;
+  entry jsonb;
   hashes bigint[];
+  unused text;
 begin
-  execute format(
-    'select array_agg(hash_record_extended(row(%s), %s)) from unnest($1) as given (e)',
-    coalesce(rowhook.list_sql(list, 'scope', '%2$s'), '0'), (list ->> 'table')::regclass::oid
-  ) into hashes using entries;
+  if list -> 'isPlain' = 'true' then
+    foreach entry in array entries loop
+      hashes := array_append(hashes, hashtextextended(entry ->> 'scope', seed));
+    end loop;
+  else
+    execute format('select array_agg(hash_record_extended(row(%s), $2)) from unnest($1) as given (e)',
+      rowhook.list_sql(list, 'scope', '%2$s')) into hashes using entries, seed;
+  end if;
   insert into rowhook.list_locks as held select distinct hash from unnest(hashes) as hash order by hash
   on conflict (hash) do update set holder = excluded.holder where held.holder <> excluded.holder;
-  perform set_config('rowhook.holds_locks', 'on', true), set_config('rowhook.holds_list', 'on', true);
+  unused := set_config('rowhook.holds_locks', 'on', true) || set_config('rowhook.holds_list', 'on', true);
 end $$;
 
 -- Locks the rows from each entry's position `at` to its `until`, or to the end of its list. It waits
@@ -5884,6 +5602,31 @@ begin
   end loop;
 end $$;
 
+-- Whether a row has a position in its list before the write already.
+create function rowhook.stays_in_list(was jsonb, entry jsonb) returns boolean
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  return was -> 'live' = 'true' and was -> 'scope' = entry -> 'scope' and was ->> 'at' is not null;
+end $$;
+
+-- Takes the locks for one row before it is stored. An entry without a position goes to the end.
+create function rowhook.lock_for_move(list jsonb, was jsonb, entry jsonb) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  old_at bigint := was ->> 'at';
+  new_at bigint := entry ->> 'at';
+begin
+  perform rowhook.check_visible((list ->> 'table')::regclass, 'select', 'update'), rowhook.lock_for_shift(list, case
+    when rowhook.stays_in_list(was, entry) then array[entry || jsonb_build_object(
+      'at', least(old_at, new_at), 'until', case when new_at is not null then greatest(old_at, new_at) end)]
+    when was -> 'live' = 'true' then array[was, entry]
+    else array[entry]
+  end);
+  if list ->> 'defer' is not null then
+    execute list ->> 'defer';
+  end if;
+end $$;
+
 -- == steps/sequence.sql
 -- Hands out the numbers of a series.
 
@@ -5900,14 +5643,25 @@ create function rowhook.count_on(name text, first bigint) returns bigint
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_sort = off
 set jit = off as $$
 declare
+  place tid := nullif(current_setting('rowhook.counter', true), '');
   counted bigint;
+  unused text;
 begin
-  perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
-  where series = name and number = -1 for update;
-  update rowhook.counters set number = greatest(number + 1, first)
-  where series = name and found
-    and number = (select number from rowhook.counters where series = name order by number desc limit 1)
-  returning number into counted;
+  -- A counter that this transaction has written is locked already. `concat` keeps the index out of the plan.
+  if place is not null then
+    update rowhook.counters set number = greatest(number + 1, first)
+    where ctid = place and xmin = pg_current_xact_id()::xid and concat(series) = name and sign(number) >= 0
+    returning ctid, number into place, counted;
+  end if;
+  if counted is null then
+    perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
+    where series = name and number = -1 for update;
+    update rowhook.counters set number = greatest(number + 1, first)
+    where series = name and found
+      and number = (select number from rowhook.counters where series = name order by number desc limit 1)
+    returning ctid, number into place, counted;
+  end if;
+  unused := set_config('rowhook.counter', concat(place), true);
   return counted;
 end $$;
 
@@ -5917,15 +5671,17 @@ begin
   return prefix || repeat('0', digits - length(number::text)) || number::text || suffix;
 end $$;
 
--- The statements that set the variable `_number` to the next of a series, if that has begun and no
--- row has the number. It is the trigger's short cut through `next_number`.
-create function rowhook.next_number_sql(target regclass, number_column text, scope jsonb, digits integer, first bigint)
+-- PL/pgSQL that sets `_number` to the next of a series, if that has begun and no row has the number.
+create function rowhook.sequence_shortcut_sql(target regclass, number_column text, scope text[], digits integer, first bigint)
 returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('_number := rowhook.format_number(_prefix, rowhook.count_on(%s, %s), %s, _suffix); '
-    'if %s then _number := null; end if;',
-    rowhook.series_sql(target, number_column, scope, '_prefix', '_suffix'), first, digits,
-    rowhook.taken_sql(target, number_column, '_number', scope))
+  select rowhook.shortcut_sql(array[target], number_column, scope, null, format(
+    $code$_number := rowhook.format_number(_prefix, rowhook.count_on(%s, %s), %s, _suffix);
+      if %s then
+        _number := null;
+      end if;$code$,
+    rowhook.series_sql(target, number_column, rowhook.new_row_scope(scope), '_prefix', '_suffix'), first, digits,
+    rowhook.taken_sql(target, number_column, '_number', rowhook.new_row_scope(scope))))
 $$;
 
 -- The next number of a series that no row has yet, between `prefix` and `suffix`.
@@ -5984,29 +5740,7 @@ $$;
 -- == steps/slug.sql
 -- Finds a free slug, and keeps other writers from taking it.
 
--- The slug of a text in ASCII or accented Latin, as `slugify.ts` makes it, or null for any other.
--- `spellings` has pairs of a letter and its spelling, for those that dropping an accent gets wrong.
-create function rowhook.slugify(words text, separator text, spellings text[]) returns text
-language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
-declare
-  spelled text collate "C" := words;
-  pair text[];
-begin
-  if octet_length(spelled) > length(spelled) then
-    if spellings is null or spelled ~ E'[^\\u0001-\\u007f\\u00a0\\u00c0-\\u00d6\\u00d8-\\u00f6\\u00f8-\\u017f\\u01a0\\u01a1\\u01af\\u01b0\\u01cd-\\u01dc\\u0218-\\u021b\\u1ea0-\\u1ef9\\u2013\\u2014\\u2018\\u2019\\u201c\\u201d\\u2026]' then
-      return null;
-    end if;
-    foreach pair slice 1 in array spellings loop
-      spelled := replace(spelled, pair[1], pair[2]);
-    end loop;
-    spelled := normalize(translate(spelled, E'\u2013\u2014\u00a0\u2026', '-- '), nfd);
-  end if;
-  spelled := translate(replace(lower(spelled), '@', ' at '),
-    E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
-  return array_to_string(array_remove(string_to_array(regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g'), ' '), ''), separator);
-end $$;
-
--- The most characters that the column takes, or `max_length` if that is less. Immutable as `fit` is.
+-- The most characters that the column takes, or `max_length` if that is less.
 create function rowhook.slug_width(target regclass, slug_column text, max_length integer) returns integer
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select least(max_length, nullif(greatest(atttypmod, typtypmod), -1) - 4)
@@ -6024,26 +5758,13 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   )))
 $$;
 
--- The statements that set `_free` if `_slug` is free and now this transaction's. The second look is
--- sure to see the rows of those that had claimed it before. It is the trigger's short cut through
--- `unique_slug`, with plans that Postgres keeps.
-create function rowhook.free_slug_sql(target regclass, slug_column text, scope jsonb) returns text
-language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('_free := case when not %1$s then rowhook.claim_slug(%2$s, _slug) = ''mine'' end; '
-    'if _free then _free := not %1$s; end if;',
-    rowhook.taken_sql(target, slug_column, '_slug', scope), rowhook.slug_series_sql(target, slug_column, scope))
-$$;
-
--- Whether this transaction now holds the slug. If not, another has claimed it.
+-- Locks a slug's hash until commit, waiting for at most `patience`.
 create function rowhook.lock_slug(wanted bigint, patience text) returns boolean
-language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = 0 set enable_seqscan = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = 0 as $$
 begin
   patience := set_config('lock_timeout', patience, true);
-  update rowhook.slug_claims set hash = wanted where hash = wanted;
-  if not found then
-    insert into rowhook.slug_claims values (wanted) on conflict do nothing;
-  end if;
-  return found;
+  insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
+  return true;
 end $$;
 
 -- Whether another transaction has been waiting for this one for a while.
@@ -6055,34 +5776,34 @@ language sql set search_path = pg_catalog, pg_temp as $$
   )
 $$;
 
--- 'mine', 'busy' while it is worth asking again, or 'hidden' in another transaction.
+-- Gives 'mine', 'busy' while it is worth asking again, or 'hidden' if the slug is another transaction's.
 --
--- A writer waits for a slug in short spells, and gives up when it may be part of a deadlock. Those
--- that wait like this do not look stuck, so of all that hold slugs only one may wait. The settings
--- here can only make it wait for longer, which at worst ends in Postgres's deadlock error.
+-- A writer waits for a slug in short spells, and gives up when it may be part of a deadlock. Postgres
+-- cannot detect a deadlock among such waits, so of all writers that hold slugs only one may wait. A
+-- writer that forges the settings only waits for longer, at worst until Postgres's deadlock error.
 create function rowhook.claim_slug(series text, slug text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   wanted bigint := hashtextextended(series || lower(slug), 0);
   held integer := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
   patient boolean := held = 0 or pg_try_advisory_xact_lock(1919907688, 1010);
-  mine boolean;
 begin
   -- A bulk write is spared the block below, which costs a subtransaction for each row.
   if held >= 32 and patient and current_setting('rowhook.holds_locks', true) is distinct from 'on'
     and current_setting('transaction_isolation') = 'read committed'
   then
-    return case when rowhook.lock_slug(wanted, current_setting('lock_timeout')) then 'mine' else 'busy' end;
+    insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
+    return 'mine';
   end if;
   begin
-    mine := rowhook.lock_slug(wanted, case when patient then '50ms' else '10ms' end);
+    perform rowhook.lock_slug(wanted, case when patient then '50ms' else '10ms' end);
+    return 'mine';
   exception
     when lock_not_available then
       return case when patient and not rowhook.holds_someone_up() then 'busy' else 'hidden' end;
     when serialization_failure then
       return 'hidden';
   end;
-  return case when mine then 'mine' else 'busy' end;
 end $$;
 
 -- Counts a slug that this transaction has claimed and now uses.
@@ -6163,6 +5884,139 @@ begin
   return rowhook.keep_slug(slug);
 end $$;
 
+-- == steps/slug_trigger.sql
+-- What `slug` does in the trigger. `slug.sql` has the search for a free slug, which the runtime uses too.
+
+-- The slug of a text in ASCII or accented Latin, as `slugify.ts` makes it, or null for any other.
+-- `spellings` has pairs of a letter and its spelling in the language. Null keeps letters in their script.
+create function rowhook.slugify(words text, separator text, spellings text[]) returns text
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+declare
+  spelled text collate "C" := words;
+  pair text[];
+begin
+  if octet_length(spelled) > length(spelled) then
+    if spellings is null or spelled ~ (
+      E'[^\\u0001-\\u007f\\u00a0\\u00c0-\\u00d6\\u00d8-\\u00f6\\u00f8-\\u017f\\u01a0\\u01a1\\u01af\\u01b0'
+      '\\u01cd-\\u01dc\\u0218-\\u021b\\u1ea0-\\u1ef9\\u2013\\u2014\\u2018\\u2019\\u201c\\u201d\\u2026]'
+    ) then
+      return null;
+    end if;
+    if spellings <> '{}' then
+      foreach pair slice 1 in array spellings loop
+        spelled := replace(spelled, pair[1], pair[2]);
+      end loop;
+    end if;
+    -- These are no other letter with an accent, so decomposing them would not help.
+    if spelled ~ '[æÆœŒĳĲþÞß]' then
+      foreach pair slice 1 in array '{{æ,ae},{Æ,ae},{œ,oe},{Œ,oe},{ĳ,ij},{Ĳ,ij},{þ,th},{Þ,th},{ß,ss}}'::text[] loop
+        spelled := replace(spelled, pair[1], pair[2]);
+      end loop;
+    end if;
+    spelled := normalize(
+      translate(spelled, E'øØðÐđĐħĦıŀĿłŁŉŋŊŧŦſĸ\u2013\u2014\u00a0\u2026', 'ooddddhhillllnnnttsk-- '), nfd);
+  end if;
+  spelled := translate(replace(lower(spelled), '@', ' at '),
+    E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
+  return array_to_string(array_remove(string_to_array(regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g'), ' '), ''), separator);
+end $$;
+
+-- The options of a `slug` step, as the functions below take them. `history_columns` are the history's
+-- slug and owner, and the key that the owner refers to.
+create function rowhook.slug_rule(
+  target regclass, slug_column text, scope text[] default '{}', separator text default '-',
+  spellings text[] default '{}', max_length integer default 255, reserved text[] default '{}',
+  fallback text default 'untitled', follow boolean default false,
+  history regclass default null, history_columns text[] default null
+) returns jsonb
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select jsonb_build_object('table', target, 'column', slug_column, 'scope', scope::text, 'separator', separator,
+    'spellings', spellings::text, 'maxLength', max_length, 'reserved', reserved::text, 'fallback', fallback,
+    'follow', follow, 'history', case when history is not null then (history::text || history_columns)::text end)
+$$;
+
+-- The topic of the note that has the slug which an insert made, if that got a number. An upsert's
+-- update takes this slug from `excluded`, where it only avoids the row itself, and so makes it again.
+create function rowhook.proposed_slug_topic(rule jsonb) returns text
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return rowhook.topic('slug', (rule ->> 'table') || (rule ->> 'column'));
+end $$;
+
+-- What a row's slug is to be, or null if it stays: a text, and how to use it. That is 'exact' for a
+-- slug that the writer supplied, 'base' if it may get a number, or 'call' if only the runtime can spell it.
+create function rowhook.wanted_slug(
+  rule jsonb, slug text, words text,
+  is_update boolean default false, old_slug text default null, old_words text default null,
+  changes_scope boolean default false
+) returns text[]
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  base text;
+  former text;
+begin
+  if slug <> '' and slug is distinct from old_slug then
+    if not is_update or slug is distinct from rowhook.note(rowhook.proposed_slug_topic(rule)) then
+      return array[slug, 'exact'];
+    end if;
+    slug := null;
+  end if;
+  if words is not null and (coalesce(slug, '') = '' or rule -> 'follow' = 'true' and words is distinct from old_words) then
+    base := rowhook.slugify(words, rule ->> 'separator', (rule ->> 'spellings')::text[]);
+    if slug <> '' and old_words is not null then
+      former := rowhook.slugify(old_words, rule ->> 'separator', (rule ->> 'spellings')::text[]);
+      base := case when former is not null then base end;
+    end if;
+    if base is null then
+      return array[null, 'call'];
+    end if;
+    -- One character more than fits, so that `unique_slug` sees that it has to cut.
+    base := left(coalesce(nullif(base, ''), rule ->> 'fallback'), (rule -> 'maxLength')::integer + 1);
+    if former is null
+      or base <> left(coalesce(nullif(former, ''), rule ->> 'fallback'), (rule -> 'maxLength')::integer + 1)
+    then
+      return array[base, 'base'];
+    end if;
+  end if;
+  return case when changes_scope and slug <> '' then array[slug, 'base'] end;
+end $$;
+
+-- PL/pgSQL that sets `_slug` if the text in `_wanted` is free as it is, and claims it. Only the second
+-- look is sure to see the rows of those that had claimed it before.
+create function rowhook.slug_shortcut_sql(rule jsonb) returns text
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+declare
+  target regclass := rule ->> 'table';
+  name text := rule ->> 'column';
+  history text[] := rule ->> 'history';
+  scope jsonb := rowhook.new_row_scope((rule ->> 'scope')::text[]);
+begin
+  return rowhook.shortcut_sql(
+    array_remove(array[target, history[1]::regclass], null), name, (rule ->> 'scope')::text[],
+    format('length(_wanted[1]) <= %s and _wanted[1] <> all (%L)',
+      rowhook.slug_width(target, name, (rule ->> 'maxLength')::integer), rule ->> 'reserved'),
+    format($code$if not %1$s then
+        if rowhook.claim_slug(%2$s, _wanted[1]) = 'mine' then
+          if not %1$s%3$s then
+            _slug := rowhook.keep_slug(_wanted[1]);
+          end if;
+        end if;
+      end if;$code$,
+      rowhook.taken_sql(target, name, '_wanted[1]', scope), rowhook.slug_series_sql(target, name, scope),
+      case when history is not null then format(' and not exists (select from %s h where h.%I = %s)',
+        history[1], history[2], rowhook.as_column(history[1]::regclass, history[2], '_wanted[1]')) end));
+end $$;
+
+-- Claims a free slug for the result of `wanted_slug`. `own` is the row's present slug, and `key` its key.
+create function rowhook.take_slug(rule jsonb, wanted text[], scope jsonb default '{}', own text default null, key text default null)
+returns text
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  return rowhook.unique_slug((rule ->> 'table')::regclass, rule ->> 'column', scope, wanted[1], wanted[2] = 'exact',
+    rule ->> 'separator', (rule ->> 'maxLength')::integer, (rule ->> 'reserved')::text[], own,
+    case when rule ->> 'history' is not null then (rule ->> 'history')::text[] || key end);
+end $$;
+
 -- == steps/support/parents.sql
 -- How children refer to their parent, which `aggregate` and `cascade` take from the catalog.
 
@@ -6171,7 +6025,8 @@ end $$;
 -- key names one parent at most.
 --
 -- The foreign key that has the given columns decides, also where it has more. Lacking one, they
--- refer to `referenced`, or else to `primary_key`. It is immutable as `fit` is.
+-- refer to `referenced`, or else to `primary_key`. It is declared immutable, so Postgres reads the
+-- catalog only when it plans the call.
 create function rowhook.parent_link(
   child regclass, referring text[], parent regclass, referenced text[], primary_key text[]
 ) returns jsonb
@@ -6271,7 +6126,7 @@ end $$;
 create function rowhook.one_parent_sql(link jsonb, child text, joined text default 'p') returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select case when link -> 'unique' = 'true' then 'true' else
-    format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and row(%s.*)::text is not null)',
+    format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and pg_column_size(%s.*) > 0)',
       link, link ->> 'parent', rowhook.belongs_sql(link, child, 'o'), joined) end
 $$;
 
@@ -6298,7 +6153,7 @@ end $$;
 -- Among which rows a slug or a number must be unique, which its indexes decide.
 --
 -- These functions write SQL. A `scope` has the SQL of each column's value by name, or null for a
--- null. They are immutable as `fit` is, so a trigger gets its SQL for nothing.
+-- null. They are declared immutable, so Postgres reads the catalog only when it plans the call.
 
 -- A scope of texts as one of SQL.
 create function rowhook.quote_scope(scope jsonb) returns jsonb
@@ -6375,6 +6230,46 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     else format('concat(%s)', rowhook.as_column(target, key, value))
   end), ', ' order by key))
   from jsonb_each_text(scope)
+$$;
+
+-- The scope of the row that a trigger is about to store.
+create function rowhook.new_row_scope(columns text[]) returns jsonb
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select coalesce(jsonb_object_agg(name, format('NEW.%I', name)), '{}') from unnest(columns) as name
+$$;
+
+-- PL/pgSQL that runs `statements`, which look these columns up, if `condition` holds.
+--
+-- Their plans are kept, and one that was made while the table was empty would read all of it for each
+-- row of a bulk write, so sequential scans are turned off. The search path of hooks is set only where
+-- a type or an index could need it. The look-ups compare with `=` and know no row security, so a null
+-- in the scope or a policy leaves the work to the step's slower function.
+create function rowhook.shortcut_sql(tables regclass[], name text, scope text[], condition text, statements text)
+returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format($code$if %s then
+    declare
+      _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
+      _changed text := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true)%s;
+    begin
+      %s
+      _changed := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true)%s;
+    end;
+  end if;$code$,
+    concat_ws(' and ', condition,
+      (select string_agg(format('not row_security_active(%L::regclass)', it), ' and ') from unnest(tables) as it),
+      (select string_agg(format('NEW.%I is distinct from null', it), ' and ') from unnest(scope) as it)),
+    case when needs_path then $code$ || set_config('search_path', rowhook.hook_path(), true)$code$ end,
+    statements,
+    case when needs_path then $code$ || set_config('search_path', 'pg_catalog, pg_temp', true)$code$ end)
+  from (
+    select cardinality(tables) > 1
+      or exists (select from pg_index where indrelid = tables[1] and (indexprs is not null or indpred is not null))
+      or exists (
+        select from pg_attribute join pg_type t on t.oid = atttypid
+        where attrelid = tables[1] and attname = any (scope || name) and typnamespace <> 'pg_catalog'::regnamespace
+      )
+  ) as catalog (needs_path)
 $$;
 
 -- == steps/support/writes.sql
@@ -8066,7 +7961,7 @@ begin
   execute format('create function rowhook_triggers.%I() returns jsonb language sql immutable '
     'set search_path = pg_catalog, pg_temp as %L', prefix || '_description', format('select %L::jsonb', description));
   state := rowhook.inspect_table(description || record);
-  placeholders := placeholders || rowhook.model_placeholders(description, state);
+  placeholders := rowhook.define(definitions, placeholders || rowhook.model_placeholders(description, state));
   execute format('create function rowhook_triggers.%I() returns trigger language plpgsql security definer '
     'set search_path = pg_catalog, pg_temp as %L', prefix, rowhook.fill_in(rowhook.base_function(description), placeholders));
   execute rowhook.fill_in(functions, placeholders);
@@ -8102,25 +7997,33 @@ begin
   return rowhook.join_renames(earlier -> 'renames', renames);
 end $$;
 
--- The placeholders of a model's steps, and what `rowhook.models` and `rowhook.advice` will ask again.
+-- Adds definitions to the placeholders. Each may use those, and the definitions ahead of it.
+create function rowhook.define(definitions text[], placeholders jsonb) returns jsonb
+language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
+begin
+  for i in 1..coalesce(array_length(definitions, 1), 0) loop
+    placeholders := placeholders
+      || jsonb_build_object(definitions[i][1], btrim(rowhook.fill_in(definitions[i][2], placeholders), E' \r\n'));
+  end loop;
+  return placeholders;
+end $$;
+
+-- The placeholders of a model's look-ups, and what `rowhook.models` and `rowhook.advice` will ask again.
 -- A look-up `x` also gives `x_is_current`, the condition that it still has the same result.
 create function rowhook.look_up(
   definitions text[], lookups text[], advice text[], out findings jsonb, out placeholders jsonb
 )
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
-  defined jsonb := '{"braces": "{{"}';
+  defined jsonb := rowhook.define(definitions, '{"braces": "{{"}');
   questions text[] := '{}';
   answers text[];
 begin
-  for i in 1..coalesce(array_length(definitions, 1), 0) loop
-    defined := defined || jsonb_build_object(definitions[i][1], btrim(rowhook.fill_in(definitions[i][2], defined), E' \r\n'));
-  end loop;
   for i in 1..coalesce(array_length(lookups, 1), 0) loop
     questions := questions || btrim(rowhook.fill_in(lookups[i][2], defined), E' \r\n');
   end loop;
   answers := rowhook.evaluate(questions);
-  placeholders := defined;
+  placeholders := '{}';
   for i in 1..cardinality(questions) loop
     placeholders := placeholders || jsonb_build_object(lookups[i][1], coalesce(answers[i], ''),
       lookups[i][1] || '_is_current', format('(%s = %L)', questions[i], answers[i]));

@@ -1,8 +1,9 @@
 // Several steps on a random schema, under random statements. Plain SQL then says what should be.
 // ROWHOOK_TEST_SEEDS runs more of them.
 import assert from "node:assert/strict";
+import { sql } from "drizzle-orm";
 import * as pg from "drizzle-orm/pg-core";
-import { model } from "rowhook";
+import { model, step } from "rowhook";
 import {
   aggregate,
   audit,
@@ -17,7 +18,7 @@ import { startStack } from "../support/stack.ts";
 import { randomOf } from "../steps/list_model.ts";
 import { AUDIT_LOG, auditLog, inWay, together } from "../steps/support.ts";
 
-function schemaOf({ pick }) {
+function schemaOf({ pick }, custom) {
   const flip = () => pick(true, false);
   const shape = {
     composite: flip(),
@@ -29,6 +30,7 @@ function schemaOf({ pick }) {
     onDelete: pick("", "on delete cascade"),
     total: pick("numeric", "numeric(12, 2)", "int"),
     readOnly: flip(),
+    custom,
   };
   const split = (name, by) =>
     `partition by hash (${by}); ${
@@ -45,10 +47,11 @@ function schemaOf({ pick }) {
     shape.splitParents ? split("parents", "key") : ""
   };
     ${shape.splitParents ? "" : `create unique index on parents (tenant, lower(slug));`}
-    create table kids (id int, tenant int, item ${type}, amount numeric(12, 4), parents int default 0, gone timestamptz, place int not null,
+    create table kids (id int, tenant int, item ${type}, amount numeric(12, 4), parents int default 0, gone timestamptz, place int not null, tag text,
       primary key (id), foreign key (${tenant}item) references parents on update cascade ${shape.onDelete}) ${
     shape.splitKids ? split("kids", "id") : ""
   };
+    create table journal (id serial, by text, line text);
     create function bump() returns trigger language plpgsql as
       'begin update kids set amount = amount + 1 where id between new.id and new.id + 1; return null; end';
     ${
@@ -63,7 +66,26 @@ function schemaOf({ pick }) {
   };
 }
 
-function modelsOf({ composite, soft, readOnly }, way) {
+/** A user's steps: a setter that shows when it runs twice, and one that records what it sees. */
+function withCustomSteps(Kid, custom) {
+  if (custom === "none") return Kid;
+  const mark = step({
+    changed: ["tag"],
+    inTrigger: ({ row, set }) => set({ tag: sql`${row.tag} || '!'` }),
+  }, ({ row }) => void (row.tag &&= `${row.tag}!`));
+  const entry = (by, id, tag) =>
+    sql`insert into journal (by, line) select ${by}, concat_ws(' ', ${id}::int, ${tag}::text,
+      count(*), sum(amount)) from kids`;
+  const recordAs = (by) => ({ row, db }) => db.execute(entry(by, row.id, row.tag));
+  const record = step({
+    inTrigger: ({ row }) => sql`${entry("step", row.id, row.tag)};`,
+  }, recordAs("step"));
+  const hooks = custom === "behind a hook" ? [recordAs("hook"), record] : [record];
+  return Kid.on("saving", mark).on("deleted", { inTransaction: true }, ...hooks)
+    .on("saved", { inTransaction: true }, ...hooks);
+}
+
+function modelsOf({ composite, soft, readOnly, custom }, way) {
   const gone = () => pg.timestamp({ withTimezone: true, mode: "string" });
   const parents = pg.pgTable("parents", {
     tenant: pg.integer(),
@@ -83,6 +105,7 @@ function modelsOf({ composite, soft, readOnly }, way) {
     amount: pg.numeric(),
     parents: pg.integer(),
     place: pg.integer(),
+    tag: pg.text(),
     gone: gone(),
   });
   const options = soft ? { softDeletes: "gone" } : {};
@@ -102,12 +125,15 @@ function modelsOf({ composite, soft, readOnly }, way) {
         }),
       )
       .observe(audit({ into: auditLog, ignore: ["touched"] })),
-    inWay(way, model(kids, options))
-      .observe(aggregate({ by, sum: "amount", into: parents.total, readOnly }))
-      .observe(aggregate({ by, into: parents.count, where: { amount: { gt: "0" } }, readOnly }))
-      .observe(touchParent({ by, into: parents.touched }))
-      .observe(position({ to: "place", scope: by }))
-      .observe(audit({ into: auditLog })),
+    withCustomSteps(
+      inWay(way, model(kids, options))
+        .observe(aggregate({ by, sum: "amount", into: parents.total, readOnly }))
+        .observe(aggregate({ by, into: parents.count, where: { amount: { gt: "0" } }, readOnly }))
+        .observe(touchParent({ by, into: parents.touched }))
+        .observe(position({ to: "place", scope: by }))
+        .observe(audit({ into: auditLog })),
+      custom,
+    ),
   ];
 }
 
@@ -116,6 +142,7 @@ function statementOf(random, shape) {
   const key = () => `'${pick(..."abcde")}'`;
   const title = () => pick("' Oak'", "'oak'", "'Élan'", "'Elm'");
   const amount = () => pick("0.004", "-3", "10.5", "null", "0.4");
+  const tag = () => pick("'x'", "'y'", "null");
   const some = () => `id % ${below(3) + 2} = ${below(2)}`;
   const parent = () => `(${below(2)}, ${key()}, ${title()})`;
   const time = () => `'2031-01-0${below(9) + 1} 00:00:00.123456Z'`;
@@ -125,7 +152,7 @@ function statementOf(random, shape) {
       shape.citext
         ? "upper(key)"
         : "key"
-    } as item, ${amount()}::numeric as amount from parents, generate_series(0, ${
+    } as item, ${amount()}::numeric as amount, ${tag()} as tag from parents, generate_series(0, ${
       below(2)
     }) g order by 1 limit 5`;
   return pick(
@@ -139,12 +166,15 @@ function statementOf(random, shape) {
     () => `update parents set title = ${title()} where key = ${key()}`,
     () => `update parents set gone = ${pick("null", time())} where key < ${key()}`,
     () => `delete from parents where key = ${key()} and tenant = ${below(2)}`,
-    () => `insert into kids (id, tenant, item, amount) ${newKids()} on conflict do nothing`,
+    () => `insert into kids (id, tenant, item, amount, tag) ${newKids()} on conflict do nothing`,
     () =>
-      `insert into kids (id, tenant, item, amount) ${newKids()} on conflict (id) do update set amount = excluded.amount, item = excluded.item, tenant = excluded.tenant`,
+      `insert into kids (id, tenant, item, amount, tag) ${newKids()} on conflict (id) do update set amount = excluded.amount, ${
+        pick("tag = excluded.tag, ", "")
+      } item = excluded.item, tenant = excluded.tenant`,
     () =>
       `merge into kids k using (${newKids()}) s on k.id = s.id when matched and s.id % 2 = 0 then delete
-      when matched then update set amount = s.amount when not matched then insert values (s.id, s.tenant, s.item, s.amount)`,
+      when matched then update set amount = s.amount ${pick(", tag = s.tag", "")}
+      when not matched then insert (id, tenant, item, amount, tag) values (s.id, s.tenant, s.item, s.amount, s.tag)`,
     () => `update kids set amount = ${amount()} where ${some()}`,
     () => `update kids set id = id + 101 where id < 100 and ${some()}`,
     () =>
@@ -176,8 +206,8 @@ function transactionOf(random, shape) {
 }
 
 /** Postgres may refuse a duplicate key or, between writers, what would deadlock. Rowhook may refuse nothing. */
-async function attempt(sql, text, tolerated) {
-  await sql.begin((tx) => tx.unsafe(text)).catch((error) => {
+async function attempt(client, text, tolerated) {
+  await client.begin((tx) => tx.unsafe(text)).catch((error) => {
     if (!tolerated.includes(error.code)) {
       throw new Error(`${error.code} ${error.message} in ${text}`);
     }
@@ -198,6 +228,12 @@ async function check(s, shape, what) {
       shape.composite ? "tenant, " : ""
     }item order by place) from kids k where true ${live}
     ) as numbered where place <> row_number`,
+    tags: `select id from kids where tag !~ '^.${shape.custom === "none" ? "" : "!"}$'`,
+    order: `select id from (
+      select id, by, line, lag(by || line) over (order by id) as previous from journal
+    ) as j where ${
+      shape.custom === "behind a hook"
+    } and by = 'step' and previous is distinct from 'hook' || line`,
     untouched: `select p.key from parents p join kids k on ${shape.on} where touched is null`,
     orphans:
       `select id from kids k where item is not null and not exists (select from parents p where ${shape.on})`,
@@ -228,15 +264,17 @@ async function check(s, shape, what) {
     stored[name] = new Map(rows.map((row) => [keyOf(name, row), row]));
   }
   assert.deepEqual(replayed, stored, what);
-  return stored;
+  const journal = await s.column("delete from journal returning by || ' ' || line");
+  return { ...stored, journal: journal.sort() };
 }
 
+const CUSTOM = ["none", "in the trigger", "behind a hook"];
 const SEEDS = Number(Deno.env.get("ROWHOOK_TEST_SEEDS") ?? 6);
 
 for (let seed = 1; seed <= SEEDS; seed++) {
   Deno.test(`steps agree with plain SQL, and both ways with each other (seed ${seed})`, async () => {
     const random = randomOf(seed);
-    const shape = schemaOf(random);
+    const shape = schemaOf(random, CUSTOM[seed % CUSTOM.length]);
     await using trigger = await startStack(shape.setup, modelsOf(shape, "trigger"));
     await using runtime = await startStack(shape.setup, modelsOf(shape, "runtime"));
     let rows = 0;
@@ -249,15 +287,16 @@ for (let seed = 1; seed <= SEEDS; seed++) {
       assert.deepEqual(results[0], results[1]);
       rows += results[0].kids.size;
     }
-    assert.ok(rows > 0 && trigger.calls() === 0 && runtime.calls() > 0);
+    assert.ok(rows > 0 && runtime.calls() > trigger.calls());
+    if (shape.custom === "none") assert.equal(trigger.calls(), 0);
 
     const s = seed % 2 ? trigger : runtime;
-    await together(s, 4, async (sql, i) => {
+    await together(s, 4, async (session, i) => {
       const own = randomOf(seed * 100 + i);
       // Transactions of several statements can deadlock with no hook at all.
-      await sql`set deadlock_timeout = '400ms'`;
+      await session`set deadlock_timeout = '400ms'`;
       for (let n = 0; n < 8; n++) {
-        await attempt(sql, transactionOf(own, shape), [
+        await attempt(session, transactionOf(own, shape), [
           "23505",
           "23503",
           "21000",
@@ -266,6 +305,8 @@ for (let seed = 1; seed <= SEEDS; seed++) {
         ]);
       }
     });
+    // The writers' entries are interleaved.
+    await s.sql`delete from journal`;
     await check(s, shape, `after concurrent writers in ${shape.setup}`);
   });
 }

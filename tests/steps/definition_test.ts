@@ -33,10 +33,16 @@ Deno.test("a step that is defined wrongly says so at once", () => {
         () => steps.aggregate({ into: log.id, by: ["n", "id"] }),
         /a column for each of the primary key/,
       ],
-      [() => observe(steps.aggregate({ into: log.id, by: "n", where: { m: 1 } })), /unknown column "m"/],
+      [
+        () => observe(steps.aggregate({ into: log.id, by: "n", where: { m: 1 } })),
+        /unknown column "m"/,
+      ],
       [() => observe(steps.cascade({ children: [log.id, log.line] })), /a column for each/],
       [() => steps.audit({ into: log }), /with the columns model, event/],
-      [() => observe(steps.audit({ into: auditLog, redact: ["pasword"] })), /unknown column "pasword"/],
+      [
+        () => observe(steps.audit({ into: auditLog, redact: ["pasword"] })),
+        /unknown column "pasword"/,
+      ],
       [() => steps.aggregate({ into: log.line, by: "n" }), /must hold a number/],
       [
         () => observe(steps.cascade({ children: log.id, softDeletes: log.line })),

@@ -94,6 +94,7 @@ Deno.test("without readOnly a writer can set a total, a copy starts at zero, and
   assert.deepEqual(await findings(), [
     "warning: posts.count differs from its children in 1 of its 2 rows: (1) has 5, and should have 2",
   ]);
+  assert.deepEqual(await checkTotals(t.sql), await checkTotals(t.sql, t.runtime.registry));
   await t.sql`insert into posts (id, count) select generate_series(3, 3000), 1`;
   assert.match((await findings())[0], /in 1000 of the 1000 rows with the highest keys/);
 });

@@ -3,6 +3,7 @@
 import type { Registry } from "../../model/registry.ts";
 import { codeOf, type Queryable, type Sql } from "../../postgres/client.ts";
 import {
+  installedTotals,
   type KeptTotal,
   keptTotals,
   TotalQueries,
@@ -25,7 +26,7 @@ interface Sample {
 
 export async function checkTotals(sql: Sql, registry?: Registry): Promise<Finding[]> {
   const findings: Finding[] = [];
-  for (const kept of registry ? keptTotals(registry) : []) {
+  for (const kept of registry ? keptTotals(registry) : await installedTotals(sql)) {
     if (kept.isShared) continue;
     const sample: Sample = { parents: 0, wrong: [], isComplete: false };
     // One snapshot has each child together with its share of the total, whatever writers do.

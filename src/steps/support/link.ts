@@ -13,7 +13,7 @@ import { sqlTypeOf, tableOf } from "../../values/drizzle.ts";
 import type { Text } from "../../values/text.ts";
 import type { Definition } from "./definition.ts";
 import { columnAt, listOf, primaryKeyOf } from "./sql.ts";
-import { nameIn, regclass, text, texts } from "./trigger.ts";
+import { namesIn, regclass, text, texts } from "./trigger.ts";
 
 export interface Link {
   /** The children's columns. */
@@ -52,16 +52,20 @@ export function linkToParent(
 }
 
 export function linkSql(plan: Plan, { by, references, named, where }: Link): SQL {
-  const names = (columns: readonly PgColumn[]): SQL => texts(columns.map((it) => nameIn(plan, it)));
   const [given, primary] = named
-    ? [names(references), texts(null)]
-    : [texts(null), names(references)];
-  const link = sql`rowhook.parent_link(${regclass(tableOf(by[0]))}, ${names(by)}, ${
+    ? [namesIn(plan, references), texts(null)]
+    : [texts(null), namesIn(plan, references)];
+  const link = sql`rowhook.parent_link(${regclass(tableOf(by[0]))}, ${namesIn(plan, by)}, ${
     regclass(tableOf(references[0]))
   }, ${given}, ${primary})`;
   if (!where) return link;
   const children = planOf(new Declaration(tableOf(by[0]), {}), plan.dialect);
   return sql`rowhook.link_where(${link}, ${text(filterSql(children, where, "c"))})`;
+}
+
+/** The link in a model's SQL, where it is written once. The table at `other`'s side names it. */
+export function defineLink(trigger: BuiltInTrigger, link: Link, other: Side): SQL {
+  return trigger.define(other === "child" ? "children" : "parent", linkSql(trigger.plan, link));
 }
 
 /** The key that a trigger gathers for a row: a JSON object of its side's columns. */
@@ -73,10 +77,11 @@ export function keyInTrigger(
 ): SQL {
   const row = version === "original" ? "OLD" : "NEW";
   const column = side === "child" ? "%1$" : "%2$";
-  const template = `${column}L, ${row}.${column}I`;
-  return sql`jsonb_build_object(${
-    trigger.fact(sql`rowhook.link_sql(${link}, ${text(template)})`)
-  })`;
+  const pairs = trigger.lookUp(
+    `${row.toLowerCase()}_link_key`,
+    sql`rowhook.link_sql(${link}, ${text(`${column}L, ${row}.${column}I`)})`,
+  );
+  return sql`jsonb_build_object(${pairs})`;
 }
 
 /**

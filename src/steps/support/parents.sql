@@ -5,7 +5,8 @@
 -- key names one parent at most.
 --
 -- The foreign key that has the given columns decides, also where it has more. Lacking one, they
--- refer to `referenced`, or else to `primary_key`. It is immutable as `fit` is.
+-- refer to `referenced`, or else to `primary_key`. It is declared immutable, so Postgres reads the
+-- catalog only when it plans the call.
 create function rowhook.parent_link(
   child regclass, referring text[], parent regclass, referenced text[], primary_key text[]
 ) returns jsonb
@@ -105,7 +106,7 @@ end $$;
 create function rowhook.one_parent_sql(link jsonb, child text, joined text default 'p') returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select case when link -> 'unique' = 'true' then 'true' else
-    format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and row(%s.*)::text is not null)',
+    format('rowhook.check_one_parent(%L, (select count(*) > 1 from %s o where %s) and pg_column_size(%s.*) > 0)',
       link, link ->> 'parent', rowhook.belongs_sql(link, child, 'o'), joined) end
 $$;
 

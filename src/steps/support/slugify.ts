@@ -38,30 +38,9 @@ export async function slugify(
     punctuate(anyAscii(spelled).replaceAll(":", " "), separator);
 }
 
-/** The Latin letters that are no other letter with an accent, as any-ascii spells them. */
-const LIGATURES: Spellings = {
-  æ: "ae",
-  ð: "d",
-  ø: "o",
-  þ: "th",
-  ß: "ss",
-  đ: "d",
-  ħ: "h",
-  ı: "i",
-  ĳ: "ij",
-  ŀ: "l",
-  ł: "l",
-  ŉ: "n",
-  œ: "oe",
-  ŧ: "t",
-  ſ: "s",
-  ŋ: "n",
-  ĸ: "k",
-};
-
-/** What `rowhook.slugify` must replace before it drops accents. */
+/** A language's own spellings, in both cases, as `rowhook.slugify` takes them. */
 export function latinSpellings(language: string): [letter: string, spelling: string][] {
-  return Object.entries({ ...LIGATURES, ...spellingsOf(language) }).flatMap(([letter, spelling]) =>
+  return Object.entries(spellingsOf(language) ?? {}).flatMap(([letter, spelling]) =>
     [letter, letter.toUpperCase()].filter((it) => /^\P{ASCII}$/u.test(it))
       .map((it): [string, string] => [it, spelling])
   );

@@ -6,9 +6,12 @@ import type { AnyRow } from "../../model/context.ts";
 import type { BuiltInTrigger } from "../../model/in_trigger.ts";
 import type { InTrigger } from "../../model/trigger_context.ts";
 import type { Plan } from "../../model/plan.ts";
-import { columnName } from "../../values/drizzle.ts";
+import { columnName, sqlTypeOf } from "../../values/drizzle.ts";
 import { identifier, literal, textArray } from "../../values/quote.ts";
 import { columnAt, tableName } from "./sql.ts";
+
+/** The SQL of each column in one version of the row. */
+export type Values = Readonly<Record<string, SQL>>;
 
 /** A step's `inTrigger`, with what only built-in steps get. */
 export function builtIn(compile: (trigger: BuiltInTrigger) => SQL | undefined): InTrigger<AnyRow> {
@@ -59,50 +62,46 @@ export function joined(terms: readonly SQL[], separator: string): SQL {
   return sql.join([...terms], sql.raw(separator));
 }
 
-/** A value's own text, which a cast to text would trim or dress up for some types. */
-export function textOf(value: SQL): SQL {
-  return sql`case when ${value} is distinct from null then concat(${value}) end`;
+/** The types whose cast to text gives just what Postgres prints. Others get trimmed or dressed up. */
+const CASTS_AS_PRINTED =
+  /^(text|varchar|uuid|numeric|(small|big)?(int(eger)?|serial)|date|timestamp)\b[^[]*$/;
+
+/** The text of a column's value in one version of the row. */
+export function textOf(plan: Plan, version: Values, key: string): SQL {
+  const value = version[key];
+  return CASTS_AS_PRINTED.test(sqlTypeOf(columnAt(plan.table, key)))
+    ? sql`${value}::text`
+    : sql`case when ${value} is distinct from null then concat(${value}) end`;
 }
 
-/** Runs statements that write to another table; see `rowhook.write_settings`. */
-export function asWriter(trigger: BuiltInTrigger, statements: SQL): SQL {
-  return sql`declare
-      _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-    begin
-      ${trigger.onHookPath(statements)}
-      _usual := rowhook.apply_settings(_usual);
-    end;`;
+/** The row's `scope` columns, as a JSON object of their names and texts. */
+export function scopeTexts({ plan, row }: BuiltInTrigger, keys: readonly string[]): SQL {
+  const pairs = keys.map((key) => sql`${text(nameIn(plan, key))}, ${textOf(plan, row, key)}`);
+  return keys.length > 0 ? sql`jsonb_build_object(${joined(pairs, ", ")})` : text("{}");
+}
+
+export function namesIn(plan: Plan, columns: readonly (PgColumn | string)[]): SQL {
+  return texts(columns.map((column) => nameIn(plan, column)));
+}
+
+/** Runs the statements that `query` gave when the triggers were made, unless DDL has changed them. */
+export function ifCurrent(trigger: BuiltInTrigger, name: string, query: SQL, otherwise?: SQL): SQL {
+  return sql`if ${trigger.isCurrent(name, query)} then
+      ${trigger.lookUp(name, query)}
+      ${otherwise && sql`else\n${otherwise}`}
+    end if;`;
 }
 
 /**
- * Runs statements that look a value up. Their plans are kept, and one that was made while the table
- * was empty would read all of it for each row of a bulk write.
+ * Runs statements that write to another table; see `rowhook.write_settings`. `byIndex` turns
+ * sequential scans off for them.
  */
-export function byIndex(statements: SQL): SQL {
+export function asWriter(trigger: BuiltInTrigger, statements: SQL, { byIndex = false } = {}): SQL {
+  const planner = byIndex ? sql` || array[['enable_seqscan', 'off'], ['jit', 'off']]` : undefined;
   return sql`declare
-      _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
+      _settings text[] := rowhook.apply_settings(rowhook.write_settings()${planner});
     begin
-      _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
-      ${statements}
-      _unused := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true);
+      ${trigger.onHookPath(statements)}
+      _settings := rowhook.apply_settings(_settings);
     end;`;
-}
-
-/** A step's `scope`, in the forms that `uniqueness.sql` takes. */
-export function scopeIn(
-  { plan, row }: BuiltInTrigger,
-  keys: readonly string[],
-): { sql: SQL; texts: SQL; complete: SQL } {
-  const names = keys.map((key) => nameIn(plan, key));
-  const fields = Object.fromEntries(names.map((name) => [name, `NEW.${identifier(name)}`]));
-  const pairs = keys.map((key, index) => sql`${text(names[index])}, ${textOf(row[key])}`);
-  return {
-    sql: sql`${text(JSON.stringify(fields))}::jsonb`,
-    texts: sql`jsonb_build_object(${joined(pairs, ", ")})`,
-    // The short cuts compare with `=`, and are not for a table that row security applies to.
-    complete: joined([
-      sql`not row_security_active(${regclass(plan.table)})`,
-      ...keys.map((key) => sql`${row[key]} is distinct from null`),
-    ], " and "),
-  };
 }

@@ -1,7 +1,7 @@
 -- Among which rows a slug or a number must be unique, which its indexes decide.
 --
 -- These functions write SQL. A `scope` has the SQL of each column's value by name, or null for a
--- null. They are immutable as `fit` is, so a trigger gets its SQL for nothing.
+-- null. They are declared immutable, so Postgres reads the catalog only when it plans the call.
 
 -- A scope of texts as one of SQL.
 create function rowhook.quote_scope(scope jsonb) returns jsonb
@@ -78,4 +78,44 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     else format('concat(%s)', rowhook.as_column(target, key, value))
   end), ', ' order by key))
   from jsonb_each_text(scope)
+$$;
+
+-- The scope of the row that a trigger is about to store.
+create function rowhook.new_row_scope(columns text[]) returns jsonb
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select coalesce(jsonb_object_agg(name, format('NEW.%I', name)), '{}') from unnest(columns) as name
+$$;
+
+-- PL/pgSQL that runs `statements`, which look these columns up, if `condition` holds.
+--
+-- Their plans are kept, and one that was made while the table was empty would read all of it for each
+-- row of a bulk write, so sequential scans are turned off. The search path of hooks is set only where
+-- a type or an index could need it. The look-ups compare with `=` and know no row security, so a null
+-- in the scope or a policy leaves the work to the step's slower function.
+create function rowhook.shortcut_sql(tables regclass[], name text, scope text[], condition text, statements text)
+returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format($code$if %s then
+    declare
+      _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
+      _changed text := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true)%s;
+    begin
+      %s
+      _changed := set_config('enable_seqscan', _planner[1], true) || set_config('jit', _planner[2], true)%s;
+    end;
+  end if;$code$,
+    concat_ws(' and ', condition,
+      (select string_agg(format('not row_security_active(%L::regclass)', it), ' and ') from unnest(tables) as it),
+      (select string_agg(format('NEW.%I is distinct from null', it), ' and ') from unnest(scope) as it)),
+    case when needs_path then $code$ || set_config('search_path', rowhook.hook_path(), true)$code$ end,
+    statements,
+    case when needs_path then $code$ || set_config('search_path', 'pg_catalog, pg_temp', true)$code$ end)
+  from (
+    select cardinality(tables) > 1
+      or exists (select from pg_index where indrelid = tables[1] and (indexprs is not null or indpred is not null))
+      or exists (
+        select from pg_attribute join pg_type t on t.oid = atttypid
+        where attrelid = tables[1] and attname = any (scope || name) and typnamespace <> 'pg_catalog'::regnamespace
+      )
+  ) as catalog (needs_path)
 $$;

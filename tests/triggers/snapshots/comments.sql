@@ -8,25 +8,46 @@ select rowhook.create_triggers(description => $json${
   "model": "comments", "prefix": "on_comments_2b4244fb", "schemaName": "public",
   "tableName": "comments", "columns": ["id", "post_id", "body", "created_by", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["created_by", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "2c5092e7993aa41e"
-}$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), '%1$L, OLD.%1$I')
+  "refusesTruncate": true, "needsWriter": true, "digest": "8312ac56efa7953e"
+}$json$, definitions => array[
+  ['parent', $sql$
+    rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
+      '"public"."posts"'::regclass, null, array['id'])
   $sql$],
-  ['lookup_2', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), '%1$L, NEW.%1$I')
+  ['total', $sql$
+    rowhook.total({{parent}}, '"public"."comments"'::regclass, null, '"public"."posts"'::regclass,
+      'comment_count', '((c.deleted_at is not distinct from null) is true)')
   $sql$],
-  ['lookup_3', $sql$
-    rowhook.belongs_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), 'OLD', 'p')
+  ['add_to_totals', $sql$
+    rowhook.add_to_totals(array[{{total}}], array(
+      select jsonb_build_object('total', c.total, 'key', s.key, 'act', s.act,
+      'amount', case when c.locks_only is null then s.sign * (s.child ->> 'amount')::numeric end)
+      from jsonb_to_recordset(to_jsonb(_items)) as c (total integer, "old" jsonb, "new" jsonb,
+      moved boolean, follows boolean, locks_only boolean),
+      lateral (select c.moved and c.follows is not true) as m (moved),
+      lateral (values
+      (c.old, -1, case when c.follows then c.new else c.old end -> 'key',
+      case when m.moved then 'leaves' end),
+      (c.new, 1, c.new -> 'key', case when m.moved or c.old ->> 'amount' is null then 'joins' end)
+      ) as s (child, sign, key, act)
+      where s.child ->> 'amount' !~ '^(NaN|-?Infinity)$'
+      and (c.follows is not true or c.old is not null and c.new is not null)
+      ))
+  $sql$],
+  ['new_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'amount',
+      case when ((NEW.deleted_at is not distinct from null) is true) then 1 end)
+  $sql$],
+  ['old_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{old_link_key}}), 'amount',
+      case when ((OLD.deleted_at is not distinct from null) is true) then 1 end)
   $sql$]
+], lookups => array[
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
-  $sql$
-    rowhook.link_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$
+  $sql$rowhook.total_advice({{total}})$sql$
 ], functions => $functions$
 
 create function rowhook_triggers.on_comments_2b4244fb_before_insert()
@@ -72,26 +93,12 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(NEW) end;
   -- created: aggregate
+  _table := rowhook.require_table('comments', '"public"."posts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
-    _parent_goes boolean := false;
+    _new jsonb := {{new_child}};
   begin
-    _table := rowhook.require_table('comments', '"public"."posts"');
-    if not {{follows_parent}} then
-      _new_key := jsonb_build_object({{lookup_2}});
-      _now := case when ((NEW.deleted_at is not distinct from null) is true) then 1 end;
-    end if;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _now is not null then
-        perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-          case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-      end if;
-    end if;
+    perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+      (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'comments.created:aggregate', NEW);
   _settings := rowhook.apply_settings(_settings);
@@ -119,58 +126,27 @@ begin
   -- updated: aggregate
   if (case when OLD.deleted_at is null
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end) then
+    _table := rowhook.require_table('comments', '"public"."posts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
+      _new jsonb := {{new_child}};
     begin
-      _table := rowhook.require_table('comments', '"public"."posts"');
-      if NEW.deleted_at is null then
-        _old_key := jsonb_build_object({{lookup}});
-        _was := case when ((OLD.deleted_at is not distinct from null) is true) then 1 end;
-        _new_key := jsonb_build_object({{lookup_2}});
-        _now := case when ((NEW.deleted_at is not distinct from null) is true) then 1 end;
-        _old_key := case when _old_key <> _new_key and {{follows_parent}} then _new_key
-          else _old_key end;
-      end if;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
-        end if;
-        if _now is not null then
-          perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-            case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-        end if;
+      if NEW.deleted_at is null and _old <> _new then
+        perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+          (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
+          _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
     end;
     _trace := rowhook.trace_step(_trace, 'comments.updated:aggregate', NEW);
   end if;
   -- deleted: aggregate
   if OLD.deleted_at is null and NEW.deleted_at is not null then
+    _table := rowhook.require_table('comments', '"public"."posts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
     begin
-      _table := rowhook.require_table('comments', '"public"."posts"');
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct from null) is true) then 1 end;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
-        end if;
-      end if;
+      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'comments.deleted:aggregate', NEW);
   end if;
@@ -197,34 +173,21 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(OLD) end;
   -- deleted: aggregate
+  _table := rowhook.require_table('comments', '"public"."posts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
+    _old jsonb := {{old_child}};
     _parent_goes boolean := false;
   begin
-    _table := rowhook.require_table('comments', '"public"."posts"');
-    if pg_trigger_depth() > 0 then
+    if pg_trigger_depth() > 0 and {{is_parent_is_current}} then
       _unused := set_config('search_path', rowhook.hook_path(), true);
-      if {{lookup_3_is_current}} then
-        _parent_goes := exists (select from "public"."posts" p
-          where {{lookup_3}} and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid,
-            p.tableoid));
-      end if;
+      _parent_goes := exists (select from "public"."posts" p
+        where {{is_parent}}
+        and rowhook.is_doomed('"public"."posts"'::regclass, p.ctid, p.tableoid));
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
-    if not _parent_goes and not {{follows_parent}} then
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct from null) is true) then 1 end;
-    end if;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _was is not null then
-        perform rowhook.postpone('rowhook.items_5d235b7e', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-          case when _new_key <> _old_key then 'leaves' end))::text);
-      end if;
+    if not _parent_goes then
+      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;
   _trace := rowhook.trace_step(_trace, 'comments.deleted:aggregate', OLD);
@@ -241,14 +204,10 @@ declare
   _items jsonb[];
 begin
   -- aggregate
-  _items := rowhook.take_items('rowhook.items_5d235b7e');
+  _items := rowhook.take_items('rowhook.items_a27337ad');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.add_to_totals(array[
-      rowhook.total(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-        '"public"."posts"'::regclass, null, array['id']),
-      '"public"."comments"'::regclass, null, '"public"."posts"'::regclass, 'comment_count',
-        '((c.deleted_at is not distinct from null) is true)')], _items);
+    perform {{add_to_totals}};
     _settings := rowhook.apply_settings(_settings);
   end if;
   return null;

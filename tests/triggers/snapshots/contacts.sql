@@ -5,7 +5,7 @@
 select rowhook.create_triggers(description => $json${
   "model": "contacts", "prefix": "on_contacts_aa5af408", "schemaName": "public",
   "tableName": "contacts", "columns": ["id", "name", "email", "subscribed"], "key": ["id"],
-  "required": ["email"], "tracksMoves": true, "digest": "d46b4a94fd5cc9a9"
+  "required": ["email"], "tracksMoves": true, "digest": "5c6e706705612dd6"
 }$json$, functions => $functions$
 
 create function rowhook_triggers.on_contacts_aa5af408_before_insert()
@@ -38,10 +38,7 @@ begin
       if NEW.email is distinct from null then
         if (NEW.email is distinct from null) and NEW.email is distinct from null then
           declare
-            _value text := rowhook.change_case(
-              btrim(case when NEW.email is distinct from null then concat(NEW.email) end,
-              E'\t\n\013\f\r \u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u2028\u2029\u202f\u205f\u3000\ufeff'),
-              'lower');
+            _value text := rowhook.change_case(rowhook.trim_blanks(NEW.email::text), 'lower');
           begin
             if _value is null then
               _called_for := 'contacts.saving:normalize';
@@ -115,10 +112,7 @@ begin
     if record_image_ne(row(OLD.email), row(NEW.email)) then
       if record_image_ne(row(OLD.email), row(NEW.email)) and NEW.email is distinct from null then
         declare
-          _value text := rowhook.change_case(
-            btrim(case when NEW.email is distinct from null then concat(NEW.email) end,
-            E'\t\n\013\f\r \u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u2028\u2029\u202f\u205f\u3000\ufeff'),
-            'lower');
+          _value text := rowhook.change_case(rowhook.trim_blanks(NEW.email::text), 'lower');
         begin
           if _value is null then
             _called_for := 'contacts.saving:normalize';

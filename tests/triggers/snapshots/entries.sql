@@ -9,27 +9,79 @@
 select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
-  "key": ["id"], "softDelete": ["deleted_at"],
-  "required": ["account_id", "amount_cents", "deleted_at"], "refusesTruncate": true,
-  "needsWriter": true, "digest": "b387fa2b6e63858b"
-}$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']), '%1$L, OLD.%1$I')
+  "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
+  "refusesTruncate": true, "needsWriter": true, "digest": "c3df4d519715c783"
+}$json$, definitions => array[
+  ['parent', $sql$
+    rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
+      '"public"."accounts"'::regclass, null, array['id'])
   $sql$],
-  ['lookup_2', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']), '%1$L, NEW.%1$I')
+  ['total', $sql$
+    rowhook.total({{parent}}, '"public"."entries"'::regclass, 'amount_cents',
+      '"public"."accounts"'::regclass, 'balance_cents',
+      '((c.deleted_at is not distinct from null) is true)')
   $sql$],
-  ['lookup_3', $sql$
-    rowhook.belongs_sql(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']), 'OLD', 'p')
+  ['add_to_totals', $sql$
+    rowhook.add_to_totals(array[{{total}}], array(
+      select jsonb_build_object('total', c.total, 'key', s.key, 'act', s.act,
+      'amount', case when c.locks_only is null then s.sign * (s.child ->> 'amount')::numeric end)
+      from jsonb_to_recordset(to_jsonb(_items)) as c (total integer, "old" jsonb, "new" jsonb,
+      moved boolean, follows boolean, locks_only boolean),
+      lateral (select c.moved and c.follows is not true) as m (moved),
+      lateral (values
+      (c.old, -1, case when c.follows then c.new else c.old end -> 'key',
+      case when m.moved then 'leaves' end),
+      (c.new, 1, c.new -> 'key', case when m.moved or c.old ->> 'amount' is null then 'joins' end)
+      ) as s (child, sign, key, act)
+      where s.child ->> 'amount' !~ '^(NaN|-?Infinity)$'
+      and (c.follows is not true or c.old is not null and c.new is not null)
+      ))
+  $sql$],
+  ['new_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'amount',
+      case when ((NEW.deleted_at is not distinct
+      from null) is true) then coalesce(NEW.amount_cents::text::numeric, 0) end)
+  $sql$],
+  ['dropped_columns', $sql$
+    rowhook.dropped_keys('entries', '"public"."entries"'::regclass,
+      array['id', 'accountId', 'amountCents', 'deletedAt'])
+  $sql$],
+  ['write_audit_entry', $sql$
+    declare
+      _settings text[] := rowhook.apply_settings(rowhook.write_settings());
+    begin
+      _unused := set_config('search_path', rowhook.hook_path(), true);
+      insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
+        "actor")
+        select "model", "event", "key", "old_values", "new_values", "actor"
+        from jsonb_populate_record(null::"public"."audit_log", _entry);
+      _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+      _settings := rowhook.apply_settings(_settings);
+    end;
+  $sql$],
+  ['old_child', $sql$
+    jsonb_build_object('key', jsonb_build_object({{old_link_key}}), 'amount',
+      case when ((OLD.deleted_at is not distinct
+      from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end)
+  $sql$],
+  ['changes', $sql$
+    array[
+      case when record_image_ne(row(OLD.id), row(NEW.id))
+      then jsonb_build_array('id', OLD.id, NEW.id) end,
+      case when record_image_ne(row(OLD.account_id), row(NEW.account_id))
+      then jsonb_build_array('accountId', OLD.account_id, NEW.account_id) end,
+      case when record_image_ne(row(OLD.amount_cents), row(NEW.amount_cents))
+      then jsonb_build_array('amountCents', OLD.amount_cents::text, NEW.amount_cents::text) end,
+      case when record_image_ne(row(OLD.deleted_at), row(NEW.deleted_at))
+      then jsonb_build_array('deletedAt', rowhook.audit_value(OLD.deleted_at::text, 'date'),
+        rowhook.audit_value(NEW.deleted_at::text, 'date')) end]::jsonb[]
   $sql$]
+], lookups => array[
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
-  $sql$
-    rowhook.link_advice(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-      '"public"."accounts"'::regclass, null, array['id']))
-  $sql$
+  $sql$rowhook.total_advice({{total}})$sql$
 ], functions => $functions$
 
 create function rowhook_triggers.on_entries_87d05cd0_after_insert(NEW record, TG_RELID oid,
@@ -50,74 +102,32 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(NEW) end;
   -- created: aggregate
+  _table := rowhook.require_table('entries', '"public"."accounts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
-    _parent_goes boolean := false;
+    _new jsonb := {{new_child}};
   begin
-    _table := rowhook.require_table('entries', '"public"."accounts"');
-    if not {{follows_parent}} then
-      _new_key := jsonb_build_object({{lookup_2}});
-      _now := case when ((NEW.deleted_at is not distinct
-        from null) is true) then coalesce(NEW.amount_cents::text::numeric, 0) end;
-    end if;
-    if _now::text ~ '^(NaN|-?Infinity)$' then
+    if _new ->> 'amount' ~ '^(NaN|-?Infinity)$' then
       perform rowhook.veto('entries.created:aggregate', 'amountCents must be a finite number, not '
-        || _now::text, 422, 'amountCents', '{"field":"amountCents"}');
+        || (_new ->> 'amount'), 422, 'amountCents', '{"field":"amountCents"}');
     end if;
-    _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _now is not null then
-        perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-          case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-      end if;
-    end if;
+    perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+      (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'entries.created:aggregate', NEW);
   -- created: audit
+  _table := rowhook.require_table('entries', '"public"."audit_log"');
   declare
-    _event text := 'created';
-    _actor text[] := {{actor}};
-    _old jsonb;
-    _new jsonb;
-    _entry jsonb;
+    _entry jsonb := jsonb_build_object(
+      'model', 'entries',
+      'event', 'created',
+      'key', jsonb_build_object('id', NEW.id),
+      'old_values', null,
+      'new_values', jsonb_build_object('id', NEW.id, 'accountId', NEW.account_id, 'amountCents',
+        NEW.amount_cents::text, 'deletedAt',
+        rowhook.audit_value(NEW.deleted_at::text, 'date')) - {{dropped_columns}},
+      'actor', rowhook.audit_actor({{actor}}));
   begin
-    _table := rowhook.require_table('entries', '"public"."audit_log"');
-    _new := jsonb_build_object('id',
-      rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end, 'number'),
-      'accountId', rowhook.audit_value(
-        case when NEW.account_id is distinct from null then concat(NEW.account_id) end, 'number'),
-      'amountCents',
-        case when NEW.amount_cents is distinct from null then concat(NEW.amount_cents) end,
-      'deletedAt', rowhook.audit_value(
-        case when NEW.deleted_at is distinct from null then concat(NEW.deleted_at) end, 'date'));
-    if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-      _entry := jsonb_build_object(
-        'model', 'entries',
-        'event', _event,
-        'key', jsonb_build_object('id',
-          rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-          'number')),
-        'old_values', _old,
-        'new_values', _new,
-        'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-          'context', rowhook.audit_object(_actor[3])));
-      declare
-        _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-      begin
-        _unused := set_config('search_path', rowhook.hook_path(), true);
-        insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-          "actor")
-          select "model", "event", "key", "old_values", "new_values", "actor"
-            from jsonb_populate_record(null::"public"."audit_log", _entry);
-        _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-        _usual := rowhook.apply_settings(_usual);
-      end;
-    end if;
+    {{write_audit_entry}}
   end;
   _trace := rowhook.trace_step(_trace, 'entries.created:audit', NEW);
   _settings := rowhook.apply_settings(_settings);
@@ -146,42 +156,20 @@ begin
   -- updated: aggregate
   if (case when OLD.deleted_at is null
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end) then
+    _table := rowhook.require_table('entries', '"public"."accounts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
+      _new jsonb := {{new_child}};
     begin
-      _table := rowhook.require_table('entries', '"public"."accounts"');
-      if NEW.deleted_at is null then
-        _old_key := jsonb_build_object({{lookup}});
-        _was := case when ((OLD.deleted_at is not distinct
-          from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end;
-        _new_key := jsonb_build_object({{lookup_2}});
-        _now := case when ((NEW.deleted_at is not distinct
-          from null) is true) then coalesce(NEW.amount_cents::text::numeric, 0) end;
-        _old_key := case when _old_key <> _new_key and {{follows_parent}} then _new_key
-          else _old_key end;
-      end if;
-      if _now::text ~ '^(NaN|-?Infinity)$' then
-        perform rowhook.veto('entries.updated:aggregate',
-          'amountCents must be a finite number, not ' || _now::text, 422, 'amountCents',
-          '{"field":"amountCents"}');
-      end if;
-      _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
+      if NEW.deleted_at is null and _old <> _new then
+        if _new ->> 'amount' ~ '^(NaN|-?Infinity)$' then
+          perform rowhook.veto('entries.updated:aggregate',
+            'amountCents must be a finite number, not ' || (_new ->> 'amount'), 422, 'amountCents',
+            '{"field":"amountCents"}');
         end if;
-        if _now is not null then
-          perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _new_key, 'amount', _now, 'act',
-            case when _was is null or _new_key <> _old_key then 'joins' end))::text);
-        end if;
+        perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+          (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
+          _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
     end;
     _trace := rowhook.trace_step(_trace, 'entries.updated:aggregate', NEW);
@@ -189,66 +177,23 @@ begin
   -- updated: audit
   if (case when OLD.deleted_at is null
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end) then
+    _table := rowhook.require_table('entries', '"public"."audit_log"');
     declare
-      _event text := case when (OLD.deleted_at is null) = (NEW.deleted_at is null) then 'updated'
-        when NEW.deleted_at is null then 'restored' end;
-      _actor text[] := {{actor}};
-      _old jsonb := '{}';
-      _new jsonb := '{}';
-      _entry jsonb;
+      _changes jsonb[] := array_remove({{changes}}, null);
     begin
-      _table := rowhook.require_table('entries', '"public"."audit_log"');
-      if record_image_ne(row(OLD.id), row(NEW.id)) then
-        _old := _old || jsonb_build_object('id',
-          rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end,
-          'number'));
-        _new := _new || jsonb_build_object('id',
-          rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-          'number'));
-      end if;
-      if record_image_ne(row(OLD.account_id), row(NEW.account_id)) then
-        _old := _old || jsonb_build_object('accountId',
-          rowhook.audit_value(case when OLD.account_id is distinct
-          from null then concat(OLD.account_id) end, 'number'));
-        _new := _new || jsonb_build_object('accountId',
-          rowhook.audit_value(case when NEW.account_id is distinct
-          from null then concat(NEW.account_id) end, 'number'));
-      end if;
-      if record_image_ne(row(OLD.amount_cents), row(NEW.amount_cents)) then
-        _old := _old || jsonb_build_object('amountCents',
-          case when OLD.amount_cents is distinct from null then concat(OLD.amount_cents) end);
-        _new := _new || jsonb_build_object('amountCents',
-          case when NEW.amount_cents is distinct from null then concat(NEW.amount_cents) end);
-      end if;
-      if record_image_ne(row(OLD.deleted_at), row(NEW.deleted_at)) then
-        _old := _old || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when OLD.deleted_at is distinct
-          from null then concat(OLD.deleted_at) end, 'date'));
-        _new := _new || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when NEW.deleted_at is distinct
-          from null then concat(NEW.deleted_at) end, 'date'));
-      end if;
-      if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-        _entry := jsonb_build_object(
-          'model', 'entries',
-          'event', _event,
-          'key', jsonb_build_object('id',
-            rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-            'number')),
-          'old_values', _old,
-          'new_values', _new,
-          'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-            'context', rowhook.audit_object(_actor[3])));
+      if (case when (OLD.deleted_at is null) <> (NEW.deleted_at is null)
+        then NEW.deleted_at is null else _changes <> '{}' end) then
         declare
-          _usual text[] := rowhook.apply_settings(rowhook.write_settings());
+          _entry jsonb := jsonb_build_object(
+            'model', 'entries',
+            'event', case when OLD.deleted_at is not null and NEW.deleted_at is null
+            then 'restored' else 'updated' end,
+            'key', jsonb_build_object('id', NEW.id),
+            'old_values', rowhook.audit_side(_changes, 1),
+            'new_values', rowhook.audit_side(_changes, 2),
+            'actor', rowhook.audit_actor({{actor}}));
         begin
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-            "actor")
-            select "model", "event", "key", "old_values", "new_values", "actor"
-              from jsonb_populate_record(null::"public"."audit_log", _entry);
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _usual := rowhook.apply_settings(_usual);
+          {{write_audit_entry}}
         end;
       end if;
     end;
@@ -256,97 +201,32 @@ begin
   end if;
   -- deleted: aggregate
   if OLD.deleted_at is null and NEW.deleted_at is not null then
+    _table := rowhook.require_table('entries', '"public"."accounts"');
     declare
-      _old_key jsonb;
-      _new_key jsonb;
-      -- What the row brought and brings, null where it does not count.
-      _was numeric;
-      _now numeric;
-      _parent_goes boolean := false;
+      _old jsonb := {{old_child}};
     begin
-      _table := rowhook.require_table('entries', '"public"."accounts"');
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct
-        from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end;
-      if _now::text ~ '^(NaN|-?Infinity)$' then
-        perform rowhook.veto('entries.deleted:aggregate',
-          'amountCents must be a finite number, not ' || _now::text, 422, 'amountCents',
-          '{"field":"amountCents"}');
-      end if;
-      _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-      if (_old_key, _was) is distinct from (_new_key, _now) then
-        if _was is not null then
-          perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-            (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-            case when _new_key <> _old_key then 'leaves' end))::text);
-        end if;
-      end if;
+      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'entries.deleted:aggregate', NEW);
   end if;
   -- deleted: audit
   if OLD.deleted_at is null and NEW.deleted_at is not null then
+    _table := rowhook.require_table('entries', '"public"."audit_log"');
     declare
-      _event text := 'trashed';
-      _actor text[] := {{actor}};
-      _old jsonb := '{}';
-      _new jsonb := '{}';
-      _entry jsonb;
+      _changes jsonb[] := array_remove({{changes}}, null);
     begin
-      _table := rowhook.require_table('entries', '"public"."audit_log"');
-      if record_image_ne(row(OLD.id), row(NEW.id)) then
-        _old := _old || jsonb_build_object('id',
-          rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end,
-          'number'));
-        _new := _new || jsonb_build_object('id',
-          rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-          'number'));
-      end if;
-      if record_image_ne(row(OLD.account_id), row(NEW.account_id)) then
-        _old := _old || jsonb_build_object('accountId',
-          rowhook.audit_value(case when OLD.account_id is distinct
-          from null then concat(OLD.account_id) end, 'number'));
-        _new := _new || jsonb_build_object('accountId',
-          rowhook.audit_value(case when NEW.account_id is distinct
-          from null then concat(NEW.account_id) end, 'number'));
-      end if;
-      if record_image_ne(row(OLD.amount_cents), row(NEW.amount_cents)) then
-        _old := _old || jsonb_build_object('amountCents',
-          case when OLD.amount_cents is distinct from null then concat(OLD.amount_cents) end);
-        _new := _new || jsonb_build_object('amountCents',
-          case when NEW.amount_cents is distinct from null then concat(NEW.amount_cents) end);
-      end if;
-      if record_image_ne(row(OLD.deleted_at), row(NEW.deleted_at)) then
-        _old := _old || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when OLD.deleted_at is distinct
-          from null then concat(OLD.deleted_at) end, 'date'));
-        _new := _new || jsonb_build_object('deletedAt',
-          rowhook.audit_value(case when NEW.deleted_at is distinct
-          from null then concat(NEW.deleted_at) end, 'date'));
-      end if;
-      if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-        _entry := jsonb_build_object(
+      declare
+        _entry jsonb := jsonb_build_object(
           'model', 'entries',
-          'event', _event,
-          'key', jsonb_build_object('id',
-            rowhook.audit_value(case when NEW.id is distinct from null then concat(NEW.id) end,
-            'number')),
-          'old_values', _old,
-          'new_values', _new,
-          'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-            'context', rowhook.audit_object(_actor[3])));
-        declare
-          _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-        begin
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-            "actor")
-            select "model", "event", "key", "old_values", "new_values", "actor"
-              from jsonb_populate_record(null::"public"."audit_log", _entry);
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _usual := rowhook.apply_settings(_usual);
-        end;
-      end if;
+          'event', 'trashed',
+          'key', jsonb_build_object('id', NEW.id),
+          'old_values', rowhook.audit_side(_changes, 1),
+          'new_values', rowhook.audit_side(_changes, 2),
+          'actor', rowhook.audit_actor({{actor}}));
+      begin
+        {{write_audit_entry}}
+      end;
     end;
     _trace := rowhook.trace_step(_trace, 'entries.deleted:audit', NEW);
   end if;
@@ -373,83 +253,38 @@ begin
   _settings := {{pin_settings}};
   _trace := case when {{start_trace}} then rowhook.texts_of(OLD) end;
   -- deleted: aggregate
+  _table := rowhook.require_table('entries', '"public"."accounts"');
   declare
-    _old_key jsonb;
-    _new_key jsonb;
-    -- What the row brought and brings, null where it does not count.
-    _was numeric;
-    _now numeric;
+    _old jsonb := {{old_child}};
     _parent_goes boolean := false;
   begin
-    _table := rowhook.require_table('entries', '"public"."accounts"');
-    if pg_trigger_depth() > 0 then
+    if pg_trigger_depth() > 0 and {{is_parent_is_current}} then
       _unused := set_config('search_path', rowhook.hook_path(), true);
-      if {{lookup_3_is_current}} then
-        _parent_goes := exists (select from "public"."accounts" p
-          where {{lookup_3}} and rowhook.is_doomed('"public"."accounts"'::regclass, p.ctid,
-            p.tableoid));
-      end if;
+      _parent_goes := exists (select from "public"."accounts" p
+        where {{is_parent}}
+        and rowhook.is_doomed('"public"."accounts"'::regclass, p.ctid, p.tableoid));
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
-    if not _parent_goes and not {{follows_parent}} then
-      _old_key := jsonb_build_object({{lookup}});
-      _was := case when ((OLD.deleted_at is not distinct
-        from null) is true) then coalesce(OLD.amount_cents::text::numeric, 0) end;
-    end if;
-    if _now::text ~ '^(NaN|-?Infinity)$' then
-      perform rowhook.veto('entries.deleted:aggregate', 'amountCents must be a finite number, not '
-        || _now::text, 422, 'amountCents', '{"field":"amountCents"}');
-    end if;
-    _was := case when _was::text !~ '^(NaN|-?Infinity)$' then _was end;
-    if (_old_key, _was) is distinct from (_new_key, _now) then
-      if _was is not null then
-        perform rowhook.postpone('rowhook.items_797ec046', pg_trigger_depth(),
-          (jsonb_build_object('total', 1, 'key', _old_key, 'amount', -_was, 'act',
-          case when _new_key <> _old_key then 'leaves' end))::text);
-      end if;
+    if not _parent_goes then
+      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+        (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;
   _trace := rowhook.trace_step(_trace, 'entries.deleted:aggregate', OLD);
   -- deleted: audit
+  _table := rowhook.require_table('entries', '"public"."audit_log"');
   declare
-    _event text := 'deleted';
-    _actor text[] := {{actor}};
-    _old jsonb;
-    _new jsonb;
-    _entry jsonb;
+    _entry jsonb := jsonb_build_object(
+      'model', 'entries',
+      'event', 'deleted',
+      'key', jsonb_build_object('id', OLD.id),
+      'old_values', jsonb_build_object('id', OLD.id, 'accountId', OLD.account_id, 'amountCents',
+        OLD.amount_cents::text, 'deletedAt',
+        rowhook.audit_value(OLD.deleted_at::text, 'date')) - {{dropped_columns}},
+      'new_values', null,
+      'actor', rowhook.audit_actor({{actor}}));
   begin
-    _table := rowhook.require_table('entries', '"public"."audit_log"');
-    _old := jsonb_build_object('id',
-      rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end, 'number'),
-      'accountId', rowhook.audit_value(
-        case when OLD.account_id is distinct from null then concat(OLD.account_id) end, 'number'),
-      'amountCents',
-        case when OLD.amount_cents is distinct from null then concat(OLD.amount_cents) end,
-      'deletedAt', rowhook.audit_value(
-        case when OLD.deleted_at is distinct from null then concat(OLD.deleted_at) end, 'date'));
-    if _event <> 'updated' or _event = 'updated' and _new <> '{}' then
-      _entry := jsonb_build_object(
-        'model', 'entries',
-        'event', _event,
-        'key', jsonb_build_object('id',
-          rowhook.audit_value(case when OLD.id is distinct from null then concat(OLD.id) end,
-          'number')),
-        'old_values', _old,
-        'new_values', _new,
-        'actor', jsonb_build_object('role', _actor[1], 'claims', rowhook.audit_object(_actor[2]),
-          'context', rowhook.audit_object(_actor[3])));
-      declare
-        _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-      begin
-        _unused := set_config('search_path', rowhook.hook_path(), true);
-        insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-          "actor")
-          select "model", "event", "key", "old_values", "new_values", "actor"
-            from jsonb_populate_record(null::"public"."audit_log", _entry);
-        _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-        _usual := rowhook.apply_settings(_usual);
-      end;
-    end if;
+    {{write_audit_entry}}
   end;
   _trace := rowhook.trace_step(_trace, 'entries.deleted:audit', OLD);
   _settings := rowhook.apply_settings(_settings);
@@ -465,14 +300,10 @@ declare
   _items jsonb[];
 begin
   -- aggregate
-  _items := rowhook.take_items('rowhook.items_797ec046');
+  _items := rowhook.take_items('rowhook.items_2d1302cd');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.add_to_totals(array[
-      rowhook.total(rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
-        '"public"."accounts"'::regclass, null, array['id']),
-      '"public"."entries"'::regclass, 'amount_cents', '"public"."accounts"'::regclass,
-        'balance_cents', '((c.deleted_at is not distinct from null) is true)')], _items);
+    perform {{add_to_totals}};
     _settings := rowhook.apply_settings(_settings);
   end if;
   return null;

@@ -19,10 +19,10 @@ select rowhook.create_triggers(description => $json${
     "OrderPlaced": ["status", "placed"], "OrderShipped": ["status", "shipped"],
     "OrderCancelled": ["status", "cancelled"]
   },
-  "tracksMoves": true, "needsWriter": true, "digest": "d5ac16deb2c6e7bd"
+  "tracksMoves": true, "needsWriter": true, "digest": "21fd971cabe20b96"
 }$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.next_number_sql('"public"."orders"'::regclass, 'number', '{}'::jsonb, 4, 1)
+  ['count_on', $sql$
+    rowhook.sequence_shortcut_sql('"public"."orders"'::regclass, 'number', '{}'::text[], 4, 1)
   $sql$]
 ], functions => $functions$
 
@@ -36,7 +36,6 @@ declare
   _ran text[];
   _reply jsonb;
   _trace jsonb;
-  _unused text;
 begin
   if {{is_quiet}} then
     return NEW;
@@ -58,29 +57,16 @@ begin
   if rtrim(concat(NEW.number)) = '' then
     declare
       _day timestamp := clock_timestamp() at time zone 'UTC';
-      _prefix text := 'ORD-' || to_char(_day, 'YYYY') || '' || to_char(_day, 'MM') || ''
-        || to_char(_day, 'DD') || '-';
+      _prefix text := 'ORD-' || to_char(_day, 'YYYY') || to_char(_day, 'MM') || to_char(_day, 'DD')
+        || '-';
       _suffix text := '';
       _number text;
     begin
-      if not row_security_active('"public"."orders"'::regclass) then
-        declare
-          _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-        begin
-          _unused := set_config('enable_seqscan', 'off', true) || set_config('jit', 'off', true);
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          if {{lookup_is_current}} then
-            {{lookup}}
-          end if;
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _unused := set_config('enable_seqscan', _planner[1], true)
-            || set_config('jit', _planner[2], true);
-        end;
+      if {{count_on_is_current}} then
+        {{count_on}}
       end if;
-      _number := coalesce(_number,
-        rowhook.next_number('"public"."orders"'::regclass, 'number', jsonb_build_object(), _prefix,
-        _suffix, 4, 1));
-      NEW.number := _number;
+      NEW.number := coalesce(_number,
+        rowhook.next_number('"public"."orders"'::regclass, 'number', '{}', _prefix, _suffix, 4, 1));
     end;
   end if;
   _trace := rowhook.trace_step(_trace, 'orders.creating:sequence', NEW);

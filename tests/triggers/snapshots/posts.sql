@@ -19,31 +19,24 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "81a9fd7f1fb12c7c"
-}$json$, lookups => array[
-  ['lookup', $sql$
-    rowhook.as_column('"public"."post_slugs"'::regclass, 'slug', '_slug')
+  "digest": "1cf4cc885e3fc70b"
+}$json$, definitions => array[
+  ['slug', $sql$
+    rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
+      follow => true, history => '"public"."post_slugs"'::regclass,
+      history_columns => array['slug', 'post_id', 'id'])
   $sql$],
-  ['lookup_2', $sql$
-    rowhook.free_slug_sql('"public"."posts"'::regclass, 'slug', '{}'::jsonb)
-  $sql$],
-  ['lookup_3', $sql$
-    rowhook.cascade_code(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$],
-  ['lookup_4', $sql$
-    rowhook.link_sql(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']), '%2$L, NEW.%2$I')
+  ['children', $sql$
+    rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
+      '"public"."posts"'::regclass, null, array['id'])
   $sql$]
+], lookups => array[
+  ['take_free_slug', $sql$rowhook.slug_shortcut_sql({{slug}})$sql$],
+  ['delete_children', $sql$rowhook.cascade_code({{children}})$sql$],
+  ['new_link_key', $sql$rowhook.link_sql({{children}}, '%2$L, NEW.%2$I')$sql$]
 ], advice => array[
-  $sql$
-    rowhook.link_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$,
-  $sql$
-    rowhook.cascade_advice(rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
-      '"public"."posts"'::regclass, null, array['id']))
-  $sql$
+  $sql$rowhook.link_advice({{children}})$sql$,
+  $sql$rowhook.cascade_advice({{children}})$sql$
 ], functions => $functions$
 
 create function rowhook_triggers.on_posts_a44f1b97_before_insert()
@@ -78,72 +71,29 @@ begin
       -- saving: slug
       if (NEW.title is distinct from null or NEW.slug is distinct from null)
           or NEW.slug is not distinct from null then
+        _table := rowhook.require_table('posts', '"public"."post_slugs"');
         declare
-          _present text := case when NEW.slug is distinct from null then concat(NEW.slug) end;
-          -- What the slug is to be made from or, if exact, what the writer has supplied.
-          _base text;
-          _exact boolean := false;
-          _former text;
+          _wanted text[] := rowhook.wanted_slug({{slug}}, NEW.slug::text, NEW.title::text);
           _slug text;
-          _free boolean;
         begin
-          if _present <> '' then
-            _base := _present;
-            _exact := true;
-          else
-            if num_nonnulls(NEW.title) > 0 then
-              _base := rowhook.slugify(concat_ws(' ', NEW.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _base is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _base := left(coalesce(nullif(_base, ''), 'untitled'), 256);
-            end if;
+          if _wanted[2] = 'call' then
+            _called_for := 'posts.saving:slug';
+            exit hooks;
           end if;
-          if _base is not null then
-            _table := rowhook.require_table('posts', '"public"."post_slugs"');
-            _slug := _base;
-            if length(_slug) <= rowhook.slug_width('"public"."posts"'::regclass, 'slug', 255)
-                and _slug <> all (array['new'])
-              and not row_security_active('"public"."posts"'::regclass)
-            then
-              declare
-                _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-              begin
-                _unused := set_config('enable_seqscan', 'off', true)
-                  || set_config('jit', 'off', true);
-                _unused := set_config('search_path', rowhook.hook_path(), true);
-                if {{lookup_2_is_current}} then
-                  {{lookup_2}}
-                  if _free then
-                    _free := not row_security_active('"public"."post_slugs"'::regclass)
-                      and not exists (
-                      select from "public"."post_slugs" h
-                      where h."slug" = {{lookup}});
-                  end if;
-                end if;
-                _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-                _unused := set_config('enable_seqscan', _planner[1], true)
-                  || set_config('jit', _planner[2], true);
-              end;
+          if _wanted is not null then
+            if {{take_free_slug_is_current}} then
+              {{take_free_slug}}
             end if;
-            if _free then
-              _slug := rowhook.keep_slug(_slug);
-            else
-              _slug := rowhook.unique_slug('"public"."posts"'::regclass, 'slug',
-                jsonb_build_object(), _base, _exact,
-                '-', 255, array['new'], null,
-                  array['"public"."post_slugs"', 'slug', 'post_id', 'id'] || null::text);
-            end if;
-            if _slug <> _base then
-              perform rowhook.set_note(rowhook.topic('slug2', 'posts'), _slug);
+            NEW.slug := coalesce(_slug, rowhook.take_slug({{slug}}, _wanted));
+            if NEW.slug::text <> _wanted[1] then
+              -- An upsert's update must not take this numbered slug for one that the writer
+              -- supplied.
+              perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), NEW.slug::text);
               if not {{misses_statement}} then
-                perform rowhook.postpone('rowhook.items_41de59d8', pg_trigger_depth() - 1,
-                  ('null'::jsonb)::text);
+                perform rowhook.postpone('rowhook.items_4cdbfb01', pg_trigger_depth() - 1,
+                  (0)::text);
               end if;
             end if;
-            NEW.slug := _slug;
           end if;
         end;
         _trace := rowhook.trace_step(_trace, 'posts.saving:slug', NEW);
@@ -211,116 +161,38 @@ begin
       -- saving: slug
       if record_image_ne(row(OLD.title, OLD.slug), row(NEW.title, NEW.slug))
           or NEW.slug is not distinct from null then
+        _table := rowhook.require_table('posts', '"public"."post_slugs"');
         declare
-          _present text := case when NEW.slug is distinct from null then concat(NEW.slug) end;
-          -- What the slug is to be made from or, if exact, what the writer has supplied.
-          _base text;
-          _exact boolean := false;
-          _former text;
+          _wanted text[] := rowhook.wanted_slug({{slug}}, NEW.slug::text, NEW.title::text,
+            is_update => true, old_slug => OLD.slug::text, old_words => OLD.title::text);
           _slug text;
-          _free boolean;
         begin
-          if _present <> '' and record_image_ne(row(OLD.slug), row(NEW.slug)) then
-            _exact := _present is distinct from rowhook.note(rowhook.topic('slug2', 'posts'));
-            _present := case when _exact then _present end;
+          if _wanted[2] = 'call' then
+            _called_for := 'posts.saving:slug';
+            exit hooks;
           end if;
-          if _exact then
-            _base := _present;
-          elsif coalesce(_present, '') = '' then
-            if num_nonnulls(NEW.title) > 0 then
-              _base := rowhook.slugify(concat_ws(' ', NEW.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _base is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _base := left(coalesce(nullif(_base, ''), 'untitled'), 256);
-            end if;
-          elsif record_image_ne(row(OLD.title), row(NEW.title)) then
-            if num_nonnulls(NEW.title) > 0 then
-              _base := rowhook.slugify(concat_ws(' ', NEW.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _base is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _base := left(coalesce(nullif(_base, ''), 'untitled'), 256);
-            end if;
-            if num_nonnulls(OLD.title) > 0 then
-              _former := rowhook.slugify(concat_ws(' ', OLD.title), '-',
-                '{{æ,ae},{Æ,ae},{ð,d},{Ð,d},{ø,o},{Ø,o},{þ,th},{Þ,th},{ß,ss},{đ,d},{Đ,d},{ħ,h},{Ħ,h},{ı,i},{ĳ,ij},{Ĳ,ij},{ŀ,l},{Ŀ,l},{ł,l},{Ł,l},{ŉ,n},{œ,oe},{Œ,oe},{ŧ,t},{Ŧ,t},{ſ,s},{ŋ,n},{Ŋ,n},{ĸ,k},{ĸ,k}}');
-              if _former is null then
-                _called_for := 'posts.saving:slug';
-                exit hooks;
-              end if;
-              _former := left(coalesce(nullif(_former, ''), 'untitled'), 256);
-            end if;
-            _base := nullif(_base, _former);
-          end if;
-          if concat(OLD.slug) <> ''
-              and (_base is not null or record_image_ne(row(OLD.slug), row(NEW.slug))) then
-            _table := rowhook.require_table('posts', '"public"."post_slugs"');
+          if OLD.slug::text <> ''
+              and (_wanted is not null or record_image_ne(row(OLD.slug), row(NEW.slug))) then
             declare
-              _usual text[] := rowhook.apply_settings(rowhook.write_settings());
+              _settings text[] := rowhook.apply_settings(rowhook.write_settings()
+                || array[['enable_seqscan', 'off'], ['jit', 'off']]);
             begin
               _unused := set_config('search_path', rowhook.hook_path(), true);
               perform rowhook.check_visible('"public"."post_slugs"'::regclass, 'select', 'delete');
-              declare
-                _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-              begin
-                _unused := set_config('enable_seqscan', 'off', true)
-                  || set_config('jit', 'off', true);
-                delete from "public"."post_slugs" h where h."slug" = OLD.slug and exists (
-                  select from "public"."posts" t where t."id" = h."post_id" offset 0);
-                _unused := set_config('enable_seqscan', _planner[1], true)
-                  || set_config('jit', _planner[2], true);
-              end;
-              insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug,
-                OLD.id) on conflict do nothing;
+              delete from "public"."post_slugs" h where h."slug" = OLD.slug
+                and exists (select from "public"."posts" t where t."id" = h."post_id" offset 0);
+              insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug, OLD.id)
+                on conflict do nothing;
               _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-              _usual := rowhook.apply_settings(_usual);
+              _settings := rowhook.apply_settings(_settings);
             end;
           end if;
-          if _base is not null then
-            _table := rowhook.require_table('posts', '"public"."post_slugs"');
-            _slug := _base;
-            if length(_slug) <= rowhook.slug_width('"public"."posts"'::regclass, 'slug', 255)
-                and _slug <> all (array['new'])
-              and not row_security_active('"public"."posts"'::regclass)
-            then
-              declare
-                _planner text[] := array[current_setting('enable_seqscan'), current_setting('jit')];
-              begin
-                _unused := set_config('enable_seqscan', 'off', true)
-                  || set_config('jit', 'off', true);
-                _unused := set_config('search_path', rowhook.hook_path(), true);
-                if {{lookup_2_is_current}} then
-                  {{lookup_2}}
-                  if _free then
-                    _free := not row_security_active('"public"."post_slugs"'::regclass)
-                      and not exists (
-                      select from "public"."post_slugs" h
-                      where h."slug" = {{lookup}});
-                  end if;
-                end if;
-                _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-                _unused := set_config('enable_seqscan', _planner[1], true)
-                  || set_config('jit', _planner[2], true);
-              end;
+          if _wanted is not null then
+            if {{take_free_slug_is_current}} then
+              {{take_free_slug}}
             end if;
-            if _free then
-              _slug := rowhook.keep_slug(_slug);
-            else
-              _slug := rowhook.unique_slug('"public"."posts"'::regclass, 'slug',
-                jsonb_build_object(), _base, _exact,
-                '-', 255, array['new'],
-                  case
-                  when not false then case when OLD.slug is distinct
-                  from null then concat(OLD.slug) end end,
-                  array['"public"."post_slugs"', 'slug', 'post_id', 'id']
-                  || case when OLD.id is distinct from null then concat(OLD.id) end);
-            end if;
-            NEW.slug := _slug;
+            NEW.slug := coalesce(_slug,
+              rowhook.take_slug({{slug}}, _wanted, own => OLD.slug::text, key => OLD.id::text));
           end if;
         end;
         _trace := rowhook.trace_step(_trace, 'posts.saving:slug', NEW);
@@ -364,7 +236,6 @@ declare
   _called_for text;
   _reply jsonb;
   _trace jsonb;
-  _unused text;
 begin
   if {{is_quiet}} then
     return OLD;
@@ -384,24 +255,10 @@ begin
     -- deleting: cascade
     if not _moving then
       _table := rowhook.require_table('posts', '"public"."comments"');
-      if row_security_active('"public"."comments"'::regclass)
-          or row_security_active('"public"."posts"'::regclass) then
-        perform rowhook.check_cascade(rowhook.parent_link('"public"."comments"'::regclass,
-          array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'delete');
-      end if;
-      if {{lookup_3_is_current}} then
-        declare
-          _usual text[] := rowhook.apply_settings(rowhook.write_settings());
-        begin
-          _unused := set_config('search_path', rowhook.hook_path(), true);
-          {{lookup_3}}
-          _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-          _usual := rowhook.apply_settings(_usual);
-        end;
+      if {{delete_children_is_current}} then
+        {{delete_children}}
       else
-        perform rowhook.delete_children(rowhook.parent_link('"public"."comments"'::regclass,
-          array['post_id'], '"public"."posts"'::regclass, null, array['id']), OLD.ctid,
-          OLD.tableoid);
+        perform rowhook.delete_children({{children}}, OLD.ctid, OLD.tableoid);
       end if;
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.deleting:cascade', OLD);
@@ -501,22 +358,18 @@ begin
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end)) then
     if OLD.deleted_at is not null then
       _table := rowhook.require_table('posts', '"public"."comments"');
-      perform rowhook.postpone('rowhook.items_3541b97f', pg_trigger_depth(),
-        (jsonb_build_object('key', jsonb_build_object({{lookup_4}}),
-        'was', case when OLD.deleted_at is distinct from null then concat(OLD.deleted_at) end,
-        'now',
-          case when NEW.deleted_at is distinct from null then concat(NEW.deleted_at) end))::text);
+      perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+        (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was',
+        OLD.deleted_at::text, 'now', NEW.deleted_at::text))::text);
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.updated:cascade', NEW);
   end if;
   -- trashed: cascade
   if OLD.deleted_at is null and NEW.deleted_at is not null then
     _table := rowhook.require_table('posts', '"public"."comments"');
-    perform rowhook.postpone('rowhook.items_3541b97f', pg_trigger_depth(),
-      (jsonb_build_object('key', jsonb_build_object({{lookup_4}}),
-      'was', case when OLD.deleted_at is distinct from null then concat(OLD.deleted_at) end,
-      'now',
-        case when NEW.deleted_at is distinct from null then concat(NEW.deleted_at) end))::text);
+    perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+      (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
+      'now', NEW.deleted_at::text))::text);
     _trace := rowhook.trace_step(_trace, 'posts.trashed:cascade', NEW);
   end if;
   _settings := rowhook.apply_settings(_settings);
@@ -535,18 +388,17 @@ begin
     perform rowhook.forget_proposal('posts');
   end if;
   -- slug
-  _items := rowhook.take_items('rowhook.items_41de59d8');
+  _items := rowhook.take_items('rowhook.items_4cdbfb01');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.set_note(rowhook.topic('slug2', 'posts'), null);
+    perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), null);
     _settings := rowhook.apply_settings(_settings);
   end if;
   -- cascade
-  _items := rowhook.take_items('rowhook.items_3541b97f');
+  _items := rowhook.take_items('rowhook.items_ca32c276');
   if _items is not null then
     _settings := {{pin_settings}};
-    perform rowhook.follow_parents(rowhook.parent_link('"public"."comments"'::regclass,
-      array['post_id'], '"public"."posts"'::regclass, null, array['id']), 'deleted_at', _items);
+    perform rowhook.follow_parents({{children}}, 'deleted_at', _items);
     _settings := rowhook.apply_settings(_settings);
   end if;
   return null;
