@@ -38,7 +38,7 @@ export interface Registry {
 }
 
 /** A listener's `failed` is queued as a listener whose name ends so. `rowhook.finish` does that. */
-const FAILED = "/failed";
+export const FAILED = "/failed";
 
 export function createRegistry(
   { models = [], events = [], casing, timeZone, tracing }: Definitions,

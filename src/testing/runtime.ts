@@ -199,13 +199,14 @@ export class TestRuntime implements Runtime {
     // By key, since a retry may send a message again.
     const keep = (sent: SentNotification): void =>
       this.#mailboxes.forEach((mailbox) => mailbox.set(sent.key, sent));
-    return {
-      ...hook,
-      run: (context: object) => {
-        if (this.#mailboxes.length > 0) Object.assign(context, { [NOTIFICATIONS]: keep });
-        return (run ?? hook.run)(context as never);
-      },
+    const diverted = (inner: Hook<never>) => (context: object): unknown => {
+      if (this.#mailboxes.length > 0) Object.assign(context, { [NOTIFICATIONS]: keep });
+      return inner(context as never);
     };
+    const { options } = hook.queued!;
+    const failed = options.failed && { failed: diverted(options.failed) };
+    const queued = { ...hook.queued!, options: { ...options, ...failed } };
+    return { ...hook, run: diverted(run ?? hook.run), queued };
   }
 
   /** Lets a hook's own `fire(db, …)` find the fakes, and leaves the application's dialect alone. */

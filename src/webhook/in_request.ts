@@ -4,9 +4,9 @@ import { keyOfQueued } from "../engine/row_key.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { stackOf, UsageError } from "../errors.ts";
 import type { Emission } from "../model/named_event.ts";
-import { listenersOf } from "../model/registry.ts";
+import { FAILED, listenersOf } from "../model/registry.ts";
 import { Attempt, type AttemptOptions } from "../outbox/attempt.ts";
-import type { Work } from "../outbox/delivery.ts";
+import type { Notes, Work } from "../outbox/delivery.ts";
 import { NO_ACTOR, type WebhookChange } from "./change.ts";
 
 /** The names of the listeners that ended well, and of those that threw. */
@@ -15,7 +15,9 @@ export interface RunResult {
   readonly failed: string[];
 }
 
-type Task = Pick<Work, "listener" | "event" | "model" | "layout" | "old" | "new" | "chain">;
+type Task =
+  & Pick<Work, "listener" | "event" | "model" | "layout" | "old" | "new" | "chain">
+  & { readonly notes?: Notes };
 
 /** As in `rowhook.chain`. */
 const MAX_CHAIN = 16;
@@ -27,7 +29,8 @@ class DirectAttempt extends Attempt {
   readonly #options: AttemptOptions;
 
   constructor(task: Task, readonly token: string, options: AttemptOptions) {
-    super([{ ...task, token, attempts: 0, memory: null, ms: 0, actor: NO_ACTOR }], options);
+    const memory = task.notes ? JSON.stringify(task.notes) : null;
+    super([{ ...task, token, attempts: 0, memory, ms: 0, actor: NO_ACTOR }], options);
     this.#task = task;
     this.#options = options;
   }
@@ -72,6 +75,9 @@ export async function runInRequest(
     const started = performance.now();
     const error = await attempt.run().then(() => undefined, stackOf);
     if (error === undefined) tasks.push(...attempt.emitted);
+    else if (runtime.registry.listeners.get(listener)?.failed) {
+      tasks.push({ ...task, listener: listener + FAILED, notes: { error } });
+    }
     result[error === undefined ? "ran" : "failed"].push(listener);
     runtime.report({
       type: "delivery",

@@ -170,6 +170,18 @@ model(jobs).on("saved", { attempts: 1 }, ({ batch }) => batch);
 // @ts-expect-error: a before-hook takes no batches
 model(jobs).on("saving", { batch: 500 }, () => {});
 
+model(jobs)
+  .on(
+    "created",
+    { failed: ({ row, error }) => [is<string>()(row.title), is<Error>()(error)] },
+    () => {},
+  )
+  .on("saved", { batch: 5, failed: ({ row }) => is<string>()(row.title) }, ({ batch }) => batch)
+  .observe({ created() {} }, { failed: ({ row }) => is<number>()(row.id) });
+Hired.on({ failed: ({ payload }) => is<number>()(payload.id) }, () => {});
+// @ts-expect-error: a before-hook makes no dead letter
+model(jobs).on("saving", { failed: () => {} }, () => {});
+
 // A NOT NULL column can be null until the before-hooks have run.
 const ranked = pgTable("ranked", { index: integer().notNull() });
 model(ranked)

@@ -26,14 +26,19 @@ Deno.test("waiting retries are listed with their errors, and can be made due at 
     [["crm", "7", 0, "Busy"], ["mail", "7", 1, "No route"]],
   );
 
+  const cli = (...args) => runCli(args, { env: { DATABASE_URL: s.url } });
+  assert.match(
+    (await cli("status")).stdout,
+    /^crm is retrying: Busy\nmail is retrying: No route\n/m,
+  );
+
   broken = false;
   assert.equal(await retryNow(s.sql, "mail"), 1);
   await s.drain();
   assert.deepEqual(heard.splice(0), ["mail 1", "mail 2"]);
 
-  const retry = (...args) => runCli(["retry", ...args], { env: { DATABASE_URL: s.url } });
-  assert.match((await retry("male")).stderr, /There is no listener "male"/);
-  assert.equal((await retry()).stdout, "retrying 1 change now\n");
+  assert.match((await cli("retry", "male")).stderr, /There is no listener "male"/);
+  assert.equal((await cli("retry")).stdout, "retrying 1 change now\n");
   await s.drain();
   assert.deepEqual([heard, await listRetrying(s.sql)], [["crm 1", "crm 2"], []]);
 });

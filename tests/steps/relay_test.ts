@@ -88,6 +88,22 @@ Deno.test(
   },
 );
 
+Deno.test("an event whose subject NATS cannot take is a dead letter alone", NATS, async () => {
+  await using nats = await startNats(1);
+  const subject = ({ data }) => `rowhook.${data.row.title}`;
+  await using broker = jetstream({ connection: { servers: nats.servers }, subject });
+  await using s = await startStack(NOTES, [model(notes).on("created", relay(broker))]);
+  await s.sql`insert into notes (title)
+    select case g when 77 then 'a b' when 400 then '' when 401 then '>' else 'fine' end
+    from generate_series(1, 601) g`;
+  await until(async () => (await s.drain(), await backlog(s) === 0));
+  assert.equal((await nats.read()).length, 598);
+  const subjects = (await listDead(s.sql)).map(({ errors }) =>
+    /subject "(.*)"/.exec(errors[0].error)[1]
+  );
+  assert.deepEqual(subjects.sort(), ["rowhook.", "rowhook.>", "rowhook.a b"]);
+});
+
 Deno.test("another broker needs one method, and an outage repeats nothing that it has", async () => {
   const bytes = customType({ dataType: () => "bytea" });
   const files = pgSchema("my app").table("files", {

@@ -116,6 +116,15 @@ Deno.test("without the schema, listeners run in the request", async (t) => {
     assert.match(activity.at(-1).error, /stopped a loop.*second > Echo > Echo/);
   });
 
+  await t.step("a listener's failed runs in the request too", async () => {
+    const failed = ({ row, error, db }) =>
+      db.insert(log).values({ line: `${row.id} ${error.message}` });
+    const Failing = model(notes).on("created", { name: "crm", failed }, () => assert.fail("Down"));
+    await lines();
+    const answer = await receive({ models: [Failing] }, database.url).post({ record: note() });
+    assert.deepEqual([answer.status, answer.failed, await lines()], [500, ["crm"], ["1 Down"]]);
+  });
+
   await t.step("with no database at all, db says what to set", async () => {
     const { post, activity } = receive(hooks);
     assert.deepEqual((await post({ record: note() })).failed, ["first"]);

@@ -1,10 +1,11 @@
 import type { Command } from "commander";
-import { counted, duration, number } from "../../inspect/format.ts";
+import { counted, duration, number, shorten } from "../../inspect/format.ts";
 import { TONES } from "../../inspect/summary.ts";
 import {
   backlogOf,
   discardParked,
   listenerStatus,
+  listRetrying,
   liveWorkers,
   pause,
   resume,
@@ -82,9 +83,17 @@ async function status(sql: Sql): Promise<void> {
     duration(it.lagSeconds),
   ]);
   const names = heading("LISTENER", "STATE", "PENDING", "RUNNING", "RETRYING", "DEAD", "LAG");
+  const errors = new Map<string, string>();
+  for (const { listener } of listeners.filter(({ retrying }) => retrying > 0)) {
+    const [next] = await listRetrying(sql, { listener, limit: 1 });
+    if (next) errors.set(listener, next.error.split("\n")[0]);
+  }
   print(
-    { workers, listeners },
+    { workers, listeners: listeners.map((it) => ({ ...it, error: errors.get(it.listener) })) },
     ...rows.length ? columns([names, ...rows], [2, 3, 4, 5, 6]) : ["Nothing is waiting"],
+    ...[...errors].map(([listener, error]) =>
+      `${plain(listener)} is retrying: ${paint("bad", plain(shorten(error, 200)))}`
+    ),
     paint("dim", `${counted(workers, "worker")} running`),
   );
 }
