@@ -12,11 +12,11 @@ import type { Statement } from "./protocol.ts";
 const mayQuery = new WeakMap<DeclaredHook, boolean>();
 
 /** Whether a hook that is left to the runtime can edit, or looks as if it might query for another row. */
-export function needsEachRow({ plan, operation }: Change, passed: readonly string[]): boolean {
+export function needsEachRow({ plan, operation }: Change, ran: readonly string[]): boolean {
   return eventsOf(plan, "before", operation).some(({ hooks }) =>
     hooks.some((hook) => {
       if (!mayQuery.has(hook)) mayQuery.set(hook, /\bdb\b/.test(String(hook.run)));
-      return (!hook.vetoOnly || mayQuery.get(hook)) && !passed.includes(idOf(plan, hook));
+      return (!hook.vetoOnly || mayQuery.get(hook)) && !ran.includes(idOf(plan, hook));
     })
   );
 }

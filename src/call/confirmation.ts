@@ -6,7 +6,7 @@
 import type { Activity, Runtime } from "../engine/runtime.ts";
 import type { Confirmation } from "./protocol.ts";
 
-type HookActivity = Extract<Activity, { type: "hook" }>;
+export type HookActivity = Extract<Activity, { type: "hook" }>;
 
 /** What one run of a hook left for Postgres to do. */
 export interface Leftover {

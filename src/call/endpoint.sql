@@ -54,7 +54,7 @@ begin
   on conflict (one) do update set transport = excluded.transport, address = excluded.address,
     keys = excluded.keys, vault_id = excluded.vault_id, search_path = excluded.search_path,
     link_name = excluded.link_name, timeout_ms = excluded.timeout_ms,
-    -- A link address has no /drain to ring.
+    -- A link address has no /drain to call.
     wake = case when excluded.transport = 'link' and settings.wake = 'http' then 'notify' else settings.wake end;
 end $$;
 

@@ -7,7 +7,7 @@ import { SCHEMA_VERSION } from "../postgres/version.ts";
 import { storable } from "../values/text.ts";
 import { confirm } from "./confirmation.ts";
 import { type Call, HOOK_FAILED, OUT_OF_STEP, PROTOCOL_VERSION, type Reply } from "./protocol.ts";
-import { fromOtherRelease, noteStep, releaseOf } from "./release.ts";
+import { fromOtherRelease, recordTriggers, releaseOf } from "./release.ts";
 import { Round } from "./round.ts";
 import { type Envelope, sign, verify } from "./signature.ts";
 
@@ -81,7 +81,7 @@ async function answer(
         `The runtime has no model ${call.model}: deploy its hooks, or remove its triggers`;
       return { done: 0, error: { code: OUT_OF_STEP, message: storable(message, 2000) } };
     }
-    noteStep(runtime, plan.name, !fromOtherRelease(runtime, plan, call));
+    recordTriggers(runtime, plan.name, !fromOtherRelease(runtime, plan, call));
     const reply = await new Round(runtime, plan, call).run();
     const { error, memo, done: rows, trace } = reply;
     const outcome = error

@@ -11,12 +11,27 @@ import type { Gathered } from "./gathered_writes.ts";
 import type { Journal } from "./journal.ts";
 import type { Call } from "./protocol.ts";
 
+/** The part of the timeout that hooks get, which leaves the reply time to arrive. */
+const PATIENCE = 0.9;
+
 /** What all hooks of one round trip share. */
 export class CallScope {
+  /** The milliseconds that the hooks have. */
+  readonly patience: number;
+  /** Resolves shortly before Postgres gives up, so that the error can name the slow hook. */
+  readonly late: Promise<"late">;
+  #timer?: ReturnType<typeof setTimeout>;
   #actor?: Actor;
   #controller?: AbortController;
 
-  constructor(readonly registry: Registry, readonly plan: Plan, readonly call: Call) {}
+  constructor(readonly registry: Registry, readonly plan: Plan, readonly call: Call) {
+    this.patience = Math.round(call.timeout * PATIENCE);
+    this.late = new Promise((resolve) => this.#timer = setTimeout(resolve, this.patience, "late"));
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+  }
 
   get actor(): Actor {
     return this.#actor ??= parseActor(this.call.actor);

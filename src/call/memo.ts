@@ -10,7 +10,10 @@ import type { Text } from "../values/text.ts";
 import type { Entry } from "./journal.ts";
 import type { Call } from "./protocol.ts";
 
-/** Where a row stopped. Hooks before the cursor have finished, and do not run again. */
+/**
+ * Where a row stopped. Hooks before the cursor have finished, and do not run again. During a deploy
+ * another release reads this, so its members keep their names.
+ */
 export interface Memo {
   readonly cursor: Cursor;
   /** The hook at the cursor, and the release that it is of. Version 12 gives only the first. */
@@ -27,6 +30,11 @@ export interface Memo {
   readonly queries?: SentQueries;
   /** What `saving` replaced, once that event is over. */
   readonly unedited?: Proposal["unedited"];
+}
+
+/** The memo of a row whose hooks have not begun. */
+export function newMemo(): Memo {
+  return { cursor: { events: [], index: 0 }, edits: [], entries: [], memory: {} };
 }
 
 /** The call's memo, with the results that it was waiting for. */

@@ -51,9 +51,9 @@ export interface Confirmation {
 }
 
 /** `unseen` says that a column changed which the Drizzle table does not declare. */
-export type CallRow = readonly [old: Text, fresh: Text, unseen: boolean, notes?: RowNotes];
+export type CallRow = readonly [old: Text, fresh: Text, unseen: boolean, details?: RowDetails];
 
-export interface RowNotes {
+export interface RowDetails {
   /** The ids of the hooks that the trigger has run or passed over for this row. */
   readonly passed?: readonly string[] | null;
   /** Whether an INSERT only brings the row from another partition, so that `saving` has run. */

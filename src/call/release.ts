@@ -8,7 +8,9 @@ import { OPERATIONS } from "../triggers/names.ts";
 import { type Schedule, scheduleOf } from "../triggers/schedule.ts";
 import { modelSql } from "../triggers/model_sql.ts";
 import { digestOf } from "../values/digest.ts";
-import type { Call, RowNotes } from "./protocol.ts";
+import type { Call, RowDetails } from "./protocol.ts";
+
+export const REPLACED = "the hooks were replaced during the write. Try it again";
 
 const known = new WeakMap<Plan, { triggers: string; hooks: string }>();
 const phases = new WeakMap<Plan, string>();
@@ -60,22 +62,27 @@ export function fromOtherRelease(runtime: Runtime, plan: Plan, { layout }: Call)
  * The ids of the hooks that the trigger has dealt with. That of another release tested its own
  * conditions on its own row, so of its work only the edits and writes count.
  */
-export function passedHooks(runtime: Runtime, plan: Plan, call: Call, notes: RowNotes): string[] {
-  const ids = [...call.ran ?? [], ...notes.passed ?? []];
+export function hooksThatRan(
+  runtime: Runtime,
+  plan: Plan,
+  call: Call,
+  details: RowDetails,
+): string[] {
+  const ids = [...call.ran ?? [], ...details.passed ?? []];
   if (ids.length === 0 || !fromOtherRelease(runtime, plan, call)) return ids;
   const own = ids.map((id) => plan.name + id.slice(call.model.length));
   return plan.events.flatMap(({ name, hooks }) =>
     hooks.filter((hook) =>
-      name === "saving" && notes.moved || !hook.vetoOnly && (hook.inTrigger || hook.fills)
+      name === "saving" && details.moved || !hook.vetoOnly && (hook.inTrigger || hook.fills)
     )
   ).map((hook) => idOf(plan, hook)).filter((id) => own.includes(id));
 }
 
 /** Records what was last learnt of a model's triggers, and logs it when they begin to differ. */
-export function noteStep(runtime: Runtime, model: string, inStep: boolean): void {
+export function recordTriggers(runtime: Runtime, model: string, areCurrent: boolean): void {
   if (!outOfStep.has(runtime)) outOfStep.set(runtime, new Set());
   const models = outOfStep.get(runtime)!;
-  if (inStep) return void models.delete(model);
+  if (areCurrent) return void models.delete(model);
   if (models.has(model)) return;
   models.add(model);
   runtime.report({

@@ -1,62 +1,49 @@
 /** One round trip of a call: runs hooks, row by row, until all are done or one needs a result. */
 
 import { Change } from "../engine/change.ts";
-import {
-  assignResults,
-  invoke,
-  selectExpressions,
-  type Verdict,
-  type Veto,
-} from "../engine/invoke.ts";
 import { parseLayout } from "../engine/layout.ts";
 import { advance } from "../engine/order.ts";
-import { keyOf } from "../engine/row_key.ts";
-import type { Activity, Runtime } from "../engine/runtime.ts";
+import type { Runtime } from "../engine/runtime.ts";
 import { keepUnassigned, uneditedOf, withoutEdits } from "../engine/upsert.ts";
-import { messageOf, stackOf, UsageError } from "../errors.ts";
-import type { DeclaredHook } from "../model/declaration.ts";
-import { checkExpression, idOf, labelOf, type Plan, type PlannedEvent } from "../model/plan.ts";
+import { stackOf, UsageError } from "../errors.ts";
+import { idOf, type Plan } from "../model/plan.ts";
 import { SCHEMA_VERSION } from "../postgres/version.ts";
-import { endQueries, errorType, hookSpan, sentQueries } from "../telemetry/tracing.ts";
-import { inline } from "../values/quote.ts";
-import { parseRecord, storable, toText } from "../values/text.ts";
-import { checkBatchedQueries, needsEachRow } from "./checks.ts";
+import type { Text } from "../values/text.ts";
+import { needsEachRow } from "./checks.ts";
 import { HeldActivity } from "./confirmation.ts";
 import { GatheredWrites } from "./gathered_writes.ts";
-import { CallScope, HookScope } from "./hook_scope.ts";
-import { Journal } from "./journal.ts";
-import { type Memo, memoOf, restoreEdits, saveEdits } from "./memo.ts";
-import {
-  type Call,
-  type CallRow,
-  HOOK_FAILED,
-  type Refusal,
-  type Reply,
-  type Trace,
-  UNREACHABLE,
-} from "./protocol.ts";
-import { mayContinue, passedHooks, phasesOf, releaseOf } from "./release.ts";
+import { failureOf, HookRun } from "./hook_run.ts";
+import { CallScope } from "./hook_scope.ts";
+import { type Memo, memoOf, newMemo, restoreEdits, saveEdits } from "./memo.ts";
+import type { Call, CallRow, Reply } from "./protocol.ts";
+import { hooksThatRan, mayContinue, phasesOf, releaseOf, REPLACED } from "./release.ts";
 
-const BLOCKED = Symbol("blocked");
-/** The part of the timeout that hooks get, which leaves the reply time to arrive. */
-const PATIENCE = 0.9;
-const LATE = Symbol("late");
-const REPLACED = "the hooks were replaced during the write. Try it again";
 /** While two releases share the calls, one of these tries will reach the other. */
 const TRIES = 12;
 const READ = /^[\s(]*select\b(?![^]*\browhook\.)/i;
 /** The events up to the end of `saving`. */
 const SAVING = ["restoring", "saving"];
 
+/** A row on its way through its hooks. */
+interface RowState extends Pick<Memo, "cursor"> {
+  readonly change: Change;
+  /** The ids of the hooks that the trigger has dealt with. */
+  readonly ran: readonly string[];
+  /** How many calls in a row have reached another release. */
+  readonly misses: number;
+  /** The memo of the hook that an earlier round trip stopped at, until that hook has run again. */
+  resumed?: Memo;
+  /** Whether the row's hooks have changed anything in the database. */
+  wrote: boolean;
+  unedited: Memo["unedited"];
+}
+
 export class Round {
   readonly #reply: Reply = { done: 0, schema: SCHEMA_VERSION };
   readonly #started = performance.now();
-  #gathered?: GatheredWrites;
-  #wrote = false;
   readonly #shared: CallScope;
   readonly #held?: HeldActivity;
-  /** Resolves shortly before Postgres gives up, so that the error can name the slow hook. */
-  #late!: Promise<typeof LATE>;
+  #gathered?: GatheredWrites;
 
   constructor(readonly runtime: Runtime, readonly plan: Plan, readonly call: Call) {
     this.#shared = new CallScope(runtime.registry, plan, call);
@@ -67,10 +54,6 @@ export class Round {
   async run(): Promise<Reply> {
     const { call } = this;
     const reply = this.#reply;
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    this.#late = new Promise((resolve) =>
-      timer = setTimeout(resolve, call.timeout * PATIENCE, LATE)
-    );
     try {
       for (const row of call.rows) {
         if (!await this.#runRow(row)) break;
@@ -84,243 +67,148 @@ export class Round {
       reply.confirm = this.#held?.finish(!reply.error && reply.run !== undefined);
       return reply;
     } finally {
-      clearTimeout(timer);
+      this.#shared.close();
     }
   }
 
   /** Whether the row is finished. */
-  async #runRow([old, sent, unseen, notes = {}]: CallRow): Promise<boolean> {
+  async #runRow([old, sent, unseen, details = {}]: CallRow): Promise<boolean> {
     const { call, plan } = this;
-    const reply = this.#reply;
-    const upsert = notes.proposal && withoutEdits(old!, sent!, notes.proposal);
+    const upsert = details.proposal && withoutEdits(old!, sent!, details.proposal);
     const raw = { old, new: upsert?.row ?? sent, unseen };
     const stage = call.phase === "before" ? "editable" : "stored";
     const change = new Change(plan, parseLayout(plan, call.layout), raw, stage);
-    change.origin = { schema: call.schema ?? 12, follows: notes.follows };
-    const passed = passedHooks(this.runtime, plan, call, notes);
+    change.origin = { schema: call.schema ?? 12, follows: details.follows };
 
-    let memo = reply.done === 0 ? memoOf(call) : undefined;
-    const strayed = memo?.strayed ?? 0;
-    if (!mayContinue(plan, call)) {
-      if (strayed === TRIES) throw new UsageError(REPLACED);
-      return this.#askAgain(memo, strayed);
+    const row = this.#resume(change, hooksThatRan(this.runtime, plan, call, details));
+    if (!row) return false;
+    if (call.phase !== "after" && row.cursor.events.every((it) => SAVING.includes(it))) {
+      if (!await this.#runHooks(row, SAVING)) return this.#reply.skip === true;
+      if (stage === "editable") endSaving(row, upsert?.replaced);
     }
-    if (memo?.release !== undefined && memo.release !== this.#release) {
-      if (strayed < TRIES) return this.#askAgain(memo, strayed);
-      // That release is gone. This one starts the row afresh, if no trace of the other is left.
-      if (memo.wrote) throw new UsageError(REPLACED);
-      memo = undefined;
-    }
-    if (memo?.label === undefined) memo = undefined;
-    if (memo) restoreEdits(change, memo);
-    this.#wrote = memo?.wrote ?? false;
-    const cursor = memo?.cursor ?? { events: [], index: 0 };
-    const phase = call.phase === "after" ? "after" : "before";
-    let { unedited } = memo ?? {};
-    const saving = phase === "before" && cursor.events.every((it) => SAVING.includes(it));
-    for (const only of saving ? [SAVING, undefined] : [undefined]) {
-      for (
-        let next;
-        (next = advance(change, phase, cursor, only));
-        cursor.index++, memo = undefined
-      ) {
-        const [event, hook] = next;
-        if (passed.length > 0 && passed.includes(idOf(plan, hook))) continue;
-        if (call.phase === "check" && !hook.vetoOnly) {
-          // Version 12 does not say which hooks its trigger has run.
-          if (call.schema === undefined) continue;
-          // Another release has let this row be stored unedited.
-          if (strayed === TRIES || this.#wrote) throw new UsageError(REPLACED);
-          return this.#askAgain(undefined, strayed);
-        }
-        // Taken first, because the hook may edit these values in place before it is stopped.
-        memo ??= { cursor, edits: saveEdits(change), entries: [], memory: {}, unedited };
-        const outcome = await this.#runHook(change, event, hook, memo);
-        if (outcome === "skip") reply.skip = true;
-        if (outcome !== "done") return outcome === "skip";
-      }
-      if (!only || stage !== "editable") continue;
-      if (upsert) keepUnassigned(change, upsert.replaced);
-      if (!old && change.edits.size > 0) unedited = uneditedOf(change, change.edits.keys());
-    }
-    if (memo) throw new UsageError(REPLACED);
-    if (change.edits.size > 0) reply.set = change.assignments;
-    if (reply.set && change.operation === "update") reply.restored = change.restored;
-    reply.unedited = unedited;
-    if (call.phase === "before" && (call.memo || needsEachRow(change, passed))) reply.perRow = true;
+    if (!await this.#runHooks(row)) return this.#reply.skip === true;
+    this.#finish(row);
     return true;
   }
 
-  get #release(): string {
-    return releaseOf(this.plan).hooks;
+  /** Takes the row up where the last round trip left it, unless that is for another release to do. */
+  #resume(change: Change, ran: readonly string[]): RowState | undefined {
+    const { call, plan } = this;
+    let memo = this.#reply.done === 0 ? memoOf(call) : undefined;
+    const misses = memo?.strayed ?? 0;
+    const isForeign = memo?.release !== undefined && memo.release !== releaseOf(plan).hooks;
+    if (isForeign || !mayContinue(plan, call)) {
+      if (misses < TRIES) return void this.#askAgain(memo, misses);
+      // That release is gone. This one starts the row afresh, if no trace of the other is left.
+      if (memo!.wrote || !mayContinue(plan, call)) throw new UsageError(REPLACED);
+      memo = undefined;
+    }
+    const resumed = memo?.label === undefined ? undefined : memo;
+    if (resumed) restoreEdits(change, resumed);
+    const { cursor, wrote = false, unedited } = resumed ?? newMemo();
+    return { change, ran, misses, resumed, cursor, wrote, unedited };
   }
 
   /** Leaves the row to the release that began it. */
-  #askAgain(memo: Memo | undefined, strayed: number): false {
-    memo ??= { cursor: { events: [], index: 0 }, edits: [], entries: [], memory: {} };
-    this.#reply.memo = JSON.stringify({ ...memo, strayed: strayed + 1 });
-    return false;
+  #askAgain(memo: Memo | undefined, misses: number): void {
+    this.#reply.memo = JSON.stringify({ ...memo ?? newMemo(), strayed: misses + 1 });
   }
 
-  async #runHook(
-    change: Change,
-    event: PlannedEvent,
-    hook: DeclaredHook,
-    memo: Memo,
-  ): Promise<Trace["outcome"]> {
-    const reply = this.#reply;
-    const started = performance.now();
-    const label = labelOf(this.plan, hook);
-    const journal = new Journal(label, memo.entries);
-    const row = this.call.offset + reply.done;
-    const place = [row, this.plan.events.indexOf(event), memo.cursor.index];
-    const scope = new HookScope(this.#shared, journal, memo.memory, place);
-    const { gathered } = scope;
-    const earlier = new Map(change.edits);
-    let outcome: Trace["outcome"] = "error";
-    let error: string | undefined;
-    let failure: unknown;
-    let [start, end] = [0, 0];
-    const names = { id: scope.id, model: this.plan.name, event: event.name, hook: hook.name };
-    const span = this.plan.tracing ? hookSpan(names, this.call.actor) : undefined;
-    if (span && memo.queries) endQueries(memo.queries);
-    try {
-      if ((memo.label ?? label) !== label) {
-        throw new UsageError(REPLACED);
+  /** Runs the row's hooks, or those of the events in `only`. Gives false if one has stopped the row. */
+  async #runHooks(row: RowState, only?: readonly string[]): Promise<boolean> {
+    const { call, plan } = this;
+    const { change, cursor, unedited } = row;
+    const phase = call.phase === "after" ? "after" : "before";
+    for (
+      let next;
+      (next = advance(change, phase, cursor, only));
+      cursor.index++, row.resumed = undefined
+    ) {
+      const [event, hook] = next;
+      if (row.ran.length > 0 && row.ran.includes(idOf(plan, hook))) continue;
+      if (call.phase === "check" && !hook.vetoOnly) {
+        // Version 12 does not say which hooks its trigger has run.
+        if (call.schema === undefined) continue;
+        // Another release has let this row be stored unedited.
+        if (row.misses === TRIES || row.wrote) throw new UsageError(REPLACED);
+        this.#askAgain(undefined, row.misses);
+        return false;
       }
-      const run = () => finish(change, journal, invoke(event, hook, change, scope));
-      const result = await Promise.race([
-        span ? span.run(run) : run(),
-        journal.blocked.then((): typeof BLOCKED => BLOCKED),
-        this.#late,
-      ]);
-      if (result === LATE) {
-        error = `The hook ${label} did not answer within ${
-          Math.round(this.call.timeout * PATIENCE)
-        } ms`;
-        this.#shared.controller.abort(failure = new DOMException(error, "TimeoutError"));
-        reply.error = { code: UNREACHABLE, message: error };
-      } else if (result !== BLOCKED && result?.veto) {
-        reply.error = refusalOf(result.veto);
-        outcome = "veto";
-      } else {
-        journal.close();
-        let { statements } = journal;
-        if (this.call.phase === "check" && this.call.schema) {
-          checkBatchedQueries(this.plan, statements);
-        }
-        this.#wrote ||= statements.some(({ sql }) => !READ.test(sql)) ||
-          gathered.length > 0 && result !== BLOCKED;
-        const queries = span && sentQueries(span, statements);
-        if (result === BLOCKED) {
-          const { entries } = journal;
-          const place = { label, release: this.#release, strayed: 0, wrote: this.#wrote };
-          reply.memo = JSON.stringify({ ...memo, ...place, entries, queries });
-        } else {
-          // The hook did not wait for these, so nobody is left to want their results.
-          statements = statements.map(({ sql, by }) => ({ sql, by }));
-          if (queries) endQueries(queries);
-        }
-        if (this.#gathered && statements.length > 0) await this.#writeGathered();
-        start = reply.run?.length ?? 0;
-        end = start + statements.length;
-        for (const it of statements) {
-          (reply.run ??= []).push({ ...it, traceparent: queries?.parent });
-        }
-        // A hook that is to run again will hand its items over again.
-        if (gathered.length > 0 && result !== BLOCKED) {
-          (this.#gathered ??= new GatheredWrites()).add(label, gathered);
-        }
-        outcome = result === BLOCKED ? "query" : result ? "skip" : "done";
-      }
-    } catch (thrown) {
-      failure = thrown;
-      error = stackOf(thrown);
-      reply.error = failureOf(label, scope.id, thrown);
+      // The edits are saved first, because the hook may change them in place before it is stopped.
+      const memo = row.resumed ?? { ...newMemo(), cursor, edits: saveEdits(change), unedited };
+      const number = call.offset + this.#reply.done;
+      const run = new HookRun(this.#shared, change, event, hook, memo, number);
+      await run.run();
+      // Shared writes of earlier hooks come first, so that this hook's queries see them.
+      if (this.#gathered && run.statements.length > 0) await this.#writeGathered();
+      this.#report(run);
+      this.#addToReply(row, run);
+      if (run.outcome !== "done") return false;
     }
-    journal.discard();
-    span?.end({ "rowhook.outcome": outcome, "error.type": error && errorType(failure) });
+    return true;
+  }
 
-    const ms = performance.now() - started;
-    const assigned = [...change.edits].filter(([index, edit]) => earlier.get(index) !== edit)
-      .map(([index, { text }]) => ({ column: this.plan.columns[index], text }));
-    if (this.call.trace) {
-      const set = Object.fromEntries(assigned.map(({ column, text }) => [column.name, text]));
-      const queries = journal.statements.map(({ sql }) => sql);
-      (reply.trace ??= []).push({ hook: label, row, outcome, set, queries, ms });
+  #addToReply(row: RowState, run: HookRun): void {
+    const { label, statements, gathered, progress } = run;
+    const reply = this.#reply;
+    row.wrote ||= gathered.length > 0 || statements.some(({ sql }) => !READ.test(sql));
+    for (const statement of statements) (reply.run ??= []).push(statement);
+    if (gathered.length > 0) (this.#gathered ??= new GatheredWrites()).add(label, gathered);
+    if (run.refusal) reply.error = run.refusal;
+    if (run.outcome === "skip") reply.skip = true;
+    if (progress) {
+      const place = { label, release: releaseOf(this.plan).hooks, strayed: 0, wrote: row.wrote };
+      reply.memo = JSON.stringify({ ...run.memo, ...place, ...progress });
     }
-    const waiting = outcome === "query";
-    if (waiting && !this.#held) return outcome;
-    const activity: Activity = {
-      type: "hook",
-      ...names,
-      outcome: outcome === "query" ? "done" : outcome,
-      assigned: assigned.map(({ column }) => column.key),
-      ms,
-      error,
-      key: () => keyOf(this.plan, change.layout, change.raw, change.edits),
-      rows: () => [
-        change.raw.old,
-        change.raw.new,
-        ...[...change.edits.values()].map(({ text }) => text),
-      ],
-    };
-    if (!this.#held) this.runtime.report(activity);
-    else this.#held.add(activity, { label, start, end, gathered: gathered.length > 0, waiting });
-    return outcome;
+  }
+
+  #report(run: HookRun): void {
+    if (this.call.trace) (this.#reply.trace ??= []).push(run.trace);
+    const waiting = run.outcome === "query";
+    if (this.#held) {
+      const start = this.#reply.run?.length ?? 0;
+      const end = start + run.statements.length;
+      const gathered = run.gathered.length > 0;
+      this.#held.add(run.activity, { label: run.label, start, end, gathered, waiting });
+    } else if (!waiting) {
+      this.runtime.report(run.activity);
+    }
+  }
+
+  #finish({ change, ran, resumed, unedited }: RowState): void {
+    const { call } = this;
+    const reply = this.#reply;
+    // The hook that the last round trip stopped at never came up.
+    if (resumed) throw new UsageError(REPLACED);
+    if (change.edits.size > 0) reply.set = change.assignments;
+    if (reply.set && change.operation === "update") reply.restored = change.restored;
+    reply.unedited = unedited;
+    if (call.phase === "before" && (call.memo || needsEachRow(change, ran))) reply.perRow = true;
   }
 
   async #writeGathered(): Promise<void> {
+    const reply = this.#reply;
     const writes = this.#gathered!;
     this.#gathered = undefined;
     const statements = await writes.write(this.plan, (label, error) => {
       const { id } = this.call;
-      this.#reply.error = failureOf(label, id, error);
+      reply.error = failureOf(label, id, error);
       this.runtime.report({ type: "problem", error: `${label}, id ${id}: ${stackOf(error)}` });
     });
     for (const statement of statements) {
-      (this.#reply.run ??= []).push(statement);
+      (reply.run ??= []).push(statement);
       if (!this.call.trace) continue;
       const { sql, by: hook } = statement;
-      (this.#reply.trace ??= []).push({
-        hook,
-        row: -1,
-        outcome: "done",
-        set: {},
-        queries: [sql],
-        ms: 0,
-      });
+      (reply.trace ??= []).push({ hook, row: -1, outcome: "done", set: {}, queries: [sql], ms: 0 });
     }
   }
 }
 
-/** Waits for a hook, then takes in what it assigned. */
-async function finish(
-  change: Change,
-  journal: Journal,
-  running: Promise<Verdict | undefined>,
-): Promise<Verdict | undefined> {
-  const verdict = await running;
-  if (verdict) return verdict;
-  const expressions = change.collect();
-  if (expressions.size === 0) return undefined;
-  const { sql, params } = change.plan.dialect.sqlToQuery(selectExpressions(change, expressions));
-  checkExpression(change.plan, sql);
-  const { rows } = await journal.read(inline(sql, params.map(toText)), "rows");
-  assignResults(change, expressions, parseRecord(rows[0]));
-}
-
-function refusalOf({ message, status, field, errors }: Veto): Refusal {
-  const detail = field || errors ? JSON.stringify({ field, errors }) : undefined;
-  return { code: `PT${status}`, message, detail, column: field };
-}
-
-// The writer may be anyone, so it is not told what an exception says.
-function failureOf(label: string, id: string, error: unknown): Refusal {
-  const cause = [error, (error as Error)?.cause].find((it) => (it as Error)?.name === "UsageError");
-  return {
-    code: HOOK_FAILED,
-    message: storable(`The hook ${label} failed${cause ? `: ${messageOf(cause)}` : ""}`, 2000),
-    hint: `The runtime's log has the error under the id ${id}.`,
-  };
+/** Does what an upsert needs once `saving` is over; see `engine/upsert.ts`. */
+function endSaving(row: RowState, replaced: ReadonlyMap<number, Text> | undefined): void {
+  const { change } = row;
+  if (replaced) keepUnassigned(change, replaced);
+  if (!change.raw.old && change.edits.size > 0) {
+    row.unedited = uneditedOf(change, change.edits.keys());
+  }
 }

@@ -1,6 +1,6 @@
 /** Compares the installed triggers with the runtime's. A missing one makes no call that could show it. */
 
-import { noteStep, releaseOf } from "../call/release.ts";
+import { recordTriggers, releaseOf } from "../call/release.ts";
 import type { Runtime } from "../engine/runtime.ts";
 import { briefly, type Sql } from "../postgres/client.ts";
 import { databaseUrl, setting } from "../settings.ts";
@@ -40,6 +40,6 @@ async function compare(sql: Sql, runtime: Runtime, bindings?: unknown): Promise<
     const found = installed.find(({ model }) => model === name);
     // A Database Webhook takes the place of triggers.
     if (!found && setting("ROWHOOK_WEBHOOK_TOKEN", bindings)) continue;
-    noteStep(runtime, name, found?.intact && found.digest === releaseOf(plan).triggers);
+    recordTriggers(runtime, name, found?.intact && found.digest === releaseOf(plan).triggers);
   }
 }
