@@ -185,6 +185,12 @@ Deno.test("the command needs no database, and --check tells drift", async () => 
   await project.write(file, Buffer.from(`\uFEFF${written.replaceAll("\n", "\r\n")}`, "utf16le"));
   assert.equal((await generate("--check")).code, 0);
 
+  await project.write(file, written.replace("pg_notify(", "pg_notify ("));
+  const edited = await generate("--check");
+  assert.equal(edited.code, 1);
+  assert.match(edited.stderr, /library in \d+_rowhook.sql does not match its checksum/);
+  await project.write(file, written);
+
   await project.write("hooks.ts", source("updated"));
   const { code, stderr } = await generate("--check");
   assert.equal(code, 1);

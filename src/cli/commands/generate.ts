@@ -5,7 +5,11 @@ import { RUNTIME } from "../../edge/hooks.ts";
 import type { MigrationFolder } from "../../migrations/folder.ts";
 import type { Registry } from "../../model/registry.ts";
 import { removalIn } from "../../schema/declarative.ts";
-import { generateMigration, type GenerateOptions } from "../../schema/generate.ts";
+import {
+  findEditedLibrary,
+  generateMigration,
+  type GenerateOptions,
+} from "../../schema/generate.ts";
 import { loadHooks } from "../environment.ts";
 import { complain, paint, print } from "../output.ts";
 import { MODULE_HELP, requireModule } from "../project.ts";
@@ -47,10 +51,15 @@ async function generate(given: string | undefined, flags: GenerateFlags): Promis
   const declared = join(path, ".") === join("supabase", "migrations")
     ? await declaredSchema(registry, flags)
     : undefined;
+  const edited = findEditedLibrary(migrations);
+  const edit = edited &&
+    `Rowhook's library in ${edited.name} does not match its checksum, so the ` +
+      `file was changed after "rowhook generate" wrote it. Restore it from version control`;
 
   if (flags.check) {
     const remedy = `run "rowhook generate"`;
     const failure = [
+      edit,
       removal && `${removal}. Take that out, or ${remedy} to restore it`,
       next &&
       `The migrations in ${path} are behind ${module}: ${remedy} to ${next.changes.join(", ")}`,
@@ -60,6 +69,7 @@ async function generate(given: string | undefined, flags: GenerateFlags): Promis
     ].find(Boolean);
     if (failure) throw new Error(failure);
   }
+  if (edit) complain("warning", edit);
   if (removal) complain("warning", `${removal}. If that has not run yet, take it out instead`);
   for (const problem of declared?.problems ?? []) complain("warning", problem);
   const file = next && await folder.add(flags.name, next.sql);
