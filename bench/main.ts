@@ -6,7 +6,7 @@ import { createDatabase } from "../tests/support/database.ts";
 import { bulk } from "./cases/bulk.ts";
 import { calls } from "./cases/calls.ts";
 import { capture, unmatched } from "./cases/capture.ts";
-import { commits } from "./cases/commits.ts";
+import { commits, first } from "./cases/commits.ts";
 import { backlog, drain, writes } from "./cases/drain.ts";
 import { edge } from "./cases/edge.ts";
 import { memory, start } from "./cases/footprint.ts";
@@ -28,6 +28,7 @@ const CASES = {
   latency,
   capture,
   commits,
+  first,
   calls,
   unmatched,
   backlog,

@@ -39,6 +39,12 @@ export const BARE_OUTBOX = `
     $$ begin insert into outbox (payload) select to_jsonb(n) from new_rows n; return null; end $$;
   create trigger capture after insert on items referencing new table as new_rows execute function capture();`;
 
+/** What a user would write by hand: a row trigger that stores each row as JSON. */
+export const BARE_ROW_OUTBOX = `${BARE_OUTBOX}
+  create or replace function capture() returns trigger language plpgsql as
+    $$ begin insert into outbox (payload) values (to_jsonb(new)); return null; end $$;
+  create or replace trigger capture after insert on items for each row execute function capture();`;
+
 export const GRAPHILE_TRIGGER = `
   create function capture() returns trigger language plpgsql as
     $$ begin perform graphile_worker.add_job('item', to_json(new)); return null; end $$;

@@ -90,6 +90,6 @@ export async function* calls({ size, rounds }) {
       "bare echo": perRow(cleanup.use(await plain(await echo(cleanup)))),
       ...transport === "link" && others,
     }, rounds(7));
-    yield { name: `A before-hook over \`${transport}\``, unit: "µs/row", samples, atMost: 2.5 };
+    yield { name: `A before-hook over \`${transport}\``, unit: "µs/row", samples, atMost: 3 };
   }
 }

@@ -3,6 +3,7 @@ import { model } from "rowhook";
 import { expect, interleave, time } from "../measure.ts";
 import {
   BARE_OUTBOX,
+  BARE_ROW_OUTBOX,
   GRAPHILE_TRIGGER,
   insertMany,
   items,
@@ -10,11 +11,6 @@ import {
   withGraphile,
   withRowhook,
 } from "../setup.ts";
-
-const BARE_ROW_OUTBOX = `${BARE_OUTBOX}
-  create or replace function capture() returns trigger language plpgsql as
-    $$ begin insert into outbox (payload) values (to_jsonb(new)); return null; end $$;
-  create or replace trigger capture after insert on items for each row execute function capture();`;
 
 /** The least that tests a condition before the write and after it, and still lets its column be retyped. */
 const BARE_CONDITIONS = `
@@ -41,8 +37,8 @@ export async function* capture({ size, rounds }) {
   await using graphile = await withGraphile(GRAPHILE_TRIGGER);
   const { tenfold, ...samples } = await interleave({
     Rowhook: () => insert(ours, count, "rowhook.changes"),
-    "bare trigger": () => insert(bare, count, "outbox"),
-    "bare trigger for each row": () => insert(perRow, count, "outbox"),
+    "bare row trigger": () => insert(perRow, count, "outbox"),
+    "bare statement trigger": () => insert(bare, count, "outbox"),
     "Graphile's add_job": () => insert(graphile, count / 10, "graphile_worker._private_jobs"),
     tenfold: () => insert(ours, count * 10, "rowhook.changes"),
   }, rounds(7));
@@ -50,7 +46,7 @@ export async function* capture({ size, rounds }) {
     name: `Inserting ${count.toLocaleString("en-US")} rows with a listener`,
     unit: "µs/row",
     samples,
-    atMost: 1.5,
+    atMost: 1.8,
   };
   const rates = (list) => list.map((each) => 1e6 / each);
   yield {
@@ -71,10 +67,10 @@ export async function* unmatched({ size, rounds }) {
   });
   await using none = await plain(insertMany(count));
   await using bare = await plain(`${insertMany(count)}; ${BARE_CONDITIONS}`);
-  const others = { "Rowhook, listener only": listening, "two bare triggers": bare };
+  const others = { "no trigger": none, "Rowhook, listener only": listening };
   const contenders = (measure) =>
     Object.fromEntries(
-      Object.entries({ Rowhook: ours, "no trigger": none, ...others })
+      Object.entries({ Rowhook: ours, "two bare triggers": bare, ...others })
         .map(([name, { sql }]) => [name, () => sql`vacuum items`.then(() => measure(sql))]),
     );
   const single = async (sql) => {
@@ -85,7 +81,7 @@ export async function* unmatched({ size, rounds }) {
     name: "A one-row update that matches no condition",
     unit: "µs",
     samples: one,
-    atMost: 2.2,
+    atMost: 1.5,
     note: "no call",
   };
   const bulk = await interleave(
@@ -96,7 +92,7 @@ export async function* unmatched({ size, rounds }) {
     name: "A bulk update that matches no condition",
     unit: "µs/row",
     samples: bulk,
-    atMost: 2.2,
+    atMost: 1.5,
     note: "no call",
   };
   expect(

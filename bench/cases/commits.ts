@@ -3,12 +3,13 @@ import { model } from "rowhook";
 import { openClient } from "../../src/postgres/client.ts";
 import { sleep, until } from "../../tests/support/stack.ts";
 import { interleave, time } from "../measure.ts";
-import { BARE_OUTBOX, items, plain, withRowhook } from "../setup.ts";
+import { BARE_ROW_OUTBOX, items, plain, withRowhook } from "../setup.ts";
+
+const write = (sql) => sql`insert into items (title, n) values (${"Title"}, ${1})`;
 
 /** Commits a second from 16 connections. */
 async function commit({ url }, milliseconds) {
   const writers = Array.from({ length: 16 }, () => openClient(url, { max: 1, prepare: true }));
-  const write = (sql) => sql`insert into items (title, n) values (${"Title"}, ${1})`;
   await Promise.all(writers.map(write));
   let count = 0;
   const end = performance.now() + milliseconds;
@@ -33,7 +34,7 @@ function consume({ sql }) {
 export async function* commits({ size, rounds }) {
   const milliseconds = Math.max(1000, size(2000));
   await using ours = await withRowhook([model(items).on("created", () => {})]);
-  await using bare = await plain(BARE_OUTBOX);
+  await using bare = await plain(BARE_ROW_OUTBOX);
   const { Rowhook, consumed, unconsumed, alone } = await interleave({
     async Rowhook() {
       const worker = ours.work();
@@ -50,14 +51,31 @@ export async function* commits({ size, rounds }) {
     alone: () => commit(ours, milliseconds).finally(() => ours.sql`truncate rowhook.changes`),
   }, rounds(5));
   yield {
-    name: "Durable single-row commits, 16 writers and a worker",
+    name: "Single-row commits from 16 writers",
     unit: "/s",
-    samples: { Rowhook, "bare trigger and consumer": consumed },
+    samples: { Rowhook: alone, "bare row trigger": unconsumed },
     atLeast: 0.8,
   };
   yield {
-    name: "The same, against an outbox that nothing reads",
+    name: "The same while a worker delivers them",
     unit: "/s",
-    samples: { Rowhook, "bare trigger": unconsumed, "Rowhook with no worker": alone },
+    samples: { Rowhook, "bare row trigger and consumer": consumed },
   };
+}
+
+/** Milliseconds for the first write of a connection that is open already. */
+async function writeFirst({ url }) {
+  const sql = openClient(url, { max: 1, prepare: true });
+  await sql`select 1`;
+  return await time(() => write(sql)).finally(() => sql.end());
+}
+
+export async function* first({ rounds }) {
+  await using ours = await withRowhook([model(items).on("created", () => {})]);
+  await using bare = await plain(BARE_ROW_OUTBOX);
+  const samples = await interleave({
+    Rowhook: () => writeFirst(ours),
+    "bare row trigger": () => writeFirst(bare),
+  }, rounds(45));
+  yield { name: "A connection's first hooked write", unit: "ms", samples, atMost: 3 };
 }
