@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"2dd920dcfbedd8c0d16a202cff322c3c"}
+-- rowhook-migration {"version":14,"installs":{},"library":"56469065763487ade0b6b2c4fc39a358"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"1cf4cc885e3fc70b"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
@@ -1533,7 +1533,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '2dd920dcfbedd8c0d16a202cff322c3c234959b0d452918d13ee5a6e8c1989fd';
+  checksum constant text := '56469065763487ade0b6b2c4fc39a35866bc90dc4d54c6f1ffd19417ec8d62df';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -1969,7 +1969,7 @@ begin
   on conflict (one) do update set transport = excluded.transport, address = excluded.address,
     keys = excluded.keys, vault_id = excluded.vault_id, search_path = excluded.search_path,
     link_name = excluded.link_name, timeout_ms = excluded.timeout_ms,
-    -- A link address has no /drain to ring.
+    -- A link address has no /drain to call.
     wake = case when excluded.transport = 'link' and settings.wake = 'http' then 'notify' else settings.wake end;
 end $$;
 

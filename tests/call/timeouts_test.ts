@@ -47,6 +47,24 @@ for (const transport of TRANSPORTS) {
     assert.deepEqual(await s.column("select count(*)::int from notes where body is null"), [5]);
   });
 
+  Deno.test(`${transport}: "allow" also keeps within the transaction's timeout`, async (t) => {
+    await using s = await startStack(NOTES, [hooked({ onUnreachable: "allow" })], { transport });
+    const [setting] = await s.column("select current_setting('transaction_timeout', true)");
+    await t.step({
+      name: "which Postgres has since version 17",
+      ignore: setting === null,
+      async fn() {
+        const session = s.session();
+        await session`insert into notes default values`;
+        using frozen = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+        await s.connect(frozen.addr.port, { timeout: 60_000 });
+        await session`set transaction_timeout = '3s'`;
+        await session`insert into notes default values`;
+        assert.deepEqual(await s.column("select body from notes order by id"), ["hooked", null]);
+      },
+    });
+  });
+
   Deno.test(`${transport}: giving up lasts one command, and cannot be forged`, async () => {
     await using s = await startStack(NOTES, [hooked({ onUnreachable: "allow" })], { transport });
     const session = s.session();

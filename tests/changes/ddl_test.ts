@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import * as pg from "drizzle-orm/pg-core";
 import { model } from "rowhook";
 import { aggregate, audit, cascade, normalize, sequence, slug } from "rowhook/steps";
+import { fieldsOf } from "../../src/inspect/diff.ts";
 import { findAdvice, findDrift } from "../../src/schema/drift.ts";
 import { install } from "../../src/schema/install.ts";
 import { defineHooks, RUNTIME } from "../../src/edge/hooks.ts";
@@ -274,6 +275,8 @@ Deno.test("queued changes, dead letters, pauses and counters follow two renames,
   assert.deepEqual(await s.column("select model || ' ' || listener from rowhook.dead_letters"), [
     "purchases purchases.saved",
   ]);
+  const [letter] = await s.sql`select * from rowhook.dead_letters`;
+  assert.deepEqual(fieldsOf(letter).map(({ name }) => name), ["id", "name", "status", "code"]);
   await s.sql.unsafe(
     "select rowhook.resume('purchases.saved'); select rowhook.retry_dead()",
   );

@@ -65,6 +65,41 @@ Deno.test("under a deferred key, changes are heard in commit order", async () =>
   assert.equal(await s.heard(), "deleted, created, updated");
 });
 
+for (const unique of ["unique (n)", "primary key (id)"]) {
+  Deno.test(`serializable writers of different rows both commit under a deferrable ${unique}`, async () => {
+    await using s = await start(`
+      create table t (id text, n int, place int unique, ${unique} deferrable initially deferred);
+      insert into t select g, g, g from generate_series(1, 5000) as g; analyze t`);
+    const sessions = [await begin(s, "serializable"), await begin(s, "serializable")];
+    await sessions[0]`update t set n = -1 where place = 1`;
+    await sessions[1]`update t set n = 9999 where place = 5000`;
+    for (const session of sessions) await session`commit`;
+    assert.equal(await s.heard(), "updated, updated");
+  });
+}
+
+Deno.test("a row that moves to another partition is heard there last", async () => {
+  const sites = pg.pgTable(
+    "sites",
+    { id: pg.integer(), region: pg.text(), n: pg.integer() },
+    ({ id, region }) => [pg.primaryKey({ columns: [id, region] })],
+  );
+  const heard = [];
+  const hear = async ({ event, row }) =>
+    void (await sleep(row.region === "eu" ? 100 : 0), heard.push(`${event} ${row.region}`));
+  await using s = await startStack(
+    `create table sites (id int, region text, n int, primary key (id, region)) partition by list (region);
+    create table eu partition of sites for values in ('eu');
+    create table us partition of sites for values in ('us');
+    insert into sites values (1, 'eu', 0)`,
+    [model(sites).observe({ name: "all", created: hear, updated: hear, deleted: hear })],
+  );
+  await s.sql`update sites set n = 1`;
+  await s.sql`update sites set region = 'us'`;
+  await s.drain();
+  assert.deepEqual(heard, ["updated eu", "deleted eu", "created us"]);
+});
+
 Deno.test("a trigger that changes the new row and resets all settings is heard after it", async () => {
   await using s = await start(`create table t (id text primary key, n int);
     create function bump() returns trigger language plpgsql as
