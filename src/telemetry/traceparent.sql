@@ -21,10 +21,25 @@ begin
     rowhook.valid_traceparent(own),
     rowhook.traceparent_in_json(context),
     rowhook.traceparent_in_json(headers),
-    rowhook.traceparent_in_comment(current_query())
+    rowhook.statement_traceparent()
   );
   cached := set_config('rowhook.cached_traceparent', concat(cache_key, traceparent), true);
   return traceparent;
+end $$;
+
+-- The traceparent in the statement's comment. It has a cache of its own, because a hook that writes
+-- replaces the one above for each row, and the search takes longer the longer the statement is.
+create function rowhook.statement_traceparent() returns text
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  cache_key text := concat(date_part('epoch', statement_timestamp()), ' ');
+  cached text := current_setting('rowhook.statement_traceparent', true);
+begin
+  if starts_with(cached, cache_key) is not true then
+    cached := set_config('rowhook.statement_traceparent',
+      concat(cache_key, rowhook.traceparent_in_comment(current_query())), true);
+  end if;
+  return nullif(substr(cached, length(cache_key) + 1, 55), '');
 end $$;
 
 -- The actor of an event that no trigger saw, with its traceparent if there is one.

@@ -45,3 +45,27 @@ Deno.test("with no SDK a trace still carries on, and without the option none is 
   assert.deepEqual(recorded, [traceparent, null]);
   assert.deepEqual(actors[0], actors[1]);
 });
+
+Deno.test("a statement's text is searched once, though each row's hook writes", async () => {
+  const traceparent = `00-${"a".repeat(32)}-${"b".repeat(16)}-01`;
+  const models = [
+    model(notes)
+      .on("creating", async ({ db }) => void await db.insert(log).values({}).returning())
+      .on("created", { name: "note" }, () => {}),
+    model(log).on("created", { name: "line" }, () => {}),
+  ];
+  await using s = await startStack(NOTES, { models, tracing: true });
+  await s.sql.begin(async (tx) => {
+    await tx`set local track_functions = 'pl'`;
+    await tx.unsafe(
+      `insert into notes (n) select generate_series(1, 5) /*traceparent='${traceparent}'*/`,
+    );
+    const [{ calls }] = await tx`select calls::int from pg_stat_xact_user_functions
+      where funcname = 'traceparent_in_comment'`;
+    assert.equal(calls, 1);
+  });
+  assert.deepEqual(
+    await s.column("select actor[4] from rowhook.changes"),
+    Array(10).fill(traceparent),
+  );
+});
