@@ -31,6 +31,9 @@ interface SdkError extends HttpResponse {
 const AWS_NAMES =
   /Throttl|^(SlowDown|TooManyRequests|(Request|Bandwidth)LimitExceeded|ProvisionedThroughputExceeded)/;
 
+/** Slack's client retries a rate limit by default, and reports the last one only in its message. */
+const SLACK_GAVE_UP = /A rate limit was exceeded(?: \(url: .*, retry-after: (\d+)\))?/;
+
 /** GitHub asks for this wait after a limit that names no time. */
 const GITHUB_PAUSE = 60_000;
 
@@ -71,13 +74,15 @@ function isAwsLimit({ $metadata, $retryable, name }: SdkError): boolean {
     AWS_NAMES.test(String(name));
 }
 
-function isSlackLimit({ code, data }: SdkError): boolean {
+function isSlackLimit({ code, data, message }: SdkError): boolean {
   return code === "slack_webapi_rate_limited_error" ||
+    code === "slack_webapi_request_error" && SLACK_GAVE_UP.test(String(message)) ||
     code === "slack_webapi_platform_error" && data?.error === "ratelimited";
 }
 
 /** The wait that an SDK has taken out of the response. */
 function secondsIn(failure: SdkError): unknown {
   if (!isSlackLimit(failure)) return failure.retryAfterSeconds;
-  return failure.retryAfter ?? failure.data?.response_metadata?.retryAfter;
+  return failure.retryAfter ?? failure.data?.response_metadata?.retryAfter ??
+    SLACK_GAVE_UP.exec(String(failure.message))?.[1];
 }

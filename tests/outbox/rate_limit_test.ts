@@ -6,6 +6,8 @@ import { NOTES, notes, startStack } from "../support/stack.ts";
 const failed = (members) => Object.assign(new Error("Failed"), members);
 const github = (status, headers, message = "Failed") =>
   failed({ name: "HttpError", message, status, response: { status, headers } });
+const slackRequest = (reason) =>
+  failed({ code: "slack_webapi_request_error", message: `A request error occurred: ${reason}` });
 
 /** The errors as the SDKs throw them, each with the seconds that it asks to wait, or null if none. */
 const errors = () => {
@@ -23,6 +25,8 @@ const errors = () => {
     [failed({ name: "ThrottlingException" }), null],
     [failed({ code: "slack_webapi_rate_limited_error", retryAfter: 600 }), 600],
     [failed({ code: "slack_webapi_platform_error", data: { error: "channel_not_found" } }), null],
+    [slackRequest("A rate limit was exceeded (url: http://127.0.0.1/a, retry-after: 800)"), 800],
+    [slackRequest("socket hang up"), null],
     [github(403, usedUp), 900],
     [github(403, { "retry-after": "700", "x-ratelimit-remaining": "4000" }), 700],
     [github(403, {}, "You have exceeded a secondary rate limit"), 60],
