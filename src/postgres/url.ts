@@ -14,7 +14,9 @@ const IGNORED = `
   max_connection_lifetime max_idle_connection_lifetime single_use_connections
   uselibpqcompat supa workaround serverVersion charset encoding pool prepared_statements
   prepareThreshold prepared_statement_cache_size default_query_exec_mode statement_cache_capacity
-  pool_max_conns pool_min_conns pool_max_conn_lifetime pool_max_conn_idle_time`.trim().split(/\s+/);
+  reconnect binary_parameters pool_size pool_mode connectTimeout socketTimeout tcpKeepAlive
+  ApplicationName reWriteBatchedInserts pool_max_conns pool_min_conns pool_max_conn_lifetime
+  pool_max_conn_idle_time`.trim().split(/\s+/);
 
 interface Unsupported {
   /** libpq's variable for it. */
@@ -70,6 +72,9 @@ export function driverUrl(url: string, defaultMode?: string): DriverUrl {
   takeUnsupported(query, mode);
   for (const name of IGNORED) query.delete(name);
   if (query.get("target_session_attrs") === "any") query.delete("target_session_attrs");
+  // A host parameter replaces only the host, as in libpq. The driver would drop the port too.
+  const port = /^[^?]*[@/](?:[^,:@/]*|\[[^\]]*\]):(\d+)(?:[/?]|$)/.exec(url)?.[1];
+  if (port && query.has("host") && !query.has("port")) query.set("port", port);
   const certificates = addCertificates(query, mode);
   const sslmode = mode ?? (certificates ? undefined : defaultMode);
   if (sslmode) query.set("sslmode", sslmode);
@@ -95,16 +100,8 @@ function take(query: URLSearchParams, name: string): string | undefined {
 
 function takeMode(query: URLSearchParams): string | undefined {
   const { PGSSLMODE, PGSSL, PGREQUIRESSL } = process.env;
-  const required = (flag?: string): string | undefined => flag === "1" ? "require" : undefined;
-  const given = [
-    take(query, "sslmode"),
-    take(query, "ssl"),
-    required(take(query, "requiressl")),
-    PGSSLMODE,
-    PGSSL,
-    required(PGREQUIRESSL),
-  ].find(Boolean);
-  const mode = MODES.get(given!) ?? given;
+  const mode = modeOf(take(query, "sslmode"), take(query, "ssl"), take(query, "requiressl")) ??
+    modeOf(PGSSLMODE, PGSSL, PGREQUIRESSL);
   const accept = take(query, "sslaccept");
   if (accept === undefined || accept === "accept_invalid_certs") return mode;
   if (accept !== "strict") {
@@ -118,6 +115,20 @@ function takeMode(query: URLSearchParams): string | undefined {
     query.set("sslrootcert", take(query, "sslcert") ?? "");
   }
   return "verify-full";
+}
+
+/** Clients have three settings for the mode. The first that demands TLS counts, or else the first. */
+function modeOf(sslmode?: string, ssl?: string, requiressl?: string): string | undefined {
+  const modes = [sslmode, ssl, requiressl === "1" ? "require" : undefined]
+    .flatMap((given) => given ? MODES.get(given) ?? given : []);
+  const demanding = modes.find((mode) => !["disable", "allow", "prefer"].includes(mode));
+  if (demanding && modes[0] === "disable") {
+    throw new TypeError(
+      "Cannot connect with TLS both turned off and asked for: keep one of sslmode, ssl and " +
+        "requiressl in the database URL, or one of PGSSLMODE, PGSSL and PGREQUIRESSL",
+    );
+  }
+  return demanding ?? modes[0];
 }
 
 function takeUnsupported(query: URLSearchParams, mode: string | undefined): void {

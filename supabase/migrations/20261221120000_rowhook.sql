@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"56469065763487ade0b6b2c4fc39a358"}
+-- rowhook-migration {"version":14,"installs":{},"library":"890e1242c96dd7463d6043199b276f23"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"1cf4cc885e3fc70b"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
@@ -1533,7 +1533,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '56469065763487ade0b6b2c4fc39a35866bc90dc4d54c6f1ffd19417ec8d62df';
+  checksum constant text := '890e1242c96dd7463d6043199b276f23186c298a67251b3146b2afd3b2521971';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -6453,10 +6453,25 @@ begin
     rowhook.valid_traceparent(own),
     rowhook.traceparent_in_json(context),
     rowhook.traceparent_in_json(headers),
-    rowhook.traceparent_in_comment(current_query())
+    rowhook.statement_traceparent()
   );
   cached := set_config('rowhook.cached_traceparent', concat(cache_key, traceparent), true);
   return traceparent;
+end $$;
+
+-- The traceparent in the statement's comment. It has a cache of its own, because a hook that writes
+-- replaces the one above for each row, and the search takes longer the longer the statement is.
+create function rowhook.statement_traceparent() returns text
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  cache_key text := concat(date_part('epoch', statement_timestamp()), ' ');
+  cached text := current_setting('rowhook.statement_traceparent', true);
+begin
+  if starts_with(cached, cache_key) is not true then
+    cached := set_config('rowhook.statement_traceparent',
+      concat(cache_key, rowhook.traceparent_in_comment(current_query())), true);
+  end if;
+  return nullif(substr(cached, length(cache_key) + 1, 55), '');
 end $$;
 
 -- The actor of an event that no trigger saw, with its traceparent if there is one.

@@ -6,7 +6,7 @@ import process from "node:process";
 import tls from "node:tls";
 import { TLS_REQUEST } from "../../src/call/link/wire.ts";
 import { newSecret } from "../../src/call/signature.ts";
-import { openClient } from "../../src/postgres/client.ts";
+import { describeDatabase, openClient } from "../../src/postgres/client.ts";
 import { createAuthority, NO_OPENSSL } from "../support/certificates.ts";
 import { createDatabase } from "../support/database.ts";
 import { runCli } from "../support/process.ts";
@@ -134,7 +134,7 @@ Deno.test(
       "other clients' parameters are not sent, and never dropped if they secure",
       async () => {
         const tuning = "?keepalives=1&keepalives_idle=9&gssencmode=disable&sslsni=1&schema=public" +
-          "&uselibpqcompat=true&connection_limit=1&pgbouncer=true&socket_timeout=5" +
+          "&uselibpqcompat=true&connection_limit=1&pgbouncer=true&socket_timeout=5&pool_mode=session" +
           "&sslaccept=accept_invalid_certs&target_session_attrs=any&ssl_min_protocol_version=TLSv1.2";
         assert.equal(await select(offering, "localhost", tuning), "encrypted");
         assert.equal(await select(offering, "localhost", "?sslmode=no-verify"), "encrypted");
@@ -145,7 +145,14 @@ Deno.test(
           await select(offering, "localhost", "?sslaccept=strict"),
           /certificate|issuer/i,
         );
-        for (const query of ["?sslaccept=strict&sslmode=prefer", "?requiressl=1", "?ssl=true"]) {
+        const demanding = [
+          "?sslaccept=strict&sslmode=prefer",
+          "?requiressl=1",
+          "?ssl=true",
+          "?sslmode=prefer&ssl=true",
+          "?sslmode=allow&requiressl=1",
+        ];
+        for (const query of demanding) {
           assert.match(await select(lacking, "localhost", query), /does not support SSL/, query);
         }
         const refused = [
@@ -155,6 +162,7 @@ Deno.test(
           "sslpassword=hunter2",
           "ssl_min_protocol_version=TLSv1.3",
           "sslaccept=strict&sslmode=disable",
+          "sslmode=disable&ssl=true",
           "sslaccept=yes",
           "hostaddr=127.0.0.1",
         ];
@@ -180,3 +188,9 @@ Deno.test(
     });
   },
 );
+
+Deno.test("a host parameter keeps the URL's port, as in libpq", () => {
+  const url = "postgres://ada:1@localhost:6543/app?host=127.0.0.1";
+  assert.equal(describeDatabase(url), "ada@127.0.0.1:6543/app");
+  assert.equal(describeDatabase(`${url}&port=7`), "ada@127.0.0.1:7/app");
+});

@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { eq, sql as expression } from "drizzle-orm";
 import postgres from "postgres";
 import { defineHooks, model } from "rowhook";
+import { withContext } from "rowhook/client";
 import { RUNTIME } from "../../../src/edge/hooks.ts";
 import { Worker } from "../../../src/outbox/worker.ts";
 import { install } from "../../../src/schema/install.ts";
@@ -54,8 +55,9 @@ Deno.test("through a transaction-mode pooler", { ignore: await lacks(PGBOUNCER) 
   await using _sql = { [Symbol.asyncDispose]: () => sql.end({ timeout: 0 }) };
 
   const Note = model(notes)
-    .on("creating", async ({ row, veto, db }) => {
+    .on("creating", async ({ row, veto, db, actor }) => {
       if (row.title === "spam") veto("No spam");
+      if (row.title === "who") return void (row.body = JSON.stringify(actor.context));
       row.body = `${await db.$count(notes, eq(notes.n, row.n))} before`;
     })
     .on("created", { backoff: () => 0 }, async ({ row, db, attempt }) => {
@@ -110,6 +112,17 @@ Deno.test("through a transaction-mode pooler", { ignore: await lacks(PGBOUNCER) 
     await using _worker = { [Symbol.asyncDispose]: () => (worker.stop(), running) };
     await sql`insert into notes (n) select generate_series(100, 109)`;
     await until(() => loggedOnce(51));
+  });
+
+  await t.step("a context stays with its transaction", async () => {
+    const write = (db, n) => db`insert into notes (title, n) values ('who', ${n}) returning body`;
+    await Promise.all(Array.from({ length: 20 }, async (_, n) => {
+      const context = n % 2 ? { n } : null;
+      const [{ body }] = await (context
+        ? withContext(sql, context, (tx) => write(tx, n))
+        : write(sql, n));
+      assert.deepEqual(JSON.parse(body), context);
+    }));
   });
 
   const problems = edge.activity.filter(({ type }) => type === "problem");
