@@ -11,6 +11,8 @@ export interface Proposal {
   readonly row: string;
   /** What `saving` replaced, by position in the layout, each as the text of a row of one field. */
   readonly unedited: Record<number, string>;
+  /** By position, the values that the trigger made for a new row only. The writer sent none. */
+  readonly provisional?: Record<number, string>;
 }
 
 /** What these columns were before any hook's edit. */
@@ -27,15 +29,15 @@ export function uneditedOf(change: Change, indexes: Iterable<number>): Proposal[
 export function withoutEdits(
   old: string,
   row: string,
-  { row: proposed, unedited }: Proposal,
+  { row: proposed, unedited, provisional = {} }: Proposal,
 ): { row: string; replaced: Map<number, Text> } {
   const [stored, fields, edited] = [old, row, proposed].map((text) => parseRecord(text));
   const replaced = new Map<number, Text>();
-  for (const [key, text] of Object.entries(unedited)) {
+  for (const key of Object.keys({ ...unedited, ...provisional })) {
     const position = Number(key);
     if (fields[position] !== edited[position] || fields[position] === stored[position]) continue;
     replaced.set(position, fields[position]);
-    [fields[position]] = parseRecord(text);
+    fields[position] = position in provisional ? null : parseRecord(unedited[position])[0];
   }
   return { row: formatRecord(fields), replaced };
 }

@@ -25,6 +25,12 @@ export interface BuiltInTrigger extends TriggerContext {
   inHookSettings(statements: SQL): SQL;
   /** `row`, `original` and `changed` for columns that the step can do without. A dropped one is null. */
   readonly optional: Pick<TriggerContext, "row" | "original" | "changed">;
+  /**
+   * A column's value that suits only a new row. In an INSERT, `mark` says that it has one. In the
+   * UPDATE of an upsert, `value` is the text that was marked in the row that conflicted with this one,
+   * and `forget` says that the step has replaced it.
+   */
+  provisional(key: string): Record<"mark" | "value" | "forget", SQL>;
   /** A placeholder for `expression`, which is then written only once in the model's SQL. */
   define(name: string, expression: SQL): SQL;
   /** A placeholder for the SQL that `query`, an expression, gave when the triggers were made. */

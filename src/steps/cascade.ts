@@ -185,7 +185,10 @@ function followInTrigger(trigger: BuiltInTrigger, link: SoftLink, when?: SQL): S
   const key = keyInTrigger(trigger, described, "row", "parent");
   const kept = trigger.gather(
     (items) => sql`perform ${followSql(plan, link, described, items)};`,
-    sql`jsonb_build_object('key', ${key}, 'was', ${was}, 'now', ${now})`,
+    trigger.define(
+      "parent_marks",
+      sql`jsonb_build_object('key', ${key}, 'was', ${was}, 'now', ${now})`,
+    ),
   );
   const gather = sql`${trigger.needs(relation(tableOf(link.mark)))}\n${kept}`;
   return when ? sql`if ${when} then\n${gather}\nend if;` : gather;

@@ -2,7 +2,7 @@
 
 import { and, eq, exists, type InferSelectModel, isNull, type SQL, sql } from "drizzle-orm";
 import type { PgColumn, PgTable } from "drizzle-orm/pg-core";
-import type { BeforeContext, Database, Hook } from "../mod.ts";
+import type { BeforeContext, Database, Hook, ModelInfo } from "../mod.ts";
 import { builtInStep } from "../model/step.ts";
 import { tableOf } from "../values/drizzle.ts";
 import {
@@ -47,6 +47,9 @@ export interface SlugOptions<TRow> {
 }
 
 const OPTIONS = "from to separator language scope reserved maxLength follow fallback history";
+
+/** The slugs of each model. One column can have a step for `creating` and another for `updating`. */
+const slugs = new WeakMap<ModelInfo, { to: string; event: string }[]>();
 
 /**
  * Gives a row a slug that no other has, unless the writer supplied one.
@@ -94,14 +97,20 @@ export function slug(options: SlugOptions<Record<string, string>>): Hook<BeforeC
     if (present && scope.length > 0 && changed(...scope)) return [present, false];
   }
 
+  function meetsUpserts(model: ModelInfo): boolean {
+    const events = slugs.get(model)!.filter((it) => it.to === to).map(({ event }) => event);
+    return events.includes("saving") || new Set(events).size > 1;
+  }
+
   return builtInStep({
     name: "slug",
     changed: sources && [...sources, to, ...scope],
     orWhere: { [to]: null },
-    inTrigger: sources && slugInTrigger({ ...options, sources, scope }),
+    inTrigger: sources && slugInTrigger({ ...options, sources, scope, meetsUpserts }),
     setup(model, event) {
       check.event(event, SAVING);
       check.writable(model, to, ["string"]);
+      slugs.set(model, [...slugs.get(model) ?? [], { to, event }]);
       for (const key of [...sources ?? [], ...scope]) check.column(model, key);
       if (!history) return;
       check.foreign("history.slug", history.slug);

@@ -48,20 +48,15 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     'follow', follow, 'history', case when history is not null then (history::text || history_columns)::text end)
 $$;
 
--- The topic of the note that has the slug which an insert made, if that got a number. An upsert's
--- update takes this slug from `excluded`, where it only avoids the row itself, and so makes it again.
-create function rowhook.proposed_slug_topic(rule jsonb) returns text
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-begin
-  return rowhook.topic('slug', (rule ->> 'table') || (rule ->> 'column'));
-end $$;
-
 -- What a row's slug is to be, or null if it stays: a text, and how to use it. That is 'exact' for a
 -- slug that the writer supplied, 'base' if it may get a number, or 'call' if only the runtime can spell it.
+--
+-- `proposed` is the numbered slug that an upsert's insert made. The update may take it from `excluded`,
+-- but its number may only avoid this very row, so the slug is made again.
 create function rowhook.wanted_slug(
   rule jsonb, slug text, words text,
-  is_update boolean default false, old_slug text default null, old_words text default null,
-  changes_scope boolean default false
+  old_slug text default null, old_words text default null, changes_scope boolean default false,
+  proposed text default null
 ) returns text[]
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -69,7 +64,7 @@ declare
   former text;
 begin
   if slug <> '' and slug is distinct from old_slug then
-    if not is_update or slug is distinct from rowhook.note(rowhook.proposed_slug_topic(rule)) then
+    if slug is distinct from proposed then
       return array[slug, 'exact'];
     end if;
     slug := null;

@@ -2,6 +2,7 @@
 
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
+import type { ModelInfo } from "../mod.ts";
 import type { AnyRow } from "../model/context.ts";
 import type { BuiltInTrigger } from "../model/in_trigger.ts";
 import type { Plan } from "../model/plan.ts";
@@ -38,6 +39,8 @@ interface Slug {
   readonly fallback?: string;
   readonly follow?: boolean;
   readonly history?: { readonly slug: PgColumn; readonly owner: PgColumn };
+  /** Whether the model makes this slug both in inserts and in updates. */
+  meetsUpserts(model: ModelInfo): boolean;
 }
 
 export function slugInTrigger(slug: Slug): InTrigger<AnyRow> {
@@ -62,7 +65,7 @@ export function slugInTrigger(slug: Slug): InTrigger<AnyRow> {
         if _wanted is not null then
           ${shortcut}
           ${trigger.set({ [slug.to]: sql`coalesce(_slug, ${takeSql(trigger, slug, rule)})` })}
-          ${original ? undefined : noteProposal(trigger, slug, rule)}
+          ${slug.meetsUpserts(plan.info) ? followUpsert(trigger, slug) : undefined}
         end if;
       end;`;
   });
@@ -86,7 +89,8 @@ function ruleSql(plan: Plan, slug: Slug): SQL {
   return callSql("slug_rule", [regclass(plan.table), text(nameIn(plan, slug.to))], options);
 }
 
-function wantedSql({ plan, row, original, changed }: BuiltInTrigger, slug: Slug, rule: SQL): SQL {
+function wantedSql(trigger: BuiltInTrigger, slug: Slug, rule: SQL): SQL {
+  const { plan, row, original, changed } = trigger;
   const { to, scope, sources, follow } = slug;
   const wordsOf = (version: Values): SQL => {
     const words = joined(sources.map((key) => wordOf(plan, version, key)!), ", ");
@@ -95,10 +99,10 @@ function wantedSql({ plan, row, original, changed }: BuiltInTrigger, slug: Slug,
       : sql`case when num_nonnulls(${words}) > 0 then concat_ws(' ', ${words}) end`;
   };
   return callSql("wanted_slug", [rule, textOf(plan, row, to), wordsOf(row)], {
-    is_update: original && sql`true`,
     old_slug: original && textOf(plan, original, to),
     old_words: original && follow && wordsOf(original),
     changes_scope: original && scope.length > 0 && changed(...scope),
+    proposed: original && slug.meetsUpserts(plan.info) && trigger.provisional(to).value,
   });
 }
 
@@ -130,15 +134,11 @@ function wordOf(plan: Plan, version: Values, key: string): SQL | undefined {
   if (/^(date|timestamp)[^[]*$/.test(type)) return sql`to_char(${version[key]}, 'YYYY-MM-DD')`;
 }
 
-/** See `rowhook.proposed_slug_topic`. The note is cleared when the statement ends. */
-function noteProposal(trigger: BuiltInTrigger, { to }: Slug, rule: SQL): SQL {
-  const made = textOf(trigger.plan, trigger.row, to);
-  const note = (value: SQL): SQL =>
-    sql`perform rowhook.set_note(rowhook.proposed_slug_topic(${rule}), ${value});`;
-  return sql`if ${made} <> _wanted[1] then
-      -- An upsert's update must not take this numbered slug for one that the writer supplied.
-      ${note(made)}
-      ${trigger.gather(() => note(sql`null`), sql`0`)}
+/** Has an upsert's update make the slug again if its insert numbered it; see `rowhook.wanted_slug`. */
+function followUpsert({ plan, row, original, provisional }: BuiltInTrigger, { to }: Slug): SQL {
+  if (original) return provisional(to).forget;
+  return sql`if ${textOf(plan, row, to)} <> _wanted[1] then
+      ${provisional(to).mark}
     end if;`;
 }
 

@@ -27,6 +27,7 @@ import { OWN_PATH } from "./steps.ts";
 /** Whether `saving` makes edits that an upsert must not get twice; see `upserts.sql`. */
 export function tracksUpserts(plan: Plan): boolean {
   const hooks = scheduleOf(plan).before.insert;
+  if (hooks.some(({ step }) => step && mentions(step.code, "_provisional"))) return true;
   return hooks.some(({ event, hook, step }, index) =>
     event.name === "saving" && !hook.vetoOnly &&
     (hooks.slice(0, index + 1).some(({ called }) => called) || step!.assigns.length > 0)
@@ -86,17 +87,18 @@ function exitIfUnwatched(plan: Plan): string {
 
 /** Remembers what `saving` replaced, in case this INSERT turns out to be an upsert that conflicts. */
 function propose(plan: Plan, hooks: string): string {
-  return `${
-    only(
-      mentions(hooks, "_reply"),
-      "_unedited := coalesce(_reply -> 'unedited', '{}') || _unedited;",
+  const provisional = mentions(hooks, "_provisional") ? ["_provisional"] : [];
+  const edits = ["_unedited", ...provisional].map((it) => `${it} <> '{}'`);
+  const rows = [standard("inserted_row"), standard("whole_new_row")];
+  const given = [literal(plan.name), "_unedited", ...rows, "TG_RELID", ...provisional];
+  const fromRuntime = "_unedited := coalesce(_reply -> 'unedited', '{}') || _unedited;";
+  return `${only(mentions(hooks, "_reply"), fromRuntime)}
+    ${
+    sqlIf(
+      any([...edits, standard("has_proposal")]),
+      `perform rowhook.propose(${given.join(", ")});`,
     )
-  }
-    if _unedited <> '{}' or ${standard("has_proposal")} then
-      perform rowhook.propose(${literal(plan.name)}, _unedited, ${standard("inserted_row")}, ${
-    standard("whole_new_row")
-  }, TG_RELID);
-    end if;`;
+  }`;
 }
 
 /** The part of a function that runs one operation's hooks. */
@@ -157,7 +159,7 @@ class BeforeHooks {
     return `${takeProposal}
       <<hooks>>
       begin
-        ${only(this.#upserts, sqlIf("_proposal is not null", upsert))}
+        ${only(this.#upserts, sqlIf("_proposal -> 'unedited' <> '{}'", upsert))}
         ${events}
       end;
       ${sqlIf(final ? "true" : "_called_for is not null", call)}`;

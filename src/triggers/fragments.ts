@@ -29,6 +29,7 @@ const VARIABLES = {
   _ran: "text[]",
   _reply: "jsonb",
   _unedited: "jsonb := '{}'",
+  _provisional: "jsonb := '{}'",
   _proposal: "jsonb",
   _targets: "text[]",
   _items: "jsonb[]",

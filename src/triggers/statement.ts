@@ -54,9 +54,8 @@ function checks(target: Target): string {
 }
 
 function gatheredWrites({ plan }: Target, { builtIn }: { builtIn: boolean }): string {
-  const { before, after } = scheduleOf(plan);
   const writes = new Map<string, string>();
-  for (const { hook, step } of [...allOf(before), ...allOf(after)]) {
+  for (const { hook, step } of allOf(scheduleOf(plan).after)) {
     for (const [list, writer] of step?.builtIn === builtIn ? step.writers : []) {
       if (!writes.has(list)) writes.set(list, `${comment(hook.name)}\n${withItems(list, writer)}`);
     }

@@ -122,6 +122,7 @@ class StepCompiler {
         ),
       onHookPath: (code) => sql`${sql.raw(HOOK_PATH)}\n${code}\n${sql.raw(OWN_PATH)}`,
       inHookSettings: (code) => sql.raw(this.#inHookSettings(render(code))),
+      provisional: (key) => this.#provisional(this.#column(key)),
       define: (name, expression) => sql.raw(placeholders.define(name, render(expression))),
       lookUp: (name, query) => sql.raw(placeholders.lookUp(name, render(query))),
       isCurrent: (name, query) => sql.raw(placeholders.isCurrent(name, render(query))),
@@ -161,17 +162,25 @@ class StepCompiler {
   }
 
   #gather(write: (items: SQL) => SQL, item: SQL): string {
-    const before = this.#place.call !== undefined;
-    if (before && !this.#builtIn) this.#refuse("gather() is for after-events");
+    if (this.#place.call !== undefined) this.#refuse("gather() is for after-events");
     const writer = this.#asUser(this.#render(write(sql.raw("_items"))));
     // Equal writers share a list, and so they run once.
     const list = `'rowhook.items_${digestOf(this.#plan.name + writer).slice(0, 8)}'`;
     this.#writers.set(list, writer);
     // A built-in after-step runs in the trigger's WHEN, which is at the depth of its statement.
-    const depth = `pg_trigger_depth()${only(before || !this.#builtIn, " - 1")}`;
-    const keep = `perform rowhook.postpone(${list}, ${depth}, (${this.#render(item)})::text);`;
-    // A row that is then not stored would fire no trigger that could write the item.
-    return before ? sqlIf(`not ${standard("misses_statement")}`, keep) : keep;
+    const depth = `pg_trigger_depth()${only(!this.#builtIn, " - 1")}`;
+    return `perform rowhook.postpone(${list}, ${depth}, (${this.#render(item)})::text);`;
+  }
+
+  /** See `rowhook.propose`. */
+  #provisional(column: Column): ReturnType<BuiltInTrigger["provisional"]> {
+    const index = this.#plan.columns.indexOf(column);
+    const pair = `jsonb_build_object('${index}', ${field("NEW", column)}::text)`;
+    return {
+      mark: sql.raw(`_provisional := _provisional || ${pair};`),
+      value: sql.raw(`_proposal #>> '{provisional,${index}}'`),
+      forget: sql.raw(`_proposal := _proposal #- '{provisional,${index}}';`),
+    };
   }
 
   #asUser(code: string): string {

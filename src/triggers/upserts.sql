@@ -13,12 +13,15 @@ end $$;
 
 -- Remembers the row that an INSERT proposes. `unedited` has what `saving` replaced in it, `declared`
 -- is its text as the runtime reads it, and `whole` its text with all columns of the table `part`.
-create function rowhook.propose(model text, unedited jsonb, declared text, whole text, part oid) returns void
+-- `provisional` has the values that suit only a new row, such as a slug that got a number.
+create function rowhook.propose(
+  model text, unedited jsonb, declared text, whole text, part oid, provisional jsonb default '{}'
+) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  proposal text := jsonb_build_object('row', declared, 'unedited', unedited);
+  proposal text := jsonb_build_object('row', declared, 'unedited', unedited, 'provisional', provisional);
 begin
-  if unedited = '{}' then
+  if unedited = '{}' and provisional = '{}' then
     perform rowhook.forget_proposal(model);
   else
     perform set_config(rowhook.proposal_setting(model) || pg_trigger_depth(), proposal, true),

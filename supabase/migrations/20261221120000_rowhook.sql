@@ -51,15 +51,15 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"890e1242c96dd7463d6043199b276f23"}
+-- rowhook-migration {"version":14,"installs":{},"library":"27505686472c35a8c698b428e71589d8"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
--- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"1cf4cc885e3fc70b"}}
+-- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"50edf469075eb412"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
--- rowhook-migration {"version":14,"installs":{"on_contacts_aa5af408":"5c6e706705612dd6"}}
+-- rowhook-migration {"version":14,"installs":{"on_contacts_aa5af408":"ae175988d73d22f6"}}
 -- rowhook-migration {"version":14,"installs":{"on_contact_message_cc927240":"9ddb39e9676ea150"}}
 -- rowhook-migration {"version":14,"installs":{"on_orders_1c168adb":"21fd971cabe20b96"}}
 -- rowhook-migration {"version":14,"installs":{"on_accounts_bc62a3c1":"a84ee0026513f7b5"}}
--- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"c3df4d519715c783"}}
+-- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"c3cb6705d2c0c383"}}
 
 do $rowhook$
 declare
@@ -79,7 +79,7 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "1cf4cc885e3fc70b"
+  "digest": "50edf469075eb412"
 }$json$, definitions => array[
   ['slug', $sql$
     rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
@@ -89,6 +89,10 @@ select rowhook.create_triggers(description => $json${
   ['children', $sql$
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
       '"public"."posts"'::regclass, null, array['id'])
+  $sql$],
+  ['parent_marks', $sql$
+    jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
+      'now', NEW.deleted_at::text)
   $sql$]
 ], lookups => array[
   ['take_free_slug', $sql$rowhook.slug_shortcut_sql({{slug}})$sql$],
@@ -110,6 +114,7 @@ declare
   _ran text[];
   _reply jsonb;
   _unedited jsonb := '{}';
+  _provisional jsonb := '{}';
   _trace jsonb;
   _unused text;
 begin
@@ -146,13 +151,7 @@ begin
             end if;
             NEW.slug := coalesce(_slug, rowhook.take_slug({{slug}}, _wanted));
             if NEW.slug::text <> _wanted[1] then
-              -- An upsert's update must not take this numbered slug for one that the writer
-              -- supplied.
-              perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), NEW.slug::text);
-              if not {{misses_statement}} then
-                perform rowhook.postpone('rowhook.items_4cdbfb01', pg_trigger_depth() - 1,
-                  (0)::text);
-              end if;
+              _provisional := _provisional || jsonb_build_object('2', NEW.slug::text);
             end if;
           end if;
         end;
@@ -171,8 +170,9 @@ begin
     {{assign_reply}}
   end if;
   _unedited := coalesce(_reply -> 'unedited', '{}') || _unedited;
-  if _unedited <> '{}' or {{has_proposal}} then
-    perform rowhook.propose('posts', _unedited, {{inserted_row}}, {{whole_new_row}}, TG_RELID);
+  if _unedited <> '{}' or _provisional <> '{}' or {{has_proposal}} then
+    perform rowhook.propose('posts', _unedited, {{inserted_row}}, {{whole_new_row}}, TG_RELID,
+      _provisional);
   end if;
   {{finish_insert}}
   _settings := rowhook.apply_settings(_settings);
@@ -186,6 +186,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _called_for text;
   _ran text[];
   _reply jsonb;
@@ -204,7 +205,7 @@ begin
     TG_RELID) end;
   <<hooks>>
   begin
-    if _proposal is not null then
+    if _proposal -> 'unedited' <> '{}' then
       _called_for := 'posts.saving';
       exit hooks;
     end if;
@@ -224,7 +225,8 @@ begin
         _table := rowhook.require_table('posts', '"public"."post_slugs"');
         declare
           _wanted text[] := rowhook.wanted_slug({{slug}}, NEW.slug::text, NEW.title::text,
-            is_update => true, old_slug => OLD.slug::text, old_words => OLD.title::text);
+            old_slug => OLD.slug::text, old_words => OLD.title::text,
+            proposed => _proposal #>> '{provisional,2}');
           _slug text;
         begin
           if _wanted[2] = 'call' then
@@ -233,19 +235,16 @@ begin
           end if;
           if OLD.slug::text <> ''
               and (_wanted is not null or record_image_ne(row(OLD.slug), row(NEW.slug))) then
-            declare
-              _settings text[] := rowhook.apply_settings(rowhook.write_settings()
-                || array[['enable_seqscan', 'off'], ['jit', 'off']]);
-            begin
-              _unused := set_config('search_path', rowhook.hook_path(), true);
-              perform rowhook.check_visible('"public"."post_slugs"'::regclass, 'select', 'delete');
-              delete from "public"."post_slugs" h where h."slug" = OLD.slug
-                and exists (select from "public"."posts" t where t."id" = h."post_id" offset 0);
-              insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug, OLD.id)
-                on conflict do nothing;
-              _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-              _settings := rowhook.apply_settings(_settings);
-            end;
+            _outer := rowhook.apply_settings(rowhook.write_settings()
+              || array[['enable_seqscan', 'off'], ['jit', 'off']]);
+            _unused := set_config('search_path', rowhook.hook_path(), true);
+            perform rowhook.check_visible('"public"."post_slugs"'::regclass, 'select', 'delete');
+            delete from "public"."post_slugs" h where h."slug" = OLD.slug
+              and exists (select from "public"."posts" t where t."id" = h."post_id" offset 0);
+            insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug, OLD.id)
+              on conflict do nothing;
+            _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+            _outer := rowhook.apply_settings(_outer);
           end if;
           if _wanted is not null then
             if {{take_free_slug_is_current}} then
@@ -253,6 +252,7 @@ begin
             end if;
             NEW.slug := coalesce(_slug,
               rowhook.take_slug({{slug}}, _wanted, own => OLD.slug::text, key => OLD.id::text));
+            _proposal := _proposal #- '{provisional,2}';
           end if;
         end;
         _trace := rowhook.trace_step(_trace, 'posts.saving:slug', NEW);
@@ -419,8 +419,7 @@ begin
     if OLD.deleted_at is not null then
       _table := rowhook.require_table('posts', '"public"."comments"');
       perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-        (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was',
-        OLD.deleted_at::text, 'now', NEW.deleted_at::text))::text);
+        ({{parent_marks}})::text);
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.updated:cascade', NEW);
   end if;
@@ -428,8 +427,7 @@ begin
   if OLD.deleted_at is null and NEW.deleted_at is not null then
     _table := rowhook.require_table('posts', '"public"."comments"');
     perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-      (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
-      'now', NEW.deleted_at::text))::text);
+      ({{parent_marks}})::text);
     _trace := rowhook.trace_step(_trace, 'posts.trashed:cascade', NEW);
   end if;
   _settings := rowhook.apply_settings(_settings);
@@ -446,13 +444,6 @@ declare
 begin
   if TG_OP = 'INSERT' and {{has_proposal}} then
     perform rowhook.forget_proposal('posts');
-  end if;
-  -- slug
-  _items := rowhook.take_items('rowhook.items_4cdbfb01');
-  if _items is not null then
-    _settings := {{pin_settings}};
-    perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), null);
-    _settings := rowhook.apply_settings(_settings);
   end if;
   -- cascade
   _items := rowhook.take_items('rowhook.items_ca32c276');
@@ -682,7 +673,7 @@ $functions$);
 select rowhook.create_triggers(description => $json${
   "model": "contacts", "prefix": "on_contacts_aa5af408", "schemaName": "public",
   "tableName": "contacts", "columns": ["id", "name", "email", "subscribed"], "key": ["id"],
-  "required": ["email"], "tracksMoves": true, "digest": "5c6e706705612dd6"
+  "required": ["email"], "tracksMoves": true, "digest": "ae175988d73d22f6"
 }$json$, functions => $functions$
 
 create function rowhook_triggers.on_contacts_aa5af408_before_insert()
@@ -781,7 +772,7 @@ begin
     TG_RELID) end;
   <<hooks>>
   begin
-    if _proposal is not null then
+    if _proposal -> 'unedited' <> '{}' then
       _called_for := 'contacts.saving';
       exit hooks;
     end if;
@@ -1224,7 +1215,7 @@ select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "c3df4d519715c783"
+  "refusesTruncate": true, "needsWriter": true, "digest": "c3cb6705d2c0c383"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
@@ -1261,17 +1252,13 @@ select rowhook.create_triggers(description => $json${
       array['id', 'accountId', 'amountCents', 'deletedAt'])
   $sql$],
   ['write_audit_entry', $sql$
-    declare
-      _settings text[] := rowhook.apply_settings(rowhook.write_settings());
-    begin
-      _unused := set_config('search_path', rowhook.hook_path(), true);
-      insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-        "actor")
-        select "model", "event", "key", "old_values", "new_values", "actor"
-        from jsonb_populate_record(null::"public"."audit_log", _entry);
-      _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-      _settings := rowhook.apply_settings(_settings);
-    end;
+    _outer := rowhook.apply_settings(rowhook.write_settings());
+    _unused := set_config('search_path', rowhook.hook_path(), true);
+    insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values", "actor")
+      select "model", "event", "key", "old_values", "new_values", "actor"
+      from jsonb_populate_record(null::"public"."audit_log", _entry);
+    _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+    _outer := rowhook.apply_settings(_outer);
   $sql$],
   ['old_child', $sql$
     jsonb_build_object('key', jsonb_build_object({{old_link_key}}), 'amount',
@@ -1305,6 +1292,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _trace jsonb;
   _unused text;
 begin
@@ -1356,6 +1344,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _trace jsonb;
   _unused text;
 begin
@@ -1456,6 +1445,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _trace jsonb;
   _unused text;
 begin
@@ -1533,7 +1523,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '890e1242c96dd7463d6043199b276f23186c298a67251b3146b2afd3b2521971';
+  checksum constant text := '27505686472c35a8c698b428e71589d8de7575581fe94f2fb0e1275c72388ec8';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -5935,20 +5925,15 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     'follow', follow, 'history', case when history is not null then (history::text || history_columns)::text end)
 $$;
 
--- The topic of the note that has the slug which an insert made, if that got a number. An upsert's
--- update takes this slug from `excluded`, where it only avoids the row itself, and so makes it again.
-create function rowhook.proposed_slug_topic(rule jsonb) returns text
-language plpgsql stable set search_path = pg_catalog, pg_temp as $$
-begin
-  return rowhook.topic('slug', (rule ->> 'table') || (rule ->> 'column'));
-end $$;
-
 -- What a row's slug is to be, or null if it stays: a text, and how to use it. That is 'exact' for a
 -- slug that the writer supplied, 'base' if it may get a number, or 'call' if only the runtime can spell it.
+--
+-- `proposed` is the numbered slug that an upsert's insert made. The update may take it from `excluded`,
+-- but its number may only avoid this very row, so the slug is made again.
 create function rowhook.wanted_slug(
   rule jsonb, slug text, words text,
-  is_update boolean default false, old_slug text default null, old_words text default null,
-  changes_scope boolean default false
+  old_slug text default null, old_words text default null, changes_scope boolean default false,
+  proposed text default null
 ) returns text[]
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -5956,7 +5941,7 @@ declare
   former text;
 begin
   if slug <> '' and slug is distinct from old_slug then
-    if not is_update or slug is distinct from rowhook.note(rowhook.proposed_slug_topic(rule)) then
+    if slug is distinct from proposed then
       return array[slug, 'exact'];
     end if;
     slug := null;
@@ -8171,12 +8156,15 @@ end $$;
 
 -- Remembers the row that an INSERT proposes. `unedited` has what `saving` replaced in it, `declared`
 -- is its text as the runtime reads it, and `whole` its text with all columns of the table `part`.
-create function rowhook.propose(model text, unedited jsonb, declared text, whole text, part oid) returns void
+-- `provisional` has the values that suit only a new row, such as a slug that got a number.
+create function rowhook.propose(
+  model text, unedited jsonb, declared text, whole text, part oid, provisional jsonb default '{}'
+) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  proposal text := jsonb_build_object('row', declared, 'unedited', unedited);
+  proposal text := jsonb_build_object('row', declared, 'unedited', unedited, 'provisional', provisional);
 begin
-  if unedited = '{}' then
+  if unedited = '{}' and provisional = '{}' then
     perform rowhook.forget_proposal(model);
   else
     perform set_config(rowhook.proposal_setting(model) || pg_trigger_depth(), proposal, true),

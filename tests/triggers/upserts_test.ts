@@ -108,6 +108,40 @@ for (const [way, from] of Object.entries({ trigger: "title", runtime: (row) => r
   });
 }
 
+const made = slug({ from: "title", to: "slug" });
+const trimmed = normalize({ body: "trim" });
+const SLUGGED = {
+  "ahead of a step that sets the key": (Note) => Note.on("saving", made, trimmed),
+  "ahead of a hook that edits": (Note) =>
+    Note.on("saving", made, ({ row }) => void (row.body = row.body.trim())),
+  "behind a hook that only updates call": (Note) =>
+    Note.on("saving", { from: { n: 0 } }, () => {}).on("saving", made, trimmed),
+  "once for each event": (Note) => Note.on("creating", made, trimmed).on("updating", made),
+};
+
+for (const [name, withSlug] of Object.entries(SLUGGED)) {
+  Deno.test(`only the row that conflicted makes a proposed slug again (${name})`, async () => {
+    await using s = await startStack(
+      "create table notes (id serial primary key, title text, slug text, body text unique, n int default 0)",
+      [withSlug(model(notes))],
+    );
+    const slugs = () => s.column("select slug from notes order by id");
+    await s.sql.unsafe(`insert into notes (title, body) values ('Oak', 'a'), ('Elm', 'b');
+      insert into notes (title, body) values ('Oak', ' a ')
+      on conflict (body) do update set slug = excluded.slug, n = 1`);
+    assert.deepEqual(await slugs(), ["oak", "elm"]);
+    // The writer supplies the slug that another row of the statement has just been given.
+    await s.sql.unsafe(
+      `with added as (insert into notes (title, body) values ('Oak', 'c') returning slug)
+      update notes set slug = added.slug from added where body = 'b'`,
+    );
+    assert.deepEqual(await slugs(), ["oak", "oak-2", "oak-2"]);
+    await s.sql.unsafe(`insert into notes (title, body) values ('Oak', 'a') on conflict do nothing;
+      update notes set slug = 'oak-3' where body = 'a'`);
+    assert.deepEqual(await slugs(), ["oak-3", "oak-2", "oak-2"]);
+  });
+}
+
 Deno.test("a row that moves between partitions gets a saving edit once", async () => {
   const t = pg.pgTable("t", { id: pg.integer(), body: pg.text() });
   await using s = await startStack(

@@ -98,10 +98,7 @@ export function ifCurrent(trigger: BuiltInTrigger, name: string, query: SQL, oth
  */
 export function asWriter(trigger: BuiltInTrigger, statements: SQL, { byIndex = false } = {}): SQL {
   const planner = byIndex ? sql` || array[['enable_seqscan', 'off'], ['jit', 'off']]` : undefined;
-  return sql`declare
-      _settings text[] := rowhook.apply_settings(rowhook.write_settings()${planner});
-    begin
-      ${trigger.onHookPath(statements)}
-      _settings := rowhook.apply_settings(_settings);
-    end;`;
+  return sql`_outer := rowhook.apply_settings(rowhook.write_settings()${planner});
+    ${trigger.onHookPath(statements)}
+    _outer := rowhook.apply_settings(_outer);`;
 }

@@ -5,7 +5,7 @@
 select rowhook.create_triggers(description => $json${
   "model": "contacts", "prefix": "on_contacts_aa5af408", "schemaName": "public",
   "tableName": "contacts", "columns": ["id", "name", "email", "subscribed"], "key": ["id"],
-  "required": ["email"], "tracksMoves": true, "digest": "5c6e706705612dd6"
+  "required": ["email"], "tracksMoves": true, "digest": "ae175988d73d22f6"
 }$json$, functions => $functions$
 
 create function rowhook_triggers.on_contacts_aa5af408_before_insert()
@@ -104,7 +104,7 @@ begin
     TG_RELID) end;
   <<hooks>>
   begin
-    if _proposal is not null then
+    if _proposal -> 'unedited' <> '{}' then
       _called_for := 'contacts.saving';
       exit hooks;
     end if;

@@ -10,7 +10,7 @@ select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "c3df4d519715c783"
+  "refusesTruncate": true, "needsWriter": true, "digest": "c3cb6705d2c0c383"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
@@ -47,17 +47,13 @@ select rowhook.create_triggers(description => $json${
       array['id', 'accountId', 'amountCents', 'deletedAt'])
   $sql$],
   ['write_audit_entry', $sql$
-    declare
-      _settings text[] := rowhook.apply_settings(rowhook.write_settings());
-    begin
-      _unused := set_config('search_path', rowhook.hook_path(), true);
-      insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values",
-        "actor")
-        select "model", "event", "key", "old_values", "new_values", "actor"
-        from jsonb_populate_record(null::"public"."audit_log", _entry);
-      _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-      _settings := rowhook.apply_settings(_settings);
-    end;
+    _outer := rowhook.apply_settings(rowhook.write_settings());
+    _unused := set_config('search_path', rowhook.hook_path(), true);
+    insert into "public"."audit_log" ("model", "event", "key", "old_values", "new_values", "actor")
+      select "model", "event", "key", "old_values", "new_values", "actor"
+      from jsonb_populate_record(null::"public"."audit_log", _entry);
+    _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+    _outer := rowhook.apply_settings(_outer);
   $sql$],
   ['old_child', $sql$
     jsonb_build_object('key', jsonb_build_object({{old_link_key}}), 'amount',
@@ -91,6 +87,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _trace jsonb;
   _unused text;
 begin
@@ -142,6 +139,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _trace jsonb;
   _unused text;
 begin
@@ -242,6 +240,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _trace jsonb;
   _unused text;
 begin

@@ -19,7 +19,7 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "1cf4cc885e3fc70b"
+  "digest": "50edf469075eb412"
 }$json$, definitions => array[
   ['slug', $sql$
     rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
@@ -29,6 +29,10 @@ select rowhook.create_triggers(description => $json${
   ['children', $sql$
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
       '"public"."posts"'::regclass, null, array['id'])
+  $sql$],
+  ['parent_marks', $sql$
+    jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
+      'now', NEW.deleted_at::text)
   $sql$]
 ], lookups => array[
   ['take_free_slug', $sql$rowhook.slug_shortcut_sql({{slug}})$sql$],
@@ -50,6 +54,7 @@ declare
   _ran text[];
   _reply jsonb;
   _unedited jsonb := '{}';
+  _provisional jsonb := '{}';
   _trace jsonb;
   _unused text;
 begin
@@ -86,13 +91,7 @@ begin
             end if;
             NEW.slug := coalesce(_slug, rowhook.take_slug({{slug}}, _wanted));
             if NEW.slug::text <> _wanted[1] then
-              -- An upsert's update must not take this numbered slug for one that the writer
-              -- supplied.
-              perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), NEW.slug::text);
-              if not {{misses_statement}} then
-                perform rowhook.postpone('rowhook.items_4cdbfb01', pg_trigger_depth() - 1,
-                  (0)::text);
-              end if;
+              _provisional := _provisional || jsonb_build_object('2', NEW.slug::text);
             end if;
           end if;
         end;
@@ -111,8 +110,9 @@ begin
     {{assign_reply}}
   end if;
   _unedited := coalesce(_reply -> 'unedited', '{}') || _unedited;
-  if _unedited <> '{}' or {{has_proposal}} then
-    perform rowhook.propose('posts', _unedited, {{inserted_row}}, {{whole_new_row}}, TG_RELID);
+  if _unedited <> '{}' or _provisional <> '{}' or {{has_proposal}} then
+    perform rowhook.propose('posts', _unedited, {{inserted_row}}, {{whole_new_row}}, TG_RELID,
+      _provisional);
   end if;
   {{finish_insert}}
   _settings := rowhook.apply_settings(_settings);
@@ -126,6 +126,7 @@ as $body$
 declare
   _table regclass;
   _settings text[];
+  _outer text[];
   _called_for text;
   _ran text[];
   _reply jsonb;
@@ -144,7 +145,7 @@ begin
     TG_RELID) end;
   <<hooks>>
   begin
-    if _proposal is not null then
+    if _proposal -> 'unedited' <> '{}' then
       _called_for := 'posts.saving';
       exit hooks;
     end if;
@@ -164,7 +165,8 @@ begin
         _table := rowhook.require_table('posts', '"public"."post_slugs"');
         declare
           _wanted text[] := rowhook.wanted_slug({{slug}}, NEW.slug::text, NEW.title::text,
-            is_update => true, old_slug => OLD.slug::text, old_words => OLD.title::text);
+            old_slug => OLD.slug::text, old_words => OLD.title::text,
+            proposed => _proposal #>> '{provisional,2}');
           _slug text;
         begin
           if _wanted[2] = 'call' then
@@ -173,19 +175,16 @@ begin
           end if;
           if OLD.slug::text <> ''
               and (_wanted is not null or record_image_ne(row(OLD.slug), row(NEW.slug))) then
-            declare
-              _settings text[] := rowhook.apply_settings(rowhook.write_settings()
-                || array[['enable_seqscan', 'off'], ['jit', 'off']]);
-            begin
-              _unused := set_config('search_path', rowhook.hook_path(), true);
-              perform rowhook.check_visible('"public"."post_slugs"'::regclass, 'select', 'delete');
-              delete from "public"."post_slugs" h where h."slug" = OLD.slug
-                and exists (select from "public"."posts" t where t."id" = h."post_id" offset 0);
-              insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug, OLD.id)
-                on conflict do nothing;
-              _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
-              _settings := rowhook.apply_settings(_settings);
-            end;
+            _outer := rowhook.apply_settings(rowhook.write_settings()
+              || array[['enable_seqscan', 'off'], ['jit', 'off']]);
+            _unused := set_config('search_path', rowhook.hook_path(), true);
+            perform rowhook.check_visible('"public"."post_slugs"'::regclass, 'select', 'delete');
+            delete from "public"."post_slugs" h where h."slug" = OLD.slug
+              and exists (select from "public"."posts" t where t."id" = h."post_id" offset 0);
+            insert into "public"."post_slugs" ("slug", "post_id") values (OLD.slug, OLD.id)
+              on conflict do nothing;
+            _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
+            _outer := rowhook.apply_settings(_outer);
           end if;
           if _wanted is not null then
             if {{take_free_slug_is_current}} then
@@ -193,6 +192,7 @@ begin
             end if;
             NEW.slug := coalesce(_slug,
               rowhook.take_slug({{slug}}, _wanted, own => OLD.slug::text, key => OLD.id::text));
+            _proposal := _proposal #- '{provisional,2}';
           end if;
         end;
         _trace := rowhook.trace_step(_trace, 'posts.saving:slug', NEW);
@@ -359,8 +359,7 @@ begin
     if OLD.deleted_at is not null then
       _table := rowhook.require_table('posts', '"public"."comments"');
       perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-        (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was',
-        OLD.deleted_at::text, 'now', NEW.deleted_at::text))::text);
+        ({{parent_marks}})::text);
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.updated:cascade', NEW);
   end if;
@@ -368,8 +367,7 @@ begin
   if OLD.deleted_at is null and NEW.deleted_at is not null then
     _table := rowhook.require_table('posts', '"public"."comments"');
     perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-      (jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
-      'now', NEW.deleted_at::text))::text);
+      ({{parent_marks}})::text);
     _trace := rowhook.trace_step(_trace, 'posts.trashed:cascade', NEW);
   end if;
   _settings := rowhook.apply_settings(_settings);
@@ -386,13 +384,6 @@ declare
 begin
   if TG_OP = 'INSERT' and {{has_proposal}} then
     perform rowhook.forget_proposal('posts');
-  end if;
-  -- slug
-  _items := rowhook.take_items('rowhook.items_4cdbfb01');
-  if _items is not null then
-    _settings := {{pin_settings}};
-    perform rowhook.set_note(rowhook.proposed_slug_topic({{slug}}), null);
-    _settings := rowhook.apply_settings(_settings);
   end if;
   -- cascade
   _items := rowhook.take_items('rowhook.items_ca32c276');
