@@ -12,7 +12,7 @@ import { digestOf } from "../values/digest.ts";
 import { dollarQuote, inline, literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
 import { columnsOf, field, RowExpressions } from "./expressions.ts";
-import { only, sqlIf } from "./lay_out.ts";
+import { only } from "./lay_out.ts";
 import { OPTIONAL, standard, type StepPlaceholders } from "./placeholders.ts";
 
 export interface CompiledStep {
