@@ -21,6 +21,11 @@ const BARE_CONDITIONS = `
   create trigger before before update on items for each row execute function before();
   create trigger after after update on items for each row when (differs(old, new)) execute function before();`;
 
+/** What the same needs to be safe with the rights of its owner, as Rowhook's functions are. */
+const AS_OWNER = `
+  alter function before security definer set search_path = pg_catalog, pg_temp;
+  alter function differs security definer set search_path = pg_catalog, pg_temp;`;
+
 const heard = () => [model(items).on("created", () => {})];
 
 /** Microseconds a row for one insert, into emptied tables. */
@@ -67,7 +72,12 @@ export async function* unmatched({ size, rounds }) {
   });
   await using none = await plain(insertMany(count));
   await using bare = await plain(`${insertMany(count)}; ${BARE_CONDITIONS}`);
-  const others = { "no trigger": none, "Rowhook, listener only": listening };
+  await using definer = await plain(`${insertMany(count)}; ${BARE_CONDITIONS} ${AS_OWNER}`);
+  const others = {
+    "the same as `security definer`": definer,
+    "no trigger": none,
+    "Rowhook, listener only": listening,
+  };
   const contenders = (measure) =>
     Object.fromEntries(
       Object.entries({ Rowhook: ours, "two bare triggers": bare, ...others })

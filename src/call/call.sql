@@ -47,7 +47,8 @@ declare
   release text := case when same_release then coalesce(rowhook.note(topic), '') end;
   -- The version is that of the protocol, not of the schema.
   heading text := format(
-    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s%s',
+    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,'
+      '"actor":%s,"timeout":%s,"trace":%s,"ran":%s%s',
     rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
     to_json(coalesce(actor, rowhook.actor())), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran),
     ',"release":' || to_json(release)::text
@@ -90,7 +91,9 @@ begin
     if reply ? 'run' then
       earlier := rowhook.apply_settings(rowhook.pinned('text', 'sql'));
       traceparent := coalesce(current_setting('rowhook.traceparent', true), '');
-      for statement, index in select value, ordinality - 1 from jsonb_array_elements(reply -> 'run') with ordinality loop
+      for statement, index in
+        select value, ordinality - 1 from jsonb_array_elements(reply -> 'run') with ordinality
+      loop
         -- A runtime of version 12 does not know `ran`, and does those steps' writes again.
         continue when not reply ? 'schema' and statement ->> 'by' = any (ran);
         perform set_config('rowhook.stack', stack || E'\n' || (statement ->> 'by'), true),

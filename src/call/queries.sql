@@ -12,7 +12,8 @@ declare
   size bigint := 0;
   heading text := '"names":[],"kinds":[]';
 begin
-  perform set_config('search_path', rowhook.hook_path(), true), set_config('TimeZone', coalesce(time_zone, 'UTC'), true);
+  perform set_config('search_path', rowhook.hook_path(), true),
+    set_config('TimeZone', coalesce(time_zone, 'UTC'), true);
   perform rowhook.check_row_security(statement);
   if wanted is not null then
     -- Opening runs nothing, so this block costs no subtransaction id.

@@ -61,7 +61,8 @@ begin
     select from unnest(commands) as command where rowhook.hides_rows(target, command)
   ) then
     raise 'Row security would hide rows of % from a hook, which runs as %', target, current_user
-      using errcode = '55R01', hint = format('Run: create policy rowhook on %s to %I using (true)', target, current_user);
+      using errcode = '55R01',
+        hint = format('Run: create policy rowhook on %s to %I using (true)', target, current_user);
   end if;
 end $$;
 
@@ -78,7 +79,8 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off as $$
     union
     select found.* from texts,
       regexp_matches(body, $re$(?x)
-        (?: (\m(?:delete\s+from|from|join|update|using|table|merge\s+into)\M | ,) [\s(]* (?:only\s+)? )?  # what leads to a table
+        # what leads to a table
+        (?: (\m(?:delete\s+from|from|join|update|using|table|merge\s+into)\M | ,) [\s(]* (?:only\s+)? )?
         (?: ("(?:[^"]|"")+" | [\w$]+) [.] )?  # a schema
         ("(?:[^"]|"")+" | [\w$]+)  # a name
         (\s*[(])?  # what follows a function
@@ -89,10 +91,12 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off as $$
         from unnest(word[2:3]) as part
       ) as parsed (names),
       lateral (
-        select array(select oid from pg_namespace where nspname = any (case when names[1] is null then schemas else names[1:1] end))
+        select array(select oid from pg_namespace
+          where nspname = any (case when names[1] is null then schemas else names[1:1] end))
       ) as searched (homes),
       lateral (
-        select case when relkind = 'v' and (pg_has_role(relowner, 'usage') or reloptions::text ~ 'security_invoker=(t|on|y|1)')
+        select case when relkind = 'v'
+          and (pg_has_role(relowner, 'usage') or reloptions::text ~ 'security_invoker=(t|on|y|1)')
           then pg_get_viewdef(oid) end, oid, lower(word[1])
         from pg_class where word[1] is not null and relname = names[2] and relnamespace = any (homes)
         union all

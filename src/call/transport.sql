@@ -82,7 +82,8 @@ begin
       end) end;
     -- Only a failed connect, or a gateway that found no runtime, is tried again.
     exit when attempt = 2
-      or not coalesce(status in (502, 503), error ~* 'resolve|(failed to|n.t|not|ssl)[ _]connect|in connection to'::text);
+      or not coalesce(status in (502, 503),
+        error ~* 'resolve|(failed to|n.t|not|ssl)[ _]connect|in connection to'::text);
     exit when not rowhook.pause_to_retry(deadline);
     wait_ms := greatest(1, date_part('epoch'::text, deadline - clock_timestamp()) * 1000::float8);
   end loop;

@@ -37,7 +37,8 @@ declare
   virtual text;
 begin
   select json_agg(
-      case when name = any (dropped) then '@dropped' when name = any (hidden) then 'hidden' else rowhook.kind(atttypid) end ||
+      case when name = any (dropped) then '@dropped'
+        when name = any (hidden) then 'hidden' else rowhook.kind(atttypid) end ||
       case when attgenerated <> '' then '* ' else ' ' end || name order by position
     ),
     string_agg(format('"%s"', name), ', ') filter (where attname is null and name <> all (dropped)),

@@ -62,7 +62,8 @@ declare
   callers text;
 begin
   get diagnostics callers = pg_context;
-  return substring(substring(callers from '(?:rowhook_triggers[.]on_[^\n]*\n[^\n]*)?rowhook_triggers[.]on_[^\n]*\n([^\n]*)')
+  return substring(
+    substring(callers from '(?:rowhook_triggers[.]on_[^\n]*\n[^\n]*)?rowhook_triggers[.]on_[^\n]*\n([^\n]*)')
     from '((?:DELETE FROM|UPDATE) (?:ONLY )?".*) WHERE .* OPERATOR[(]');
 end $$;
 

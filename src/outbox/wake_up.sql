@@ -57,6 +57,7 @@ begin
     perform rowhook.renumber(NEW.ctid, first_time => true);
   end if;
   if date_part('epoch', clock_timestamp()) * 1000 >= coalesce(pg_sequence_last_value('rowhook.next_wake_up'), 0) then
+    -- This sequence has the last transaction that sent a wake-up, so that each sends only one.
     if pg_sequence_last_value('rowhook.ringer') is distinct from pg_current_xact_id()::text::bigint then
       perform setval('rowhook.ringer', pg_current_xact_id()::text::bigint), rowhook.wake_up();
     end if;

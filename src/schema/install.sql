@@ -86,7 +86,8 @@ language plpgsql set search_path = pg_catalog, pg_temp set check_function_bodies
 set client_min_messages = warning as $$
 declare
   earlier jsonb := (
-    select coalesce(jsonb_object_agg(proname, jsonb_build_object('id', oid, 'grants', coalesce(proacl, acldefault('f', proowner))::text)), '{}')
+    select coalesce(jsonb_object_agg(proname,
+      jsonb_build_object('id', oid, 'grants', coalesce(proacl, acldefault('f', proowner))::text)), '{}')
     from rowhook.library_functions()
   );
   definition text;
@@ -106,7 +107,8 @@ begin
     select oid from rowhook.library_functions() where oid is distinct from (earlier -> proname ->> 'id')::oid
   ));
   for added in
-    select oid::regprocedure as id, (earlier -> proname ->> 'id')::oid as replaced, earlier -> proname ->> 'grants' as grants
+    select oid::regprocedure as id, (earlier -> proname ->> 'id')::oid as replaced,
+      earlier -> proname ->> 'grants' as grants
     from rowhook.library_functions() where oid <> (earlier -> proname ->> 'id')::oid
   loop
     if exists (select from pg_proc where oid = added.replaced) then

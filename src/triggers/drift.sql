@@ -89,7 +89,8 @@ begin
   state.signature := rowhook.signature(description ->> 'prefix', state.target);
   state.altered := true;
 
-  select array_agg(attname::text), array_agg(attname::text) filter (where attgenerated = '' and attname::text <> all (columns))
+  select array_agg(attname::text),
+    array_agg(attname::text) filter (where attgenerated = '' and attname::text <> all (columns))
   into present, state.undeclared
   from pg_attribute where attrelid = state.target and attnum > 0 and not attisdropped;
   state.missing := (select array_agg(name) from unnest(columns) as name where name <> all (present));

@@ -13,7 +13,8 @@ begin
   left join pg_collation c on c.oid = attcollation
   where attrelid = target and attname::text = any (columns)
   having bool_or(not coalesce(collisdeterministic, true) or typtype <> 'e' and not (
-    coalesce(nullif(typbasetype, 0), atttypid) = any ('{bool,int2,int4,int8,text,varchar,uuid,bytea,date,time,timestamp,timestamptz}'::regtype[])
+    coalesce(nullif(typbasetype, 0), atttypid) = any (
+      '{bool,int2,int4,int8,text,varchar,uuid,bytea,date,time,timestamp,timestamptz}'::regtype[])
     or atttypid = any ('{numeric,bpchar}'::regtype[]) and atttypmod >= 0
   ));
   if nulls is null then

@@ -43,7 +43,8 @@ begin
     -- Version 13 kept it in a comment.
     description := obj_description(to_regproc(format('rowhook_triggers.%I', wanted)), 'pg_proc');
   end if;
-  return description || coalesce((select record from rowhook.shapes where prefix = wanted order by at desc limit 1), '{}');
+  return description
+    || coalesce((select record from rowhook.shapes where prefix = wanted order by at desc limit 1), '{}');
 end $$;
 
 create function rowhook.to_array(list jsonb) returns text[]

@@ -137,7 +137,8 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     select 'assignments', E'\n'
   )
   select jsonb_object_agg(list, coalesce(code, '')) from lists, lateral (
-    select string_agg(format(template, name, place), separator order by case when list ~ 'key' then key_place else place end)
+    select string_agg(format(template, name, place), separator
+      order by case when list ~ 'key' then key_place else place end)
     from columns, lateral (values
       ('old_values', case when hidden then 'null' else 'OLD.%1$I' end),
       ('inserted_values', case when hidden

@@ -63,7 +63,8 @@ begin
   if exists (select from rowhook.postponed where ctid = NEW.ctid) then
     raise 'Rowhook could not finish the hooks of a statement, since % was changed while it ran', NEW.list
       using errcode = '38R01',
-        hint = 'Keep RESET ALL, SET CONSTRAINTS and set_config(''rowhook.…'') out of triggers and functions that a write calls.';
+        hint = 'Keep RESET ALL, SET CONSTRAINTS and set_config(''rowhook.…'') out of '
+          'triggers and functions that a write calls.';
   end if;
   return null;
 end $$;

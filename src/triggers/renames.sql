@@ -33,7 +33,8 @@ create function rowhook.column_pairs(description jsonb, target regclass)
 returns table (was jsonb, now jsonb, restored boolean)
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select was, now, restored
-  from rowhook.shape(target) as shape, lateral (select shape -> 'oid' <> description #> '{shape,oid}') as moved (restored),
+  from rowhook.shape(target) as shape,
+    lateral (select shape -> 'oid' <> description #> '{shape,oid}') as moved (restored),
     rowhook.pair_names(description #> '{shape,columns}', shape -> 'columns', restored)
 $$;
 
@@ -67,7 +68,8 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     select 'event', to_jsonb(earlier.key), to_jsonb(later.key), null
     from jsonb_each(former -> 'events') as earlier join columns c on c.was -> 'name' = earlier.value -> 0
     left join labels l on (old_column, l.was) = (earlier.value -> 0, earlier.value -> 1)
-    join jsonb_each(events) as later on later.value = jsonb_build_array(c.now -> 'name', coalesce(l.now, earlier.value -> 1))
+    join jsonb_each(events) as later
+      on later.value = jsonb_build_array(c.now -> 'name', coalesce(l.now, earlier.value -> 1))
   ) as found (kind, was, now, "column")
   where was <> now
 $$;
@@ -95,7 +97,8 @@ declare
   follower regproc;
 begin
   for follower in
-    select oid from pg_proc where pronamespace = 'rowhook'::regnamespace and proname like 'rename\_in\_%' order by proname
+    select oid from pg_proc
+    where pronamespace = 'rowhook'::regnamespace and proname like 'rename\_in\_%' order by proname
   loop
     execute format('select %s($1, $2, $3)', follower) using former, target, renames;
   end loop;
@@ -112,7 +115,8 @@ $$;
 create function rowhook.renamed_layout(layout text, renames jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select (
-    jsonb_agg(concat(kind, ' ', rowhook.new_name(renames, 'column', name)) order by place) filter (where kind <> '@renames')
+    jsonb_agg(concat(kind, ' ', rowhook.new_name(renames, 'column', name)) order by place)
+      filter (where kind <> '@renames')
     || to_jsonb('@renames ' || rowhook.join_renames((min(name) filter (where kind = '@renames'))::jsonb, renames)::text)
   )::text
   from jsonb_array_elements_text(layout::jsonb) with ordinality as listed (entry, place),

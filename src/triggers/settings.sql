@@ -103,7 +103,8 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     where attrelid = target and attname::text = any (columns) and case
       when typtype = 'e' then false
       when typnamespace <> 'pg_catalog'::regnamespace then true
-      when typname in ('bool', 'int2', 'int4', 'int8', 'numeric', 'text', 'varchar', 'bpchar', 'uuid', 'json', 'jsonb') then false
+      when typname in ('bool', 'int2', 'int4', 'int8', 'numeric', 'text', 'varchar', 'bpchar',
+        'uuid', 'json', 'jsonb') then false
       when typname in ('date', 'timestamp', 'timestamptz') then name in ('DateStyle', 'TimeZone')
       when typname in ('float4', 'float8') then name = 'extra_float_digits'
       else true

@@ -60,7 +60,8 @@ begin
     raise 'There is no table % for the model %', name, model
       using errcode = '55R01', hint = 'Apply your migrations first, or correct the Drizzle table.';
   end if;
-  description := '{"key": [], "hidden": [], "generated": [], "softDelete": [], "required": [], "values": {}, "events": {}}'
+  description := '{"key": [], "hidden": [], "generated": [], "softDelete": [], '
+    '"required": [], "values": {}, "events": {}}'
     || description || jsonb_build_object('table', name, 'comparisons', array(
       select comparison || jsonb_build_object('family', rowhook.family(target, comparison))
       from jsonb_array_elements(description -> 'comparisons') as comparison
@@ -76,7 +77,8 @@ begin
   state := rowhook.inspect_table(description || record);
   placeholders := rowhook.define(definitions, placeholders || rowhook.model_placeholders(description, state));
   execute format('create function rowhook_triggers.%I() returns trigger language plpgsql security definer '
-    'set search_path = pg_catalog, pg_temp as %L', prefix, rowhook.fill_in(rowhook.base_function(description), placeholders));
+    'set search_path = pg_catalog, pg_temp as %L', prefix,
+    rowhook.fill_in(rowhook.base_function(description), placeholders));
   execute rowhook.fill_in(functions, placeholders);
   perform rowhook.restrict(array(select id::oid from rowhook.generated() g where g.prefix = description ->> 'prefix'));
   perform rowhook.attach_functions(description, target);
@@ -102,7 +104,8 @@ begin
   if earlier is not null then
     renames := rowhook.renames_since(earlier, model, target, description -> 'events');
     perform rowhook.raise_drift(model, format('the value %L of "%s" is now %L', value, name, present))
-    from rowhook.missing_values(target, description -> 'values'), rowhook.new_name(renames, 'value', value, name) as present
+    from rowhook.missing_values(target, description -> 'values'),
+      rowhook.new_name(renames, 'value', value, name) as present
     where present <> value and not description -> 'values' -> name ? present;
     perform rowhook.follow_renames(earlier, target, renames) where renames <> '[]';
   end if;
@@ -176,7 +179,8 @@ declare
   -- A table and its partitions may have models of their own, whose triggers then meet on a partition.
   own_suffix text := case when exists (
     select from pg_trigger
-    where (tgrelid = target or tgrelid in (select relid from pg_partition_tree(target))) and tgname ~ '^(aa|zz)_rowhook_'
+    where (tgrelid = target or tgrelid in (select relid from pg_partition_tree(target)))
+      and tgname ~ '^(aa|zz)_rowhook_'
   ) then suffix else '' end;
   tracks_moves boolean := description ? 'tracksMoves'
     and (rowhook.has_relatives(target) or pg_partition_root(target) is not null);

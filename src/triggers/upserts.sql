@@ -76,7 +76,8 @@ declare
   conflict boolean;
 begin
   select string_agg(format('count(*) filter (where %1$s) = 2 and count(distinct row(%2$s)) filter (where %1$s) = 1',
-    concat_ws(' and ', 'true', pg_get_expr(indpred, indrelid), case when not indnullsnotdistinct then not_null end), key), ' or ')
+    concat_ws(' and ', 'true', pg_get_expr(indpred, indrelid), case when not indnullsnotdistinct then not_null end),
+    key), ' or ')
   into tests
   from pg_index, lateral (
     select string_agg(concat('(', term, ')', ' collate ' || nullif(indcollation[number - 1], 0)::regcollation), ', '),

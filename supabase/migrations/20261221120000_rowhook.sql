@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"27505686472c35a8c698b428e71589d8"}
+-- rowhook-migration {"version":14,"installs":{},"library":"9315c49b767dd1282d0255de63d3557f"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"50edf469075eb412"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
@@ -1523,7 +1523,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '27505686472c35a8c698b428e71589d8de7575581fe94f2fb0e1275c72388ec8';
+  checksum constant text := '9315c49b767dd1282d0255de63d3557f4570ae5b06e3ea638418330c6de32f83';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -1616,7 +1616,8 @@ language plpgsql set search_path = pg_catalog, pg_temp set check_function_bodies
 set client_min_messages = warning as $$
 declare
   earlier jsonb := (
-    select coalesce(jsonb_object_agg(proname, jsonb_build_object('id', oid, 'grants', coalesce(proacl, acldefault('f', proowner))::text)), '{}')
+    select coalesce(jsonb_object_agg(proname,
+      jsonb_build_object('id', oid, 'grants', coalesce(proacl, acldefault('f', proowner))::text)), '{}')
     from rowhook.library_functions()
   );
   definition text;
@@ -1636,7 +1637,8 @@ begin
     select oid from rowhook.library_functions() where oid is distinct from (earlier -> proname ->> 'id')::oid
   ));
   for added in
-    select oid::regprocedure as id, (earlier -> proname ->> 'id')::oid as replaced, earlier -> proname ->> 'grants' as grants
+    select oid::regprocedure as id, (earlier -> proname ->> 'id')::oid as replaced,
+      earlier -> proname ->> 'grants' as grants
     from rowhook.library_functions() where oid <> (earlier -> proname ->> 'id')::oid
   loop
     if exists (select from pg_proc where oid = added.replaced) then
@@ -1739,7 +1741,8 @@ declare
   release text := case when same_release then coalesce(rowhook.note(topic), '') end;
   -- The version is that of the protocol, not of the schema.
   heading text := format(
-    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,"actor":%s,"timeout":%s,"trace":%s,"ran":%s%s',
+    '{"version":12,"schema":%s,"id":"%s","model":%s,"phase":"%s","layout":%s,'
+      '"actor":%s,"timeout":%s,"trace":%s,"ran":%s%s',
     rowhook.version(), gen_random_uuid(), to_json(model), phase, to_json(layout),
     to_json(coalesce(actor, rowhook.actor())), rowhook.time_to_wait(endpoint.timeout_ms), tracing::text, to_json(ran),
     ',"release":' || to_json(release)::text
@@ -1782,7 +1785,9 @@ begin
     if reply ? 'run' then
       earlier := rowhook.apply_settings(rowhook.pinned('text', 'sql'));
       traceparent := coalesce(current_setting('rowhook.traceparent', true), '');
-      for statement, index in select value, ordinality - 1 from jsonb_array_elements(reply -> 'run') with ordinality loop
+      for statement, index in
+        select value, ordinality - 1 from jsonb_array_elements(reply -> 'run') with ordinality
+      loop
         -- A runtime of version 12 does not know `ran`, and does those steps' writes again.
         continue when not reply ? 'schema' and statement ->> 'by' = any (ran);
         perform set_config('rowhook.stack', stack || E'\n' || (statement ->> 'by'), true),
@@ -2140,7 +2145,8 @@ declare
   size bigint := 0;
   heading text := '"names":[],"kinds":[]';
 begin
-  perform set_config('search_path', rowhook.hook_path(), true), set_config('TimeZone', coalesce(time_zone, 'UTC'), true);
+  perform set_config('search_path', rowhook.hook_path(), true),
+    set_config('TimeZone', coalesce(time_zone, 'UTC'), true);
   perform rowhook.check_row_security(statement);
   if wanted is not null then
     -- Opening runs nothing, so this block costs no subtransaction id.
@@ -2236,7 +2242,8 @@ begin
     select from unnest(commands) as command where rowhook.hides_rows(target, command)
   ) then
     raise 'Row security would hide rows of % from a hook, which runs as %', target, current_user
-      using errcode = '55R01', hint = format('Run: create policy rowhook on %s to %I using (true)', target, current_user);
+      using errcode = '55R01',
+        hint = format('Run: create policy rowhook on %s to %I using (true)', target, current_user);
   end if;
 end $$;
 
@@ -2253,7 +2260,8 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off as $$
     union
     select found.* from texts,
       regexp_matches(body, $re$(?x)
-        (?: (\m(?:delete\s+from|from|join|update|using|table|merge\s+into)\M | ,) [\s(]* (?:only\s+)? )?  # what leads to a table
+        # what leads to a table
+        (?: (\m(?:delete\s+from|from|join|update|using|table|merge\s+into)\M | ,) [\s(]* (?:only\s+)? )?
         (?: ("(?:[^"]|"")+" | [\w$]+) [.] )?  # a schema
         ("(?:[^"]|"")+" | [\w$]+)  # a name
         (\s*[(])?  # what follows a function
@@ -2264,10 +2272,12 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off as $$
         from unnest(word[2:3]) as part
       ) as parsed (names),
       lateral (
-        select array(select oid from pg_namespace where nspname = any (case when names[1] is null then schemas else names[1:1] end))
+        select array(select oid from pg_namespace
+          where nspname = any (case when names[1] is null then schemas else names[1:1] end))
       ) as searched (homes),
       lateral (
-        select case when relkind = 'v' and (pg_has_role(relowner, 'usage') or reloptions::text ~ 'security_invoker=(t|on|y|1)')
+        select case when relkind = 'v'
+          and (pg_has_role(relowner, 'usage') or reloptions::text ~ 'security_invoker=(t|on|y|1)')
           then pg_get_viewdef(oid) end, oid, lower(word[1])
         from pg_class where word[1] is not null and relname = names[2] and relnamespace = any (homes)
         union all
@@ -2415,7 +2425,8 @@ begin
       end) end;
     -- Only a failed connect, or a gateway that found no runtime, is tried again.
     exit when attempt = 2
-      or not coalesce(status in (502, 503), error ~* 'resolve|(failed to|n.t|not|ssl)[ _]connect|in connection to'::text);
+      or not coalesce(status in (502, 503),
+        error ~* 'resolve|(failed to|n.t|not|ssl)[ _]connect|in connection to'::text);
     exit when not rowhook.pause_to_retry(deadline);
     wait_ms := greatest(1, date_part('epoch'::text, deadline - clock_timestamp()) * 1000::float8);
   end loop;
@@ -2604,7 +2615,8 @@ declare
   virtual text;
 begin
   select json_agg(
-      case when name = any (dropped) then '@dropped' when name = any (hidden) then 'hidden' else rowhook.kind(atttypid) end ||
+      case when name = any (dropped) then '@dropped'
+        when name = any (hidden) then 'hidden' else rowhook.kind(atttypid) end ||
       case when attgenerated <> '' then '* ' else ' ' end || name order by position
     ),
     string_agg(format('"%s"', name), ', ') filter (where attname is null and name <> all (dropped)),
@@ -2715,7 +2727,8 @@ declare
   callers text;
 begin
   get diagnostics callers = pg_context;
-  return substring(substring(callers from '(?:rowhook_triggers[.]on_[^\n]*\n[^\n]*)?rowhook_triggers[.]on_[^\n]*\n([^\n]*)')
+  return substring(
+    substring(callers from '(?:rowhook_triggers[.]on_[^\n]*\n[^\n]*)?rowhook_triggers[.]on_[^\n]*\n([^\n]*)')
     from '((?:DELETE FROM|UPDATE) (?:ONLY )?".*) WHERE .* OPERATOR[(]');
 end $$;
 
@@ -4469,6 +4482,7 @@ begin
     perform rowhook.renumber(NEW.ctid, first_time => true);
   end if;
   if date_part('epoch', clock_timestamp()) * 1000 >= coalesce(pg_sequence_last_value('rowhook.next_wake_up'), 0) then
+    -- This sequence has the last transaction that sent a wake-up, so that each sends only one.
     if pg_sequence_last_value('rowhook.ringer') is distinct from pg_current_xact_id()::text::bigint then
       perform setval('rowhook.ringer', pg_current_xact_id()::text::bigint), rowhook.wake_up();
     end if;
@@ -6642,7 +6656,8 @@ begin
   state.signature := rowhook.signature(description ->> 'prefix', state.target);
   state.altered := true;
 
-  select array_agg(attname::text), array_agg(attname::text) filter (where attgenerated = '' and attname::text <> all (columns))
+  select array_agg(attname::text),
+    array_agg(attname::text) filter (where attgenerated = '' and attname::text <> all (columns))
   into present, state.undeclared
   from pg_attribute where attrelid = state.target and attnum > 0 and not attisdropped;
   state.missing := (select array_agg(name) from unnest(columns) as name where name <> all (present));
@@ -6795,7 +6810,8 @@ begin
   left join pg_collation c on c.oid = attcollation
   where attrelid = target and attname::text = any (columns)
   having bool_or(not coalesce(collisdeterministic, true) or typtype <> 'e' and not (
-    coalesce(nullif(typbasetype, 0), atttypid) = any ('{bool,int2,int4,int8,text,varchar,uuid,bytea,date,time,timestamp,timestamptz}'::regtype[])
+    coalesce(nullif(typbasetype, 0), atttypid) = any (
+      '{bool,int2,int4,int8,text,varchar,uuid,bytea,date,time,timestamp,timestamptz}'::regtype[])
     or atttypid = any ('{numeric,bpchar}'::regtype[]) and atttypmod >= 0
   ));
   if nulls is null then
@@ -6962,7 +6978,8 @@ begin
     -- Version 13 kept it in a comment.
     description := obj_description(to_regproc(format('rowhook_triggers.%I', wanted)), 'pg_proc');
   end if;
-  return description || coalesce((select record from rowhook.shapes where prefix = wanted order by at desc limit 1), '{}');
+  return description
+    || coalesce((select record from rowhook.shapes where prefix = wanted order by at desc limit 1), '{}');
 end $$;
 
 create function rowhook.to_array(list jsonb) returns text[]
@@ -7325,7 +7342,8 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     select 'assignments', E'\n'
   )
   select jsonb_object_agg(list, coalesce(code, '')) from lists, lateral (
-    select string_agg(format(template, name, place), separator order by case when list ~ 'key' then key_place else place end)
+    select string_agg(format(template, name, place), separator
+      order by case when list ~ 'key' then key_place else place end)
     from columns, lateral (values
       ('old_values', case when hidden then 'null' else 'OLD.%1$I' end),
       ('inserted_values', case when hidden
@@ -7458,7 +7476,8 @@ begin
   if exists (select from rowhook.postponed where ctid = NEW.ctid) then
     raise 'Rowhook could not finish the hooks of a statement, since % was changed while it ran', NEW.list
       using errcode = '38R01',
-        hint = 'Keep RESET ALL, SET CONSTRAINTS and set_config(''rowhook.…'') out of triggers and functions that a write calls.';
+        hint = 'Keep RESET ALL, SET CONSTRAINTS and set_config(''rowhook.…'') out of '
+          'triggers and functions that a write calls.';
   end if;
   return null;
 end $$;
@@ -7558,7 +7577,8 @@ create function rowhook.column_pairs(description jsonb, target regclass)
 returns table (was jsonb, now jsonb, restored boolean)
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select was, now, restored
-  from rowhook.shape(target) as shape, lateral (select shape -> 'oid' <> description #> '{shape,oid}') as moved (restored),
+  from rowhook.shape(target) as shape,
+    lateral (select shape -> 'oid' <> description #> '{shape,oid}') as moved (restored),
     rowhook.pair_names(description #> '{shape,columns}', shape -> 'columns', restored)
 $$;
 
@@ -7592,7 +7612,8 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     select 'event', to_jsonb(earlier.key), to_jsonb(later.key), null
     from jsonb_each(former -> 'events') as earlier join columns c on c.was -> 'name' = earlier.value -> 0
     left join labels l on (old_column, l.was) = (earlier.value -> 0, earlier.value -> 1)
-    join jsonb_each(events) as later on later.value = jsonb_build_array(c.now -> 'name', coalesce(l.now, earlier.value -> 1))
+    join jsonb_each(events) as later
+      on later.value = jsonb_build_array(c.now -> 'name', coalesce(l.now, earlier.value -> 1))
   ) as found (kind, was, now, "column")
   where was <> now
 $$;
@@ -7620,7 +7641,8 @@ declare
   follower regproc;
 begin
   for follower in
-    select oid from pg_proc where pronamespace = 'rowhook'::regnamespace and proname like 'rename\_in\_%' order by proname
+    select oid from pg_proc
+    where pronamespace = 'rowhook'::regnamespace and proname like 'rename\_in\_%' order by proname
   loop
     execute format('select %s($1, $2, $3)', follower) using former, target, renames;
   end loop;
@@ -7637,7 +7659,8 @@ $$;
 create function rowhook.renamed_layout(layout text, renames jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select (
-    jsonb_agg(concat(kind, ' ', rowhook.new_name(renames, 'column', name)) order by place) filter (where kind <> '@renames')
+    jsonb_agg(concat(kind, ' ', rowhook.new_name(renames, 'column', name)) order by place)
+      filter (where kind <> '@renames')
     || to_jsonb('@renames ' || rowhook.join_renames((min(name) filter (where kind = '@renames'))::jsonb, renames)::text)
   )::text
   from jsonb_array_elements_text(layout::jsonb) with ordinality as listed (entry, place),
@@ -7867,7 +7890,8 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     where attrelid = target and attname::text = any (columns) and case
       when typtype = 'e' then false
       when typnamespace <> 'pg_catalog'::regnamespace then true
-      when typname in ('bool', 'int2', 'int4', 'int8', 'numeric', 'text', 'varchar', 'bpchar', 'uuid', 'json', 'jsonb') then false
+      when typname in ('bool', 'int2', 'int4', 'int8', 'numeric', 'text', 'varchar', 'bpchar',
+        'uuid', 'json', 'jsonb') then false
       when typname in ('date', 'timestamp', 'timestamptz') then name in ('DateStyle', 'TimeZone')
       when typname in ('float4', 'float8') then name = 'extra_float_digits'
       else true
@@ -7947,7 +7971,8 @@ begin
     raise 'There is no table % for the model %', name, model
       using errcode = '55R01', hint = 'Apply your migrations first, or correct the Drizzle table.';
   end if;
-  description := '{"key": [], "hidden": [], "generated": [], "softDelete": [], "required": [], "values": {}, "events": {}}'
+  description := '{"key": [], "hidden": [], "generated": [], "softDelete": [], '
+    '"required": [], "values": {}, "events": {}}'
     || description || jsonb_build_object('table', name, 'comparisons', array(
       select comparison || jsonb_build_object('family', rowhook.family(target, comparison))
       from jsonb_array_elements(description -> 'comparisons') as comparison
@@ -7963,7 +7988,8 @@ begin
   state := rowhook.inspect_table(description || record);
   placeholders := rowhook.define(definitions, placeholders || rowhook.model_placeholders(description, state));
   execute format('create function rowhook_triggers.%I() returns trigger language plpgsql security definer '
-    'set search_path = pg_catalog, pg_temp as %L', prefix, rowhook.fill_in(rowhook.base_function(description), placeholders));
+    'set search_path = pg_catalog, pg_temp as %L', prefix,
+    rowhook.fill_in(rowhook.base_function(description), placeholders));
   execute rowhook.fill_in(functions, placeholders);
   perform rowhook.restrict(array(select id::oid from rowhook.generated() g where g.prefix = description ->> 'prefix'));
   perform rowhook.attach_functions(description, target);
@@ -7989,7 +8015,8 @@ begin
   if earlier is not null then
     renames := rowhook.renames_since(earlier, model, target, description -> 'events');
     perform rowhook.raise_drift(model, format('the value %L of "%s" is now %L', value, name, present))
-    from rowhook.missing_values(target, description -> 'values'), rowhook.new_name(renames, 'value', value, name) as present
+    from rowhook.missing_values(target, description -> 'values'),
+      rowhook.new_name(renames, 'value', value, name) as present
     where present <> value and not description -> 'values' -> name ? present;
     perform rowhook.follow_renames(earlier, target, renames) where renames <> '[]';
   end if;
@@ -8063,7 +8090,8 @@ declare
   -- A table and its partitions may have models of their own, whose triggers then meet on a partition.
   own_suffix text := case when exists (
     select from pg_trigger
-    where (tgrelid = target or tgrelid in (select relid from pg_partition_tree(target))) and tgname ~ '^(aa|zz)_rowhook_'
+    where (tgrelid = target or tgrelid in (select relid from pg_partition_tree(target)))
+      and tgname ~ '^(aa|zz)_rowhook_'
   ) then suffix else '' end;
   tracks_moves boolean := description ? 'tracksMoves'
     and (rowhook.has_relatives(target) or pg_partition_root(target) is not null);
@@ -8219,7 +8247,8 @@ declare
   conflict boolean;
 begin
   select string_agg(format('count(*) filter (where %1$s) = 2 and count(distinct row(%2$s)) filter (where %1$s) = 1',
-    concat_ws(' and ', 'true', pg_get_expr(indpred, indrelid), case when not indnullsnotdistinct then not_null end), key), ' or ')
+    concat_ws(' and ', 'true', pg_get_expr(indpred, indrelid), case when not indnullsnotdistinct then not_null end),
+    key), ' or ')
   into tests
   from pg_index, lateral (
     select string_agg(concat('(', term, ')', ' collate ' || nullif(indcollation[number - 1], 0)::regcollation), ', '),

@@ -112,6 +112,6 @@ Deno.test("after a drop, audit goes on, doctor tells, and serve starts", async (
   const warnings = [];
   const options = { databaseUrl: s.url, secret: s.secret, port: 0, linkPort: 0 };
   const server = await serve(s.hooks, { ...options, warn: (it) => warnings.push(it) });
-  await server.close();
+  await server.stop();
   assert.match(warnings.join(), /no column "legacy"/);
 });

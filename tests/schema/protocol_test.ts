@@ -1,9 +1,19 @@
 import assert from "node:assert/strict";
 import { startStack } from "../support/stack.ts";
 
-/** The SQL functions that the steps of a released runtime call. None may change or go. */
+/** The SQL functions that a released runtime calls by name. None may change or go. */
 const RELEASED = [
-  // Since schema version 12.
+  // Its hooks, its routes and its check of the database call these.
+  "endpoint() rowhook.settings",
+  "models(boolean) record",
+  "oldest_runtime() integer",
+  "publish(text,text,double precision,text[],text[]) void",
+  "quiet(regclass[]) void",
+  "receive(text,text[],text,text,text,text[],text,text) record",
+  "unquiet() void",
+  "version() integer",
+  "writer(regclass) record",
+  // Its steps call these, since schema version 12.
   "add_shares(text,regclass,text,regclass,text,text,anyarray,anyarray,numeric[],integer[],text[]) void",
   "cascades(regclass,text,text) boolean",
   "check_move(text,boolean) boolean",
@@ -11,7 +21,7 @@ const RELEASED = [
   "may_move(text,regclass) boolean",
   "next_number(regclass,text,jsonb,text,text,integer,bigint) text",
   "unique_slug(regclass,text,jsonb,text,boolean,text,integer,text[],text,text[]) text",
-  // Since schema version 13.
+  // And these, since schema version 13.
   "add_to_totals(jsonb[],jsonb[]) void",
   "delete_children(jsonb,tid,oid) void",
   "follow_parents(jsonb,text,jsonb[]) void",
@@ -20,7 +30,7 @@ const RELEASED = [
   "usual(text,text) text",
 ];
 
-Deno.test("the functions that released steps call keep their names and signatures", async () => {
+Deno.test("the functions that released runtimes call keep their names and signatures", async () => {
   await using t = await startStack("", []);
   const present = await t.column(`select concat(oid::regprocedure, ' ', prorettype::regtype)
     from pg_proc where pronamespace = 'rowhook'::regnamespace`);
