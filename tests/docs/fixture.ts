@@ -94,3 +94,10 @@ export const follows = pgTable("follows", {
 });
 export const Article = model(articles);
 export const Follow = model(follows);
+
+// What the recipes leave to the reader.
+export const Link = model(pgTable("Link", { id: integer().primaryKey(), url: text().notNull() }));
+export declare const searchIndex: {
+  upsert(posts: { id: number; title: string }[]): Promise<void>;
+  remove(ids: number[]): Promise<void>;
+};

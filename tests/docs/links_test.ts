@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { posix } from "node:path";
 import { ROOT } from "../support/process.ts";
-import { PAGES, parsePage, readPage } from "./pages.ts";
+import { filesIn, PAGES, parsePage, readPage } from "./pages.ts";
 
 const LINK = /\]\(([^\s)]+)|^\[[^\]^]+\]:\s*(\S+)|\b(?:href|src|srcset)="([^"]+)"/g;
 
@@ -27,16 +27,37 @@ function resolves(page, link) {
   return anchors(file ? readPage(path) : page).includes(anchor);
 }
 
-const brokenLinks = (page) =>
-  page.prose.flatMap((line, index) =>
-    [...line.replace(/`[^`]*`/g, "").matchAll(LINK)]
-      .map((match) => match[1] ?? match[2] ?? match[3])
-      .filter((link) => !resolves(page, link))
-      .map((link) => `${page.path}:${index + 1}: ${link}`)
+const linksOf = (page) =>
+  page.prose.flatMap((text, index) =>
+    [...text.replace(/`[^`]*`/g, "").matchAll(LINK)]
+      .map((match) => ({ line: index + 1, link: match[1] ?? match[2] ?? match[3] }))
   );
+
+const brokenLinks = (page) =>
+  linksOf(page).filter(({ link }) => !resolves(page, link))
+    .map(({ line, link }) => `${page.path}:${line}: ${link}`);
 
 Deno.test("every relative link and anchor in the manual resolves", () => {
   assert.deepEqual(PAGES.flatMap(brokenLinks), []);
+});
+
+Deno.test("every page and heading that the code names exists", () => {
+  const files = ["src", "tests", "bench", "functions", "npm"].flatMap(filesIn)
+    .filter((path) => /\.(ts|js|sql)$/.test(path) && !/node_modules|docs\/links_test/.test(path));
+  const mentions = files.flatMap((path) =>
+    (readFileSync(ROOT + path, "utf8").match(/\bdocs\/[\w/-]+\.md(#[\w-]+)?/g) ?? [])
+      .map((link) => ({ path, link }))
+  );
+  assert.ok(mentions.length > 0);
+  assert.deepEqual(mentions.filter(({ link }) => !resolves({ path: "README.md" }, link)), []);
+});
+
+Deno.test("every page is listed in the README or in the reference's index", () => {
+  const listed = ["README.md", "docs/reference/README.md"].map(readPage).flatMap((index) =>
+    linksOf(index).map(({ link }) => posix.join(posix.dirname(index.path), link))
+  );
+  const pages = PAGES.map(({ path }) => path);
+  assert.deepEqual(pages.filter((path) => !listed.includes(path)), ["README.md"]);
 });
 
 Deno.test("a missing page, heading or image is reported with its line", () => {

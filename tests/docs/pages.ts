@@ -28,3 +28,19 @@ export const filesIn = (folder) =>
 export const PAGES = ["README.md", ...filesIn("docs")]
   .filter((path) => path.endsWith(".md"))
   .map(readPage);
+
+/** The file that a block is, or is added to, if its first line names one. */
+export const fileOf = ({ lines }) => /^\/\/ ([\w/.-]+\.m?[jt]s)(?:$|, )/.exec(lines[0])?.[1];
+
+/** The blocks under one second-level heading, each with its `text`. */
+export function blocksUnder({ path, prose, blocks }, heading) {
+  const start = prose.indexOf(`## ${heading}`);
+  if (start < 0) throw new Error(`${path} has no heading "${heading}"`);
+  const end = prose.findIndex((line, index) => index > start && line.startsWith("## "));
+  return blocks.filter(({ line }) => line > start && (end < 0 || line <= end))
+    .map((block) => ({ ...block, text: block.lines.join("\n") }));
+}
+
+/** The words of a shell command that has no more syntax than double quotes. */
+export const wordsOf = (command) =>
+  command.match(/"[^"]*"|\S+/g).map((word) => word.replace(/^"|"$/g, ""));

@@ -35,9 +35,16 @@ export const samplesOf = (pages) =>
     /^(ts|typescript)$/.test(language)
   );
 
-/** The text of a sample's file. Blank lines keep the page's numbering. */
-export function sourceOf({ line, lines }, globalsUrl) {
-  // The fixture stands in for the reader's own files.
-  const code = lines.join("\n").replace(/(?<=from )"\.\.?\/[^"]*"/g, `"${FIXTURE}"`);
-  return `import "${globalsUrl}";${"\n".repeat(line - 1)}${code}`;
+/** Where a sample is written, by its place among all samples. */
+export const pathOf = (samples, index) => `${index}/${samples[index].path}.ts`;
+
+/** The text of a sample's file in the folder at `url`. Blank lines keep the page's numbering. */
+export function sourceOf(samples, index, url) {
+  const { path, line, lines } = samples[index];
+  // The fixture stands in for those of the reader's files that the page does not print.
+  const code = lines.join("\n").replace(/(?<=from ")\.\.?\/([^"]*)/g, (_, file) => {
+    const printed = samples.findIndex((it) => it.path === path && it.lines[0] === `// ${file}`);
+    return printed < 0 ? FIXTURE : `${url}/${pathOf(samples, printed)}`;
+  });
+  return `import "${url}/globals.ts";${"\n".repeat(line - 1)}${code}`;
 }

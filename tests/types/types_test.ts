@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url";
 import { PAGES, parsePage } from "../docs/pages.ts";
 import { folderWith, ROOT } from "../support/process.ts";
 import { MISTAKES, MISTAKES_SOURCE } from "./mistakes.ts";
-import { globals, samplesOf, sourceOf } from "./samples.ts";
+import { globals, pathOf, samplesOf, sourceOf } from "./samples.ts";
 
 /** Each subject may have a types.ts, in which every wrong use is marked as an expected error. */
 const TYPED = readdirSync(`${ROOT}tests`).map((name) => `tests/${name}/types.ts`)
@@ -27,9 +27,9 @@ async function compile() {
   });
   const files = ["mistakes.ts", ...TYPED.map((path) => ROOT + path)];
   const samples = [...SAMPLES, ...samplesOf([parsePage("wrong.md", WRONG_PAGE)])];
-  for (const [index, sample] of samples.entries()) {
-    files.push(`${index}/${sample.path}.ts`);
-    await folder.write(files.at(-1), sourceOf(sample, `${pathToFileURL(folder.path)}/globals.ts`));
+  for (const index of samples.keys()) {
+    files.push(pathOf(samples, index));
+    await folder.write(files.at(-1), sourceOf(samples, index, pathToFileURL(folder.path)));
   }
   const { stderr } = await new Deno.Command(Deno.execPath(), {
     args: ["check", "--quiet", "--config", `${ROOT}deno.json`, ...files],
