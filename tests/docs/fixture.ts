@@ -77,6 +77,7 @@ export declare function sendText(
 ): Promise<void>;
 
 export const feed = pgTable("feed", { postId: integer(), title: text() });
+export declare function refund(context: Context<typeof orders.$inferSelect>): void;
 export declare function sync(context: Context<typeof orders.$inferSelect>): void;
 
 // The tutorial's own files.

@@ -70,7 +70,7 @@ export async function freshProject(files) {
     return text;
   }
 
-  /** Puts pnpm on the PATH, with its answers on install scripts, as docs/install.md has them. */
+  /** Puts pnpm on the PATH, with its answers on install scripts, as docs/reference/packages.md has them. */
   async function usePnpm(...more) {
     await run("npm", "install", "--global", "--force", "--prefix", machine.path, "pnpm@12.30.1");
     const answers = [

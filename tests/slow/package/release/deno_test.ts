@@ -1,4 +1,4 @@
-// A Deno project with no npm and no lockfile, which maps Rowhook to a clone as docs/install.md says.
+// A Deno project with no npm and no lockfile, which maps Rowhook to a clone as docs/reference/packages.md says.
 import assert from "node:assert/strict";
 import { readFileSync, rmSync } from "node:fs";
 import postgres from "postgres";
@@ -6,7 +6,7 @@ import { ROOT } from "../../../support/process.ts";
 import { cloneWorkTree, freshProject } from "../project.ts";
 
 const [, CONFIG] = /^```json\n(\{\n {2}"imports"[^]*?)^```/m
-  .exec(readFileSync(`${ROOT}docs/install.md`, "utf8"));
+  .exec(readFileSync(`${ROOT}docs/reference/packages.md`, "utf8"));
 
 Deno.test("Deno alone", async (t) => {
   await using clone = await cloneWorkTree();
