@@ -10,7 +10,16 @@ import manifest from "../package.json" with { type: "json" };
 import { messageOf } from "../src/errors.ts";
 
 const ROOT = join(import.meta.dirname!, "..");
-const INPUTS = ["package.json", "README.md", "LICENSE", "npm", "src", "functions", "supabase"];
+const INPUTS = [
+  "package.json",
+  "README.md",
+  "LICENSE",
+  "docs",
+  "npm",
+  "src",
+  "functions",
+  "supabase",
+];
 const TARBALL = `${manifest.name}-${manifest.version}.tgz`;
 
 function pack(output: string): void {
