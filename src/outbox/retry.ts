@@ -12,7 +12,7 @@ import type { DeliveryOptions, ListenerOptions } from "../model/options.ts";
 import { codeOf } from "../postgres/client.ts";
 import { storable } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
-import { rateLimitOf } from "./rate_limit.ts";
+import { rateLimitOf } from "../values/rate_limit.ts";
 
 const HOUR = 3600_000;
 const DAY = 24 * HOUR;

@@ -10,7 +10,7 @@ import {
   RetryLaterError,
   step,
 } from "../mod.ts";
-import { rateLimitOf } from "../outbox/rate_limit.ts";
+import { rateLimitOf } from "../values/rate_limit.ts";
 import { Definition } from "./support/definition.ts";
 
 /** An address, a URL or a user's id. */

@@ -23,9 +23,8 @@ Deno.test("list prints the example's hooks in running order", async () => {
   const { pipelines } = JSON.parse(
     (await runCli(["--json", "list", "--model", "accounts"])).stdout,
   );
-  assert.deepEqual(pipelines.flatMap(({ flows }) => flows[0].steps[0].conditions), [
-    "balanceCents changed",
-  ]);
+  const steps = pipelines.flatMap(({ flows }) => flows.flatMap(({ steps }) => steps));
+  assert.deepEqual(steps.flatMap(({ conditions }) => conditions), ["balanceCents changed"]);
   assertFails(await runCli(["list", "--model", "post"]), 1, /no model "post": use posts, comments/);
 });
 

@@ -25,7 +25,36 @@ Deno.test("the example loads by its own deno.json, with no lockfile or node_modu
 
 Deno.test("a function loads no development code and no file system module", async () => {
   const modules = await modulesLoadedBy("hooks.ts", EXAMPLE);
-  assert.ok(modules.includes("src/outbox/worker.ts"));
+  for (const name of ["outbox/worker", "steps/mod"]) assert.ok(modules.includes(`src/${name}.ts`));
   const unwanted = /^(src\/(cli|console|embedded|testing|migrations|server|call\/link)\/|node:fs)/;
   assert.deepEqual(modules.filter((name) => unwanted.test(name)), []);
+});
+
+Deno.test("a call loads neither the worker nor the mailer", async () => {
+  for (const entry of ["src/mod.ts", "src/steps/mod.ts"]) {
+    const { roots, modules } = JSON.parse(
+      await run(Deno.execPath(), ["info", "--quiet", "--json", entry], { cwd: ROOT }),
+    );
+    const eager = new Set(roots);
+    for (const specifier of eager) {
+      const { dependencies = [] } = modules.find((it) => it.specifier === specifier) ?? {};
+      for (const { code, isDynamic } of dependencies) {
+        if (code && !isDynamic) eager.add(code.specifier);
+      }
+    }
+    const atStart = [...eager];
+    assert.ok(atStart.some((it) => it.startsWith("npm:drizzle-orm")));
+    const heavy = /src\/outbox\/|src\/webhook\/|^npm:nodemailer/;
+    assert.deepEqual(atStart.filter((it) => heavy.test(it)), []);
+  }
+});
+
+Deno.test("the function's deno.json names the same versions as the project's", async () => {
+  const read = async (path) => JSON.parse(await Deno.readTextFile(`${ROOT}${path}`));
+  const project = await read("deno.json");
+  const { imports, lock } = await read("functions/rowhook/deno.json");
+  for (const [name, target] of Object.entries(imports)) {
+    assert.equal(target.replace("../../", "./"), project.imports[name]);
+  }
+  assert.equal(lock, false, "Deno 2.1.4 cannot read a lockfile that a current Deno wrote");
 });

@@ -251,15 +251,6 @@ Deno.test("fakes belong to one test, and leave the application as it was", async
   assert.equal(describe(), before);
 });
 
-Deno.test("nothing that a deployed function loads has the kit in it", async () => {
-  const { stdout } = await new Deno.Command(Deno.execPath(), {
-    args: ["info", "--json", new URL("../../functions/rowhook/index.ts", import.meta.url).href],
-  }).output();
-  const modules = JSON.parse(new TextDecoder().decode(stdout)).modules.map((it) => it.specifier);
-  assert.ok(modules.some((name) => name.endsWith("/src/steps/notify.ts")));
-  assert.deepEqual(modules.filter((name) => name.includes("/src/testing/")), []);
-});
-
 Deno.test("partitions, other schemas and awkward names are recorded", async () => {
   const items = pgSchema("My 'Shop'").table('100% "$body$"', { id: integer(), "it's": text() });
   const Item = model(items);

@@ -9,6 +9,7 @@ import { SMTPServer } from "smtp-server";
 export interface CaughtMail {
   readonly to: string[];
   readonly subject: string;
+  readonly html?: string;
 }
 
 export interface MailCatcher extends AsyncDisposable {
@@ -26,8 +27,8 @@ export async function startMailCatcher(caught: (mail: CaughtMail) => void): Prom
       session: { envelope: { rcptTo: { address: string }[] } },
       done: () => void,
     ) {
-      const { subject = "" } = await PostalMime.parse(Buffer.concat(await stream.toArray()));
-      caught({ to: session.envelope.rcptTo.map(({ address }) => address), subject });
+      const { subject = "", html } = await PostalMime.parse(Buffer.concat(await stream.toArray()));
+      caught({ to: session.envelope.rcptTo.map(({ address }) => address), subject, html });
       done();
     },
   });

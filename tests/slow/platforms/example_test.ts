@@ -39,13 +39,13 @@ Deno.test("the example app", { ignore: NO_NPM }, async (t) => {
         insert into posts (title, status) values ('Añil', 'published') returning slug`;
       assert.equal(slug, ["anil", "anil-2", "anil-3"][index]);
 
-      const { to, raw } = await until(async () => {
+      const { to, html } = await until(async () => {
         await supabase.runJob("rowhook-sweep");
         assert.doesNotMatch(server.log, /"level":"error"/);
         return mails.pop();
       });
       assert.deepEqual(to, ["a@example.com"]);
-      assert.ok(raw.includes(`example.com/${slug}"`), raw);
+      assert.ok(html.includes(`example.com/${slug}"`), html);
       await until(async () => (await sql`select from rowhook.workers`).count === 0);
     });
   }

@@ -6,9 +6,8 @@ import { install } from "../../../src/schema/install.ts";
 import { createDatabase } from "../../support/database.ts";
 import { TOKEN, wakeUp, webhook } from "../../support/edge.ts";
 import { provideHttp } from "../../support/http_extension.ts";
-import { ROOT } from "../../support/process.ts";
 import { failure, NOTES, until } from "../../support/stack.ts";
-import { NO_NPM, run } from "../../support/tools.ts";
+import { NO_NPM } from "../../support/tools.ts";
 import hooks from "./hooks.ts";
 import { copyProject, denoServe, PLATFORMS } from "./runtimes.ts";
 
@@ -145,38 +144,4 @@ Deno.test("consecutive calls of one hook may reach different processes", async (
   assert.deepEqual(row, { slug: "a-2", body: "A", n: 21 });
   assert.ok(calls.length >= 4, "the last hook alone takes three calls");
   assert.equal(new Set(calls).size, 1);
-});
-
-Deno.test("a call loads neither the worker nor the mailer, and nothing loads the CLI", async () => {
-  for (const entry of ["src/mod.ts", "src/steps/mod.ts"]) {
-    const { roots, modules } = JSON.parse(
-      await run(Deno.execPath(), ["info", "--quiet", "--json", entry], { cwd: ROOT }),
-    );
-    const reached = (follow) => {
-      const found = new Set(roots);
-      for (const specifier of found) {
-        const { dependencies = [] } = modules.find((it) => it.specifier === specifier) ?? {};
-        for (const { code } of dependencies.filter((it) => it.code && follow(it))) {
-          found.add(code.specifier);
-        }
-      }
-      return [...found];
-    };
-    const atStart = reached(({ isDynamic }) => !isDynamic);
-    assert.ok(atStart.some((it) => it.startsWith("npm:drizzle-orm")));
-    const heavy = /src\/outbox\/|src\/edge\/webhook\/|^npm:nodemailer/;
-    assert.deepEqual(atStart.filter((it) => heavy.test(it)), []);
-    const foreign = /src\/(cli|console|embedded|link|testing)\/|^node:fs/;
-    assert.deepEqual(reached(() => true).filter((it) => foreign.test(it)), []);
-  }
-});
-
-Deno.test("the function's deno.json names the same versions as the project's", async () => {
-  const read = async (path) => JSON.parse(await Deno.readTextFile(`${ROOT}${path}`));
-  const project = await read("deno.json");
-  const { imports, lock } = await read("functions/rowhook/deno.json");
-  for (const [name, target] of Object.entries(imports)) {
-    assert.equal(target.replace("../../", "./"), project.imports[name]);
-  }
-  assert.equal(lock, false, "Deno 2.1.4 cannot read a lockfile that a current Deno wrote");
 });

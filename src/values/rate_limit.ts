@@ -1,6 +1,6 @@
 /** Recognizes a service's rate limit in the error that an HTTP client or an SDK throws. */
 
-import { DEFAULT_PAUSE, retryAfter } from "../values/retry_after.ts";
+import { DEFAULT_PAUSE, retryAfter } from "./retry_after.ts";
 
 /** What a `Response` and the errors of most HTTP clients have. */
 interface HttpResponse {
