@@ -68,15 +68,16 @@ export class SharedCommits {
       text += settings === current ? statements : settings + statements;
       current = settings;
     }
-    const connected = Promise.withResolvers<void>();
+    let onConnected!: () => void;
+    const connected = new Promise<void>((resolve) => onConnected = resolve);
     const shared = new ListenerTransaction(this.#options, "", (waiting) => {
-      if (!waiting) connected.resolve();
+      if (!waiting) onConnected();
     });
     // Deferred triggers may wait for locks too. The time is kept from outside, since a user's trigger
     // could catch the error of a `lock_timeout`, and go on without its work.
     const written = shared.execute(`${text} set constraints all immediate`)
       .then(() => true, () => false);
-    await connected.promise;
+    await connected;
     if (await within(this.#patience(), written)) return shared;
     void shared.rollback();
   }

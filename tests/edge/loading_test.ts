@@ -58,3 +58,21 @@ Deno.test("the function's deno.json names the same versions as the project's", a
   }
   assert.equal(lock, false, "Deno 2.1.4 cannot read a lockfile that a current Deno wrote");
 });
+
+/** The compiler lowers syntax for the package, but adds no missing function. */
+const NOT_IN_NODE_20 =
+  /(?<![`\w.])Deno\.\w+|Promise\.(withResolvers|try)\b|\.groupBy\(|Array\.fromAsync|RegExp\.escape|DisposableStack|\.(union|intersection|difference|isSubsetOf)\(/;
+
+Deno.test("the entry points for Node use no global that Node 20 lacks", async () => {
+  const entries = ["mod", "client/mod", "steps/mod", "steps/nats", "server/mod", "testing/mod"];
+  const loaded = await Promise.all(entries.map((name) => modulesLoadedBy(`src/${name}.ts`)));
+  const files = [...new Set(loaded.flat())].filter((path) => path.startsWith("src/"));
+  for (const name of ["embedded/cluster", "outbox/worker"]) {
+    assert.ok(files.includes(`src/${name}.ts`));
+  }
+  const uses = files.flatMap((path) => {
+    const found = NOT_IN_NODE_20.exec(readFileSync(ROOT + path, "utf8"));
+    return found ? `${path}: ${found[0]}` : [];
+  });
+  assert.deepEqual(uses, []);
+});

@@ -1,7 +1,6 @@
 // The kit as a user runs it: in a process of its own, with no database given.
 import assert from "node:assert/strict";
-import { existsSync, readFileSync } from "node:fs";
-import { modulesLoadedBy } from "../support/modules.ts";
+import { existsSync } from "node:fs";
 import { ROOT } from "../support/process.ts";
 import { until } from "../support/stack.ts";
 
@@ -26,11 +25,4 @@ Deno.test("files under Deno.test and node:test share a server that ends with the
   assert.match(folders[0], /rowhook-postgres-/, "It is a server of the kit's own");
   assert.deepEqual(folders, [folders[0], folders[0]]);
   await until(() => !existsSync(folders[0]), "the server to be removed");
-});
-
-Deno.test("nothing that the kit loads needs a Deno global", async () => {
-  const files = (await modulesLoadedBy("src/testing/mod.ts")).filter((it) => it.startsWith("src/"));
-  assert.ok(files.includes("src/embedded/cluster.ts"));
-  const usesDeno = (path) => /(?<![`\w.])Deno\.\w/.test(readFileSync(ROOT + path, "utf8"));
-  assert.deepEqual(files.filter(usesDeno), []);
 });
