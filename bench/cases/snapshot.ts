@@ -6,10 +6,10 @@ import { insertMany, items, withRowhook } from "../setup.ts";
 
 const CHANGES = 300;
 
-/** A running worker, after `count` deliveries. With `lined`, they all went through `deliveries`. */
-async function after(count, { open, lined = false }) {
+/** A running worker, after `count` deliveries. With `expanded`, they all went through `deliveries`. */
+async function after(count, { open, expanded = false }) {
   let heard;
-  const Item = model(items).on("saved", lined ? { concurrency: 1000 } : {}, () => heard?.());
+  const Item = model(items).on("saved", expanded ? { concurrency: 1000 } : {}, () => heard?.());
   const s = await withRowhook([Item]);
   if (open) {
     await s.session().unsafe("begin isolation level repeatable read; select pg_current_xact_id()");
@@ -32,11 +32,11 @@ async function after(count, { open, lined = false }) {
 
 export async function* snapshot({ size, rounds }) {
   const count = size(150_000);
-  for (const lined of [false, true]) {
-    await using open = await after(count, { open: true, lined });
-    await using usual = await after(count / 10, { open: false, lined });
+  for (const expanded of [false, true]) {
+    await using open = await after(count, { open: true, expanded });
+    await using usual = await after(count / 10, { open: false, expanded });
     yield {
-      name: lined
+      name: expanded
         ? "The same for a listener with `concurrency`"
         : `A hot row's change after ${
           count.toLocaleString("en-US")

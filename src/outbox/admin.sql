@@ -1,4 +1,4 @@
--- Looking at the outbox, and mending it.
+-- Looking at the outbox, and repairing it.
 
 -- For each listener: its state, what waits for it, and how long the oldest of that has been due.
 create function rowhook.status() returns table (

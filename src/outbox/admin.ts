@@ -1,4 +1,4 @@
-/** Looking at the outbox, and mending it. Each function wraps the SQL one of the same purpose. */
+/** Looking at the outbox, and repairing it. Each function wraps the SQL one of the same purpose. */
 
 import type { Sql } from "../postgres/client.ts";
 import type { Text } from "../values/text.ts";

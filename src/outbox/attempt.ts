@@ -20,7 +20,7 @@ import { isWriteBuilder } from "../values/drizzle.ts";
 import { deserialize } from "../values/portable.ts";
 import { literal } from "../values/quote.ts";
 import type { Text } from "../values/text.ts";
-import type { Notes, Work } from "./delivery.ts";
+import type { Metadata, Work } from "./delivery.ts";
 import type { SharedCommits } from "./shared_commits.ts";
 import { type Commit, type ConnectionOptions, ListenerTransaction } from "./transaction.ts";
 
@@ -163,7 +163,7 @@ export class Attempt {
     const { registry } = this.#options;
     const items = this.#works.flatMap((work) => {
       const item = itemOf(registry, work, new WorkScope(work, this, work.actor));
-      work.skipped = !notesOf(work).accepted && !isAccepted(item);
+      work.skipped = !metadataOf(work).accepted && !isAccepted(item);
       return work.skipped ? [] : item;
     });
     if (items.length === 0) return;
@@ -238,13 +238,13 @@ function itemOf(registry: Registry, work: Work, scope: Scope): BatchItem {
   return { hook, scope, change, event: plan.events.find(({ name }) => name === own.event)! };
 }
 
-function notesOf({ memory }: Work): Notes {
+function metadataOf({ memory }: Work): Metadata {
   return memory === null ? {} : JSON.parse(memory);
 }
 
 /** For a listener's `failed`, the error that made the dead letter. Only its text was stored. */
 function errorOf(work: Work): Error | undefined {
-  const { error } = notesOf(work);
+  const { error } = metadataOf(work);
   if (error === undefined) return undefined;
   return Object.assign(new Error(error.split(/\n\s+at /)[0]), { stack: `Error: ${error}` });
 }

@@ -3,14 +3,14 @@
 import type { Delivery } from "./delivery.ts";
 
 const BUDGET = 32 * 1024 * 1024;
-/** Rows that are loaded ahead of their turn get half of the budget, and so does one batch. */
+/** Rows that are loaded ahead of their calls get half of the budget, and so does one batch. */
 export const HALF_BUDGET = BUDGET / 2;
 /** A row this small is always loaded ahead, and a row that is this large never is. */
 const [SMALL, LARGE] = [2 * 1024, 64 * 1024];
 
 export class ByteBudget {
   #used = 0;
-  /** The deliveries that were loaded when their turn came. */
+  /** The deliveries that were loaded only when their calls began. */
   readonly #large = new Set<Delivery>();
   readonly #waiting = new Map<readonly Delivery[], () => void>();
 

@@ -16,7 +16,7 @@ export interface Work {
   new: Text;
   readonly actor: Text[];
   readonly chain: string | null;
-  /** A JSON object with what `once` has remembered, and the members of `Notes`. */
+  /** A JSON object with what `once` has remembered, and the members of `Metadata`. */
   memory: string | null;
   /** How long the listener took, in milliseconds, once it has ended. */
   ms: number;
@@ -25,7 +25,7 @@ export interface Work {
 }
 
 /** What the outbox keeps in a change's `memory`, where it survives being a dead letter. */
-export interface Notes {
+export interface Metadata {
   /** Set if `when` has accepted the change already, ahead of debouncing. */
   readonly accepted?: true;
   /** For a listener's `failed`: the message and stack of the error that made the dead letter. */
@@ -44,18 +44,20 @@ export interface Delivery extends Work {
   readonly size: number;
   /** Whether those count against the worker's memory: they are loaded, or being loaded. */
   loaded: boolean;
+
+  // Only a claimed delivery has the rest.
   /** How many attempts it has used up. */
-  readonly failures: number;
+  readonly failures?: number;
   /** How often a call with no other change in it has failed, also if that used up no attempt. */
-  readonly loneFailures: number;
+  readonly loneFailures?: number;
   /** Whether it was claimed to find out if a failing batch listener works again. */
-  readonly probe: boolean;
+  readonly probe?: boolean;
   /** How long ago a service first asked it to wait, if one has. */
-  readonly throttledMs: number | null;
+  readonly throttledMs?: number | null;
   /** Set after a batch that it was in has failed. */
-  readonly largestBatch: number | null;
+  readonly largestBatch?: number | null;
   /** The same for all that were claimed for one call of a batch listener. */
-  readonly call: string | null;
+  readonly call?: string | null;
 }
 
 /** What becomes of a delivery whose call failed. `rowhook.fail` reads it. */

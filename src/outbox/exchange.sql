@@ -8,6 +8,21 @@ begin
   return (select at from rowhook.changes_in((rowhook.lease_of(0)).ids, 1));
 end $$;
 
+-- Whether an exchange has anything to do, and if not, when it will. It only reads, so an idle poll takes no lock.
+create function rowhook.look(
+  request jsonb, since timestamptz, queue rowhook.queue, out has_work boolean, out due timestamptz, out oldest timestamptz
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  has_work := request -> 'report' <> '{}' or rowhook.oldest_unclaimed() is not null;
+  if not has_work then
+    select min(first) filter (where want::integer > 0), min(first) into due, oldest
+    from jsonb_each((request -> 'wants') - queue.paused) as listener (name, want), rowhook.next_due(name, since) as first;
+    has_work := (due <= rowhook.now()) is true or queue is distinct from rowhook.with_listeners(queue)
+      or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp());
+  end if;
+end $$;
+
 -- Renews a worker's lease if it is half spent. False if the lease was taken over, or if this request
 -- was delayed by a broken connection and one of a later generation has passed it.
 create function rowhook.check_lease(holder bigint, sent_generation bigint) returns boolean
@@ -21,12 +36,9 @@ begin
   return true;
 end $$;
 
--- Records how a worker's calls ended, and takes back what it no longer wants. Gives the number of
--- deliveries that have become due through that.
-create function rowhook.apply_report(holder bigint, report jsonb, queue rowhook.queue) returns integer
+-- Records how a worker's calls ended, and takes back what it no longer wants.
+create function rowhook.apply_report(holder bigint, report jsonb, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
-declare
-  advanced integer := 0;
 begin
   if report ? 'started' then
     update rowhook.starts s set at = rowhook.now()
@@ -34,10 +46,10 @@ begin
       and at = 'infinity' and s.holder = apply_report.holder;
   end if;
   if report ? 'done' then
-    advanced := rowhook.succeed(holder, report -> 'done');
+    perform rowhook.succeed(holder, report -> 'done');
   end if;
   if report ? 'failures' then
-    advanced := advanced + rowhook.fail(holder, report -> 'failures', queue);
+    perform rowhook.fail(holder, report -> 'failures', queue);
   end if;
   if report ? 'screened' then
     perform rowhook.apply_screening(report -> 'screened');
@@ -50,24 +62,6 @@ begin
     update rowhook.deliveries set largest_batch = null
     where report -> 'recovered' ? listener and worker + 0 = 0 and largest_batch is not null and lone_failures = 0;
   end if;
-  return advanced;
-end $$;
-
--- The queue's state with the pauses and the counts of failed calls that a worker reports.
-create function rowhook.with_failures(queue rowhook.queue, report jsonb) returns rowhook.queue
-language plpgsql set search_path = pg_catalog, pg_temp as $$
-begin
-  if report ? 'pauses' then
-    queue.throttled := queue.throttled || (
-      select jsonb_object_agg(key,
-        greatest((queue.throttled ->> key)::timestamptz, rowhook.now() + value::float8 * interval '1 ms'))
-      from jsonb_each_text(report -> 'pauses')
-    );
-  end if;
-  if report ? 'failedCalls' then
-    queue.failed_calls := jsonb_strip_nulls(queue.failed_calls || (report -> 'failedCalls'));
-  end if;
-  return queue;
 end $$;
 
 -- The queue's state with its lists brought up to date. A listener is `active` if a live worker has it
@@ -91,19 +85,61 @@ begin
   return queue;
 end $$;
 
--- Stores the queue's state, and moves listeners that are no longer `ordered` out of the others' way.
-create function rowhook.store_queue(stored rowhook.queue, queue rowhook.queue) returns void
+-- Stores and gives the queue's state, with the pauses and the counts of failed calls that a worker reports.
+create function rowhook.update_queue(stored rowhook.queue, report jsonb) returns rowhook.queue
 language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  queue rowhook.queue := stored;
 begin
-  update rowhook.queue as q
-  set (active, ordered, throttled, failed_calls) = (queue.active, queue.ordered, queue.throttled, queue.failed_calls)
-  where one;
+  if report ? 'pauses' then
+    queue.throttled := queue.throttled || (
+      select jsonb_object_agg(key,
+        greatest((queue.throttled ->> key)::timestamptz, rowhook.now() + value::float8 * interval '1 ms'))
+      from jsonb_each_text(report -> 'pauses')
+    );
+  end if;
+  queue.failed_calls := jsonb_strip_nulls(queue.failed_calls || coalesce(report -> 'failedCalls', '{}'));
+  queue := rowhook.with_listeners(queue);
+  if queue is distinct from stored then
+    update rowhook.queue as q
+    set (active, ordered, throttled, failed_calls) = (queue.active, queue.ordered, queue.throttled, queue.failed_calls)
+    where one;
+  end if;
+  -- A listener that is no longer `ordered` moves out of the others' way.
   if (queue.ordered @> stored.ordered) is not true then
     perform rowhook.set_aside(array_agg(row_queue), array_agg(listener)) from (
       select distinct row_queue, listener from rowhook.deliveries
       where row_queue is not null and listener_queue = '' and listener <> all (queue.ordered)
     ) as waiting having count(*) > 0;
   end if;
+  return queue;
+end $$;
+
+-- Gives a worker a quarantined delivery alone, or else new changes and the deliveries that are due.
+create function rowhook.assign_work(
+  holder bigint, request jsonb, since timestamptz, last_id bigint, queue rowhook.queue,
+  out leased int8multirange, out claimed bigint[], out alone boolean, out taken integer, out more boolean,
+  out due timestamptz, out oldest timestamptz
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  quota integer := request -> 'quota';
+  oldest_unclaimed timestamptz;
+begin
+  select q.claimed, q.alone, 0, false, rowhook.now() into claimed, alone, taken, more, due
+  from rowhook.claim_quarantined(holder, request -> 'wants', request -> 'options', (request -> 'idle')::boolean, queue) as q;
+  if alone then
+    return;
+  end if;
+  oldest_unclaimed := rowhook.oldest_unclaimed();
+  if oldest_unclaimed is not null and quota > 0 then
+    select t.taken, nullif(t.leased, '{}'), least(since, t.waiting_since) into taken, leased, since
+    from rowhook.take(holder, quota, request -> 'bulk', (request ->> 'stillHeld')::int8multirange, last_id, queue) as t;
+    oldest_unclaimed := case when taken = quota then rowhook.oldest_unclaimed() end;
+  end if;
+  more := oldest_unclaimed is not null;
+  select * into claimed, due, oldest
+  from rowhook.claim(holder, request -> 'wants', request -> 'options', since, oldest_unclaimed, queue);
 end $$;
 
 -- The listeners of which a worker must start nothing that it already holds.
@@ -123,7 +159,7 @@ end $$;
 create function rowhook.exchange(
   runtime integer, holder bigint, request jsonb,
   out alive boolean, out leased int8multirange, out claimed bigint[], out unscreened bigint[],
-  out alone boolean, out taken integer, out advanced boolean, out more boolean,
+  out alone boolean, out taken integer, out more boolean,
   out due_in_ms double precision, out oldest_ms double precision, out stopped text[], out failed_calls jsonb,
   out history boolean, out secured boolean, out deadlock_ms double precision
 )
@@ -132,65 +168,36 @@ set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set work_me
 declare
   last_id bigint := case when pg_current_xact_id_if_assigned() is null
     then coalesce(pg_sequence_last_value('rowhook.changes_id_seq'), 0) end;
-  report jsonb := request -> 'report';
-  wants jsonb := request -> 'wants';
-  quota integer := request -> 'quota';
   since timestamptz := coalesce(to_timestamp(floor((request ->> 'since')::float8) / 1000), '-infinity');
   now timestamptz := rowhook.now();
   queue rowhook.queue;
-  stored rowhook.queue;
-  claim record;
-  oldest_unclaimed timestamptz;
-  due timestamptz := now;
+  has_work boolean;
+  due timestamptz;
   oldest timestamptz;
 begin
+  -- This read waits for a migration that has locked the table, so the check sees the version after it.
+  select * into queue from rowhook.queue q where one;
   if runtime < rowhook.oldest_runtime() then
     raise 'The rowhook schema has been upgraded past this runtime' using errcode = '55R03';
   end if;
-  select true, false, 0, false into alive, alone, taken, advanced;
+  select true, false, 0, false into alive, alone, taken, more;
   perform rowhook.suppress_wake_ups((request -> 'suppressMs')::integer) where request ? 'suppressMs';
 
-  -- 1. Look. An idle poll goes no further than this, and only reads.
-  select * into queue from rowhook.queue q where one;
-  if report = '{}' and rowhook.oldest_unclaimed() is null then
-    select min(first) filter (where want::integer > 0), min(first) into due, oldest
-    from jsonb_each(wants) as listener (name, want), rowhook.next_due(name, since) as first
-    where name <> all (queue.paused);
-  end if;
-  if due <= now or queue is distinct from rowhook.with_listeners(queue)
-    or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp())
-  then
-    -- 2. Take the lock, and check that the worker may still act.
-    stored := rowhook.lock_queue();
+  select * into has_work, due, oldest from rowhook.look(request, since, queue);
+  if has_work then
+    queue := rowhook.lock_queue();
     alive := rowhook.check_lease(holder, (request -> 'generation')::bigint);
     if not alive then
       return;
     end if;
-
-    -- 3. Record its results, and take over from workers that have died.
-    advanced := rowhook.apply_report(holder, report, stored) > 0;
-    perform rowhook.rescue(stored);
-    queue := rowhook.with_listeners(rowhook.with_failures(stored, report));
-    perform rowhook.store_queue(stored, queue) where queue is distinct from stored;
-
-    -- 4. Give it work: a quarantined delivery alone, or else new changes and deliveries that are due.
-    claim := rowhook.claim_quarantined(holder, wants, request -> 'options', (request -> 'idle')::boolean, queue);
-    select claim.claimed, claim.alone into claimed, alone;
-    if not alone then
-      oldest_unclaimed := rowhook.oldest_unclaimed();
-      if oldest_unclaimed is not null and quota > 0 then
-        select t.taken, nullif(t.leased, '{}'), least(since, t.waiting_since) into taken, leased, since
-        from rowhook.take(holder, quota, request -> 'bulk', (request ->> 'stillHeld')::int8multirange, last_id, queue) as t;
-        oldest_unclaimed := case when taken = quota then rowhook.oldest_unclaimed() end;
-      end if;
-      claim := rowhook.claim(holder, wants, request -> 'options', since, oldest_unclaimed, queue);
-      select claim.claimed, claim.due, claim.oldest into claimed, due, oldest;
-    end if;
+    perform rowhook.apply_report(holder, request -> 'report', queue);
+    perform rowhook.rescue(queue);
+    queue := rowhook.update_queue(queue, request -> 'report');
+    select * into leased, claimed, alone, taken, more, due, oldest
+    from rowhook.assign_work(holder, request, since, last_id, queue);
   end if;
 
-  -- 5. Tell it how things stand.
-  unscreened := rowhook.unscreened(wants - queue.paused);
-  more := oldest_unclaimed is not null;
+  unscreened := rowhook.unscreened((request -> 'wants') - queue.paused);
   due_in_ms := 1000 * date_part('epoch', due - rowhook.now());
   oldest_ms := 1000 * date_part('epoch', case when not alone then least(oldest, now - interval '250 ms') end);
   stopped := rowhook.stopped_listeners(queue);

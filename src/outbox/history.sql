@@ -17,11 +17,12 @@ begin
       changes, keys, written, durations
     from unnest(keys) as key;
   else
-    insert into rowhook.history_packs (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
-    select nextval('rowhook.history_records'), hashtext(coalesce(key, '')), 1,
-      (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
-      array[change], array[key], array[write], array[duration]
-    from unnest(changes, keys, written, durations) as record (change, key, write, duration);
+    for i in 1..cardinality(changes) loop
+      insert into rowhook.history_packs (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+      values (nextval('rowhook.history_records'), hashtext(coalesce(keys[i], '')), 1,
+        (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
+        changes[i:i], keys[i:i], written[i:i], durations[i:i]);
+    end loop;
   end if;
 end $$;
 

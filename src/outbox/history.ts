@@ -18,7 +18,7 @@ export interface TimelineEntry {
   readonly ms?: number;
   /** When the next attempt is due, if that is known. */
   readonly dueAt?: Date;
-  /** Why it waits, if not for its turn. */
+  /** Why it waits, if not behind its row's earlier changes. */
   readonly reason?: "paused" | "parked" | "throttled" | "debounced";
   /** The last error, for as long as the change is kept. */
   readonly error?: string;

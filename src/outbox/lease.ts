@@ -27,8 +27,8 @@ export interface LeaseOptions {
   readonly usage: Usage;
   /** How much more `effort` may be spent. With none, nothing starts. */
   readonly effortLeft: () => number;
-  /** Called when there is something to report. `urgent` if more work is needed as well. */
-  readonly changed: (urgent: boolean) => void;
+  /** Asks for an exchange. Unless it is `urgent`, that may wait for more results. */
+  readonly exchangeSoon: (urgent: boolean) => void;
 }
 
 /** How many changes one exchange takes from the outbox, unless a listener's batches are larger. */
@@ -83,7 +83,6 @@ export class Lease {
       this.#targets.set(hook.name, [...this.#targets.get(hook.name) ?? [], targetOf(hook)]);
     }
     const attempts = new Map([...listeners.keys()].map((it) => [it, this.#attemptOptions(it)]));
-    let ended = 0;
     this.#runner = new Runner({
       runtime,
       usage,
@@ -91,7 +90,11 @@ export class Lease {
       loadRows: (delivery) => queue.loadRows(holder, delivery),
       // A worker that was stalled past its lease starts nothing until it knows that it still has it.
       mayStart: (now) => this.#accepting && now < this.#validUntil && effortLeft() > 0,
-      changed: (urgent) => options.changed(urgent || ++ended % 64 === 0 && this.hungry),
+      callEnded: (idle) => {
+        // A call that has committed its own completion leaves nothing to report.
+        if (idle || this.wantsChanges) options.exchangeSoon(true);
+        else if (this.reporting) options.exchangeSoon(false);
+      },
     });
     this.#renewal = setInterval(() => void this.#renew(), milliseconds / 4);
   }
@@ -114,11 +117,11 @@ export class Lease {
 
   /** Whether deliveries wait for the report of others. */
   get followed(): boolean {
-    return this.#runner.queues.followers > 0 || !!this.#last?.advanced;
+    return this.#runner.queues.followers > 0;
   }
 
   /** Whether there are changes to take, and room for them. */
-  get hungry(): boolean {
+  get wantsChanges(): boolean {
     return !!this.#last?.more && this.#claiming && this.#quota >= TAKE / 10;
   }
 
@@ -250,7 +253,7 @@ export class Lease {
     runner.startReady();
   }
 
-  /** Notes that the database may have given the worker work which never arrived. */
+  /** Remembers that the database may have given the worker work which never arrived. */
   #doubtClaims(): void {
     this.#unsure = true;
     for (const [name, { options }] of this.#runner.slots) {
@@ -263,7 +266,6 @@ export class Lease {
     const { queues, slots, results } = this.#runner;
     let unstarted = queues.size - queues.started;
     for (const own of slots.values()) {
-      if (own.bulk && own.full) return 0;
       if (!own.bulk) unstarted -= own.waiting;
     }
     const room = 3 * this.#take - unstarted;
@@ -331,7 +333,7 @@ export class Lease {
     const error = new Error("The worker's lease ran out, and its work was taken over");
     this.#options.runtime.report({ type: "problem", error: error.message });
     this.#abandon(error);
-    this.#options.changed(true);
+    this.#options.exchangeSoon(true);
   }
 
   #abandon(reason: Error): void {

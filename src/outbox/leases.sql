@@ -198,19 +198,20 @@ begin
   group by c.model, c.layout, c.targets, c.actor, c.chain;
 end $$;
 
--- The same for claimed deliveries.
+-- The same for claimed deliveries, each as a `Delivery` of `delivery.ts`.
 create function rowhook.load_deliveries(ids bigint[], most integer) returns table (
-  id bigint, change double precision, row_queue bigint, token uuid, attempts integer, failures integer,
-  lone_failures integer, probe boolean, listener text, event text,
-  model text, layout text, size double precision, actor text[], chain text, memory text, at double precision,
-  throttled_ms double precision, largest_batch integer, call bigint, old text, new text
+  id bigint, change double precision, queue text, token uuid, attempts integer, failures integer,
+  "loneFailures" integer, probe boolean, listener text, event text, model text, layout text, actor text[], chain text,
+  memory text, at double precision, "throttledMs" double precision, "largestBatch" integer, call bigint,
+  size double precision, loaded boolean, old text, new text
 )
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
-  select id, change, row_queue, token, attempts, failures, lone_failures, probe, listener, event, model, layout, size,
-    actor, chain, memory,
-    date_part('epoch', at) * 1000,
-    case when throttled_at is not null then date_part('epoch', rowhook.now() - throttled_at) * 1000 end,
-    largest_batch, call, case when size <= most then old end, case when size <= most then new end
+  select id, change,
+    -- Only a batch listener claims more than the head of a queue.
+    case when call is not null and row_queue is not null then concat('@', row_queue, ' ', listener) else token::text end,
+    token, attempts, failures, lone_failures, probe, listener, event, model, layout, actor, chain, memory,
+    date_part('epoch', at) * 1000, date_part('epoch', (select rowhook.now()) - throttled_at) * 1000, largest_batch, call,
+    size, size <= most, case when size <= most then old end, case when size <= most then new end
   from rowhook.deliveries,
     lateral (select coalesce(octet_length(old), 0)::float8 + coalesce(octet_length(new), 0)) as s (size)
   where id = any (ids) order by id

@@ -53,11 +53,6 @@ export class ListenerSlots {
     return !this.#counted && !this.options.debounce && !this.#slow;
   }
 
-  /** Whether it has more waiting than it has shown that it can finish in a round. */
-  get full(): boolean {
-    return this.waiting > this.#pace;
-  }
-
   /** How many more calls to claim. */
   get wants(): number {
     const held = this.running + Math.ceil(this.waiting / this.#batch);
@@ -104,13 +99,10 @@ export class ListenerSlots {
     return this.running >= this.#slots || this.committing >= MAX_CHANGES / 2;
   }
 
-  get #pace(): number {
-    return Math.min(Math.max(this.#finishedLastRound, this.#round.finished), MAX_CHANGES);
-  }
-
   /** How many calls it may hold beyond its slots. */
   get #ahead(): number {
-    return this.#counted || this.options.batch ? 0 : this.#pace;
+    if (this.#counted || this.options.batch) return 0;
+    return Math.min(Math.max(this.#finishedLastRound, this.#round.finished), MAX_CHANGES);
   }
 
   /** The oldest deliveries that can share a call, with several of one row among them. */
@@ -120,8 +112,8 @@ export class ListenerSlots {
     // A batch's writes continue one chain, which would take shorter ones to the limit of loops.
     const depth = ({ chain }: Delivery): number => chain?.split("\n").length ?? 0;
     // What was claimed for one call stays apart where calls are counted, or are narrowing down a failure.
-    const apart = (delivery: Delivery): string | null =>
-      this.#counted || delivery.probe || delivery.largestBatch ? delivery.call : null;
+    const apart = (delivery: Delivery): unknown =>
+      this.#counted || delivery.probe || delivery.largestBatch ? delivery.call : undefined;
     const fits = (delivery: Delivery): boolean =>
       sourceOf(delivery) === source && depth(delivery) === depth(first) &&
       apart(delivery) === apart(first);

@@ -3,8 +3,8 @@
 -- Workers name a delivery by its change, event and listener, which is right whether it has a row
 -- in `deliveries` or is still a target of its change.
 
--- Deletes deliveries, as dead letters if `dead`, and counts those behind them that are now due.
-create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns integer
+-- Deletes deliveries, as dead letters if `dead`, and makes those behind them due.
+create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   row_queues bigint[];
@@ -16,7 +16,7 @@ begin
       layout, old, new, actor, memory, errors)
     select id, change, at, row_queue, token, attempts, listener, event, model, layout, old, new, actor, memory, errors
     from rowhook.deliveries where id = any (ids) and worker + 0 = holder;
-    -- A listener's `failed` is a listener of its own, which has no `failed` in turn.
+    -- A listener's `failed` is a listener of its own, and has no `failed` itself.
     insert into rowhook.changes (model, targets, layout, old, new, actor, chain, token, memory)
     select model, array[event || ' ' || listener || '/failed'], layout, old, new, actor, chain, gen_random_uuid(),
       jsonb_build_object('error', errors -> -1 ->> 'error')
@@ -28,7 +28,7 @@ begin
   )
   select array_agg(row_queue), array_agg(listener_queue), array_agg(case when due is not null then id else 0 end)
   into row_queues, listener_queues, heads from removed where row_queue is not null;
-  return case when row_queues is null then 0 else rowhook.advance_queues(row_queues, listener_queues, heads) end;
+  perform rowhook.advance_queues(row_queues, listener_queues, heads) where row_queues is not null;
 end $$;
 
 -- Removes a target from changes that a worker holds, deletes those that have none left, and counts both.
@@ -37,18 +37,8 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   removed integer;
   more integer;
-  last bigint := ids[1] + cardinality(ids) - 1;
-  in_a_row boolean := false;
 begin
-  -- A backlog's ids follow each other, and one scan finds them in half the time.
-  if cardinality(ids) > 64 then
-    in_a_row := ids = array(select generate_series(ids[1], last));
-  end if;
-  if in_a_row then
-    delete from rowhook.changes where id between ids[1] and last and targets <@ array[target] and targets <> '{}';
-  else
-    delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
-  end if;
+  delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
   get diagnostics removed = row_count;
   if removed < cardinality(ids) then
     update rowhook.changes set targets = array_remove(targets, target) where id = any (ids) and target = any (targets);
@@ -104,19 +94,20 @@ begin
       end if;
       expanded := true;
     end if;
-    perform rowhook.record(report) where report ? 'keys';
+    if report ? 'keys' then
+      perform rowhook.record(report);
+    end if;
   end loop;
   return expanded;
 end $$;
 
--- Ends deliveries that succeeded, given as for `complete`, and counts those behind them that are now due.
-create function rowhook.succeed(holder bigint, done jsonb) returns integer
+-- Ends deliveries that succeeded, given as for `complete`.
+create function rowhook.succeed(holder bigint, done jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   report jsonb;
   ids bigint[];
   ended integer;
-  advanced integer := 0;
 begin
   for i in 0..jsonb_array_length(done) - 1 loop
     report := done -> i;
@@ -124,13 +115,12 @@ begin
     ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
       ids := rowhook.deliveries_of(holder, ids, report);
-      advanced := advanced + rowhook.finish(ids, holder, false);
+      perform rowhook.finish(ids, holder, false);
       ended := ended + cardinality(ids);
     end if;
     -- A report that is sent again after a broken connection ends nothing.
     perform rowhook.record(report) where ended > 0 and report ? 'keys';
   end loop;
-  return advanced;
 end $$;
 
 -- Keeps the first error, which is often the cause, and the latest nine.
@@ -154,9 +144,8 @@ begin
   return coalesce(rest, '{}');
 end $$;
 
--- Records attempts that did not succeed, and counts the deliveries that are now due. An `outcome` of
--- 'retry' or 'dead' uses up an attempt, and 'throttled' or 'again' does not. See `Failure` in `delivery.ts`.
-create function rowhook.fail(holder bigint, failures jsonb, queue rowhook.queue) returns integer
+-- Records attempts that did not succeed. `Failure` in `delivery.ts` describes their outcomes.
+create function rowhook.fail(holder bigint, failures jsonb, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   now timestamptz := rowhook.now();
@@ -199,8 +188,8 @@ begin
       listeners := listeners || (failed.listener collate "default");
     end if;
   end loop;
-  return case when dead is null then 0 else rowhook.finish(dead, holder, true) end +
-    case when row_queues is null then 0 else rowhook.set_aside(row_queues, listeners) end;
+  perform rowhook.finish(dead, holder, true) where dead is not null;
+  perform rowhook.set_aside(row_queues, listeners) where row_queues is not null;
 end $$;
 
 -- Takes back all that a worker holds, except `kept`, whose entries are "<change> <event> <listener>".

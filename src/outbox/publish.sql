@@ -75,7 +75,8 @@ begin
 end $$;
 
 -- Queues the change in a stock Database Webhook. `triggered` says that the table has Rowhook's own
--- triggers too, and `attended` that a wake-up or a running worker will deliver the change.
+-- triggers too, and `attended` that a wake-up or a running worker will deliver the change. Released
+-- runtimes select both by name.
 create function rowhook.receive(
   model text, targets text[], layout text, old_row text, new_row text, actor text[], key text, old_key text,
   out triggered boolean, out attended boolean

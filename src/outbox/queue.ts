@@ -53,8 +53,6 @@ export interface ExchangeResponse {
   /** Whether nothing may run beside what was claimed. */
   readonly alone: boolean;
   readonly taken: number;
-  /** Whether deliveries had waited for those that were reported. */
-  readonly advanced: boolean;
   /** Whether there are changes left to take. */
   readonly more: boolean;
   readonly due_in_ms: number | null;
@@ -165,12 +163,6 @@ export class Queue {
             at: Number(times[index]),
             size: large ?? (old?.length ?? 0) + (fresh?.length ?? 0),
             loaded: large === undefined,
-            failures: 0,
-            loneFailures: 0,
-            probe: false,
-            throttledMs: null,
-            largestBatch: null,
-            call: null,
           });
         }
       });
@@ -179,34 +171,8 @@ export class Queue {
   }
 
   async loadDeliveries(ids: string[], largest: number): Promise<Delivery[]> {
-    return (await this.#call("load_deliveries", [ids, largest])).map((row) => ({
-      token: row.token,
-      attempts: row.attempts,
-      listener: row.listener,
-      event: row.event,
-      model: row.model,
-      layout: row.layout,
-      old: row.old,
-      new: row.new,
-      actor: row.actor,
-      chain: row.chain,
-      memory: row.memory,
-      ms: 0,
-      change: row.change,
-      skipped: false,
-      // Only a batch listener claims more than the head of a queue.
-      queue: row.call && row.row_queue ? `@${row.row_queue} ${row.listener}` : row.token,
-      id: row.id,
-      at: row.at,
-      size: row.size,
-      loaded: row.size <= largest,
-      failures: row.failures,
-      loneFailures: row.lone_failures,
-      probe: row.probe,
-      throttledMs: row.throttled_ms,
-      largestBatch: row.largest_batch,
-      call: row.call,
-    }));
+    const rows = await this.#call("load_deliveries", [ids, largest]);
+    return rows.map((row) => ({ ...row, ms: 0 }) as Delivery);
   }
 
   /** Fills in the rows of a large change. False if it is no longer held. */

@@ -33,10 +33,10 @@ begin
   end loop;
 end $$;
 
-create function rowhook.rename_in_outbox(note jsonb, target regclass, renames jsonb) returns void
+create function rowhook.rename_in_outbox(description jsonb, target regclass, renames jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  former text := note ->> 'model';
+  former text := description ->> 'model';
   present text := rowhook.new_name(renames, 'model', former);
   stored record;
   home regclass;

@@ -42,7 +42,7 @@ export function judge(
   options: ListenerOptions,
   failedCalls: number,
 ): Judgement {
-  const [{ probe, loneFailures }] = deliveries;
+  const [{ probe, loneFailures = 0 }] = deliveries;
   const alone = deliveries.length === 1;
   const throttle = throttleOf(error, deliveries);
   const failure = alone
@@ -68,7 +68,7 @@ export function judge(
 function batchFailure(error: unknown, batch: readonly Delivery[], throttle?: Throttle): Failure {
   const wait = throttle?.wait ?? namedDelay(error);
   // A batch whose listener names a time is tried once more as it is.
-  const whole = wait !== undefined && batch.every(({ largestBatch }) => largestBatch === null);
+  const whole = wait !== undefined && batch.every(({ largestBatch }) => !largestBatch);
   return {
     outcome: throttle?.free ? "throttled" : "again",
     // Each of its changes stores the error, so the stack is left out.
@@ -80,7 +80,7 @@ function batchFailure(error: unknown, batch: readonly Delivery[], throttle?: Thr
 
 function loneFailure(
   error: unknown,
-  { probe, failures, loneFailures }: Delivery,
+  { probe, failures = 0, loneFailures = 0 }: Delivery,
   options: ListenerOptions,
   failedCalls: number,
   throttle?: Throttle,

@@ -49,14 +49,13 @@ begin
   ));
 end $$;
 
--- Makes the heads of these queues due, and counts them. `former` has the ids of their last heads,
+-- Makes the heads of these queues due. `former` has the ids of their last heads,
 -- where known, past which the search can start.
-create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}') returns integer
+create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}') returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   now timestamptz := rowhook.now();
   joined bigint[] := '{}';
-  advanced integer;
 begin
   -- A queue that was joined from two can have two heads.
   if exists (select from rowhook.aliases where key is not null) then
@@ -74,13 +73,11 @@ begin
       order by id limit 1
     ) as head
   ));
-  get diagnostics advanced = row_count;
   perform rowhook.forget_aliases(joined) where joined <> '{}';
-  return advanced;
 end $$;
 
 -- Moves each listener's deliveries in the matching row queue to a listener queue of its own.
-create function rowhook.set_aside(row_queues bigint[], listeners text[]) returns integer
+create function rowhook.set_aside(row_queues bigint[], listeners text[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   update rowhook.deliveries set listener_queue = listener where id = any (array(
@@ -89,7 +86,7 @@ begin
       where d.row_queue = pair.row_queue and d.listener_queue = '' and d.listener = pair.listener offset 0
     ) as moved
   ));
-  return rowhook.advance_queues(row_queues || row_queues, listeners || array_fill(''::text, array[cardinality(row_queues)]));
+  perform rowhook.advance_queues(row_queues || row_queues, listeners || array_fill(''::text, array[cardinality(row_queues)]));
 end $$;
 
 -- How many deliveries and aliases a row queue has, counting no further than `most` of each.

@@ -53,7 +53,7 @@ export class RowQueues {
     return this.#queues.get(delivery.queue)!;
   }
 
-  /** Notes that the next delivery of a queue has started. */
+  /** Records that the next delivery of a queue has started. */
   start(queue: RowQueue): void {
     queue.started++;
     this.started++;

@@ -23,8 +23,8 @@ export interface RunnerOptions {
   readonly loadRows: (delivery: Delivery) => Promise<boolean>;
   readonly mayStart: (now: number) => boolean;
   readonly usage: Usage;
-  /** Called when there is something to report. `urgent` if more work is needed as well. */
-  readonly changed: (urgent: boolean) => void;
+  /** `idle` says that nothing else runs, or waits for that listener. */
+  readonly callEnded: (idle: boolean) => void;
 }
 
 /** What a worker has done, for the limits of a drain. */
@@ -173,7 +173,7 @@ export class Runner {
     const light = attempt.shared || this.#slice === slice;
     this.#options.usage.effort += (light ? 0 : 1 - LIGHT) + LIGHT * deliveries.length;
     this.#startReady(slots, this.#tick());
-    this.#options.changed(this.#attempts.size === 0 && slots.waiting === 0);
+    this.#options.callEnded(this.#attempts.size === 0 && slots.waiting === 0);
   }
 
   /** Loads the rows that were too large to be loaded ahead. False if the call is not to be made. */

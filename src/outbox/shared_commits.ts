@@ -16,7 +16,8 @@ interface Member {
   readonly resolve: (commit?: Commit) => void;
 }
 
-const MAX_MEMBERS = 500;
+/** A group's size doubles after a success and is halved after a failure, so that slow writes fit in time. */
+const [MIN_GROUP, MAX_GROUP] = [64, 512];
 /** The members' own timeouts do not run here, so this ends the wait on a dead connection. */
 const COMMIT_MS = 30_000;
 
@@ -25,6 +26,7 @@ export class SharedCommits {
   readonly #patience: () => number;
   readonly #waiting: Member[] = [];
   #writing = false;
+  #groupSize = MIN_GROUP;
 
   /**
    * The writes get `patience` milliseconds, which is well under `deadlock_timeout`. Then they give way,
@@ -48,7 +50,7 @@ export class SharedCommits {
     this.#writing = true;
     while (this.#waiting.length > 0) {
       await new Promise((resolve) => setImmediate(resolve));
-      const group = this.#waiting.splice(0, MAX_MEMBERS);
+      const group = this.#waiting.splice(0, this.#groupSize);
       // An attempt that was stopped meanwhile has nothing to send.
       const live = group.filter(({ transaction }) => transaction.unsent);
       const shared = live.length > 1 ? await this.#write(live) : undefined;
@@ -78,7 +80,10 @@ export class SharedCommits {
     const written = shared.execute(`${text} set constraints all immediate`)
       .then(() => true, () => false);
     await connected;
-    if (await within(this.#patience(), written)) return shared;
+    const succeeded = await within(this.#patience(), written);
+    const size = succeeded ? this.#groupSize * 2 : this.#groupSize / 2;
+    this.#groupSize = Math.min(Math.max(size, MIN_GROUP), MAX_GROUP);
+    if (succeeded) return shared;
     void shared.rollback();
   }
 

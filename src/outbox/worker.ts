@@ -156,7 +156,7 @@ export class Worker {
   get #busy(): boolean {
     const last = this.#last;
     return !!last && this.#recent > 20 && last.taken > 1 && !last.more && !this.#lease!.followed &&
-      last.taken < 500 && !(last.due_in_ms !== null && last.due_in_ms <= 0);
+      last.taken < 500 && !last.claimed && !(last.due_in_ms !== null && last.due_in_ms <= 0);
   }
 
   /** One exchange. Sets the pause before the next, and tells whether there was nothing to do. */
@@ -180,9 +180,9 @@ export class Worker {
     const found = response.claimed !== null || response.unscreened !== null || response.taken > 0;
     // A commit can just miss both the wake-up and the look, so the next looks come soon.
     const backoff = found ? 20 : Math.min(Math.max(this.#pause * 2, 20), this.#options.poll);
-    const again = !response.alive || lease.hungry ||
+    const again = !response.alive || lease.wantsChanges ||
       response.claimed !== null && !response.alone && due <= 0;
-    const pause = lease.reporting ? REPORT_MS : backoff;
+    const pause = lease.reporting ? REPORT_MS : Math.min(backoff, response.more ? 100 : Infinity);
     this.#pause = again ? 0 : due > 0 ? Math.min(pause, Math.ceil(due)) : pause;
     return !found && !again && !response.more && !response.alone && lease.idle;
   }
@@ -212,7 +212,7 @@ export class Worker {
       milliseconds: lease,
       usage: this.#usage,
       effortLeft: () => this.#effortLeft(),
-      changed: (urgent) => this.#alarm.within(urgent ? 0 : REPORT_MS),
+      exchangeSoon: (urgent) => this.#alarm.within(urgent ? 0 : REPORT_MS),
     });
   }
 

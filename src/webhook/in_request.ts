@@ -6,7 +6,7 @@ import { stackOf, UsageError } from "../errors.ts";
 import type { Emission } from "../model/named_event.ts";
 import { FAILED, listenersOf } from "../model/registry.ts";
 import { Attempt, type AttemptOptions } from "../outbox/attempt.ts";
-import type { Notes, Work } from "../outbox/delivery.ts";
+import type { Metadata, Work } from "../outbox/delivery.ts";
 import { NO_ACTOR, type WebhookChange } from "./change.ts";
 
 /** The names of the listeners that ended well, and of those that threw. */
@@ -17,7 +17,7 @@ export interface RunResult {
 
 type Task =
   & Pick<Work, "listener" | "event" | "model" | "layout" | "old" | "new" | "chain">
-  & { readonly notes?: Notes };
+  & { readonly metadata?: Metadata };
 
 /** As in `rowhook.chain`. */
 const MAX_CHAIN = 16;
@@ -29,7 +29,7 @@ class DirectAttempt extends Attempt {
   readonly #options: AttemptOptions;
 
   constructor(task: Task, readonly token: string, options: AttemptOptions) {
-    const memory = task.notes ? JSON.stringify(task.notes) : null;
+    const memory = task.metadata ? JSON.stringify(task.metadata) : null;
     super([{ ...task, token, attempts: 0, memory, ms: 0, actor: NO_ACTOR }], options);
     this.#task = task;
     this.#options = options;
@@ -76,7 +76,7 @@ export async function runInRequest(
     const error = await attempt.run().then(() => undefined, stackOf);
     if (error === undefined) tasks.push(...attempt.emitted);
     else if (runtime.registry.listeners.get(listener)?.failed) {
-      tasks.push({ ...task, listener: listener + FAILED, notes: { error } });
+      tasks.push({ ...task, listener: listener + FAILED, metadata: { error } });
     }
     result[error === undefined ? "ran" : "failed"].push(listener);
     runtime.report({

@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"9315c49b767dd1282d0255de63d3557f"}
+-- rowhook-migration {"version":14,"installs":{},"library":"1daa807429359a244d03d4fbf22e25a9"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"50edf469075eb412"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
@@ -1523,7 +1523,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '9315c49b767dd1282d0255de63d3557f4570ae5b06e3ea638418330c6de32f83';
+  checksum constant text := '1daa807429359a244d03d4fbf22e25a99a780ce10d432b0b8363edfe8c860b1e';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -2768,7 +2768,7 @@ begin
 end $$;
 
 -- == outbox/admin.sql
--- Looking at the outbox, and mending it.
+-- Looking at the outbox, and repairing it.
 
 -- For each listener: its state, what waits for it, and how long the oldest of that has been due.
 create function rowhook.status() returns table (
@@ -3273,6 +3273,21 @@ begin
   return (select at from rowhook.changes_in((rowhook.lease_of(0)).ids, 1));
 end $$;
 
+-- Whether an exchange has anything to do, and if not, when it will. It only reads, so an idle poll takes no lock.
+create function rowhook.look(
+  request jsonb, since timestamptz, queue rowhook.queue, out has_work boolean, out due timestamptz, out oldest timestamptz
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  has_work := request -> 'report' <> '{}' or rowhook.oldest_unclaimed() is not null;
+  if not has_work then
+    select min(first) filter (where want::integer > 0), min(first) into due, oldest
+    from jsonb_each((request -> 'wants') - queue.paused) as listener (name, want), rowhook.next_due(name, since) as first;
+    has_work := (due <= rowhook.now()) is true or queue is distinct from rowhook.with_listeners(queue)
+      or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp());
+  end if;
+end $$;
+
 -- Renews a worker's lease if it is half spent. False if the lease was taken over, or if this request
 -- was delayed by a broken connection and one of a later generation has passed it.
 create function rowhook.check_lease(holder bigint, sent_generation bigint) returns boolean
@@ -3286,12 +3301,9 @@ begin
   return true;
 end $$;
 
--- Records how a worker's calls ended, and takes back what it no longer wants. Gives the number of
--- deliveries that have become due through that.
-create function rowhook.apply_report(holder bigint, report jsonb, queue rowhook.queue) returns integer
+-- Records how a worker's calls ended, and takes back what it no longer wants.
+create function rowhook.apply_report(holder bigint, report jsonb, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
-declare
-  advanced integer := 0;
 begin
   if report ? 'started' then
     update rowhook.starts s set at = rowhook.now()
@@ -3299,10 +3311,10 @@ begin
       and at = 'infinity' and s.holder = apply_report.holder;
   end if;
   if report ? 'done' then
-    advanced := rowhook.succeed(holder, report -> 'done');
+    perform rowhook.succeed(holder, report -> 'done');
   end if;
   if report ? 'failures' then
-    advanced := advanced + rowhook.fail(holder, report -> 'failures', queue);
+    perform rowhook.fail(holder, report -> 'failures', queue);
   end if;
   if report ? 'screened' then
     perform rowhook.apply_screening(report -> 'screened');
@@ -3315,24 +3327,6 @@ begin
     update rowhook.deliveries set largest_batch = null
     where report -> 'recovered' ? listener and worker + 0 = 0 and largest_batch is not null and lone_failures = 0;
   end if;
-  return advanced;
-end $$;
-
--- The queue's state with the pauses and the counts of failed calls that a worker reports.
-create function rowhook.with_failures(queue rowhook.queue, report jsonb) returns rowhook.queue
-language plpgsql set search_path = pg_catalog, pg_temp as $$
-begin
-  if report ? 'pauses' then
-    queue.throttled := queue.throttled || (
-      select jsonb_object_agg(key,
-        greatest((queue.throttled ->> key)::timestamptz, rowhook.now() + value::float8 * interval '1 ms'))
-      from jsonb_each_text(report -> 'pauses')
-    );
-  end if;
-  if report ? 'failedCalls' then
-    queue.failed_calls := jsonb_strip_nulls(queue.failed_calls || (report -> 'failedCalls'));
-  end if;
-  return queue;
 end $$;
 
 -- The queue's state with its lists brought up to date. A listener is `active` if a live worker has it
@@ -3356,19 +3350,61 @@ begin
   return queue;
 end $$;
 
--- Stores the queue's state, and moves listeners that are no longer `ordered` out of the others' way.
-create function rowhook.store_queue(stored rowhook.queue, queue rowhook.queue) returns void
+-- Stores and gives the queue's state, with the pauses and the counts of failed calls that a worker reports.
+create function rowhook.update_queue(stored rowhook.queue, report jsonb) returns rowhook.queue
 language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  queue rowhook.queue := stored;
 begin
-  update rowhook.queue as q
-  set (active, ordered, throttled, failed_calls) = (queue.active, queue.ordered, queue.throttled, queue.failed_calls)
-  where one;
+  if report ? 'pauses' then
+    queue.throttled := queue.throttled || (
+      select jsonb_object_agg(key,
+        greatest((queue.throttled ->> key)::timestamptz, rowhook.now() + value::float8 * interval '1 ms'))
+      from jsonb_each_text(report -> 'pauses')
+    );
+  end if;
+  queue.failed_calls := jsonb_strip_nulls(queue.failed_calls || coalesce(report -> 'failedCalls', '{}'));
+  queue := rowhook.with_listeners(queue);
+  if queue is distinct from stored then
+    update rowhook.queue as q
+    set (active, ordered, throttled, failed_calls) = (queue.active, queue.ordered, queue.throttled, queue.failed_calls)
+    where one;
+  end if;
+  -- A listener that is no longer `ordered` moves out of the others' way.
   if (queue.ordered @> stored.ordered) is not true then
     perform rowhook.set_aside(array_agg(row_queue), array_agg(listener)) from (
       select distinct row_queue, listener from rowhook.deliveries
       where row_queue is not null and listener_queue = '' and listener <> all (queue.ordered)
     ) as waiting having count(*) > 0;
   end if;
+  return queue;
+end $$;
+
+-- Gives a worker a quarantined delivery alone, or else new changes and the deliveries that are due.
+create function rowhook.assign_work(
+  holder bigint, request jsonb, since timestamptz, last_id bigint, queue rowhook.queue,
+  out leased int8multirange, out claimed bigint[], out alone boolean, out taken integer, out more boolean,
+  out due timestamptz, out oldest timestamptz
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  quota integer := request -> 'quota';
+  oldest_unclaimed timestamptz;
+begin
+  select q.claimed, q.alone, 0, false, rowhook.now() into claimed, alone, taken, more, due
+  from rowhook.claim_quarantined(holder, request -> 'wants', request -> 'options', (request -> 'idle')::boolean, queue) as q;
+  if alone then
+    return;
+  end if;
+  oldest_unclaimed := rowhook.oldest_unclaimed();
+  if oldest_unclaimed is not null and quota > 0 then
+    select t.taken, nullif(t.leased, '{}'), least(since, t.waiting_since) into taken, leased, since
+    from rowhook.take(holder, quota, request -> 'bulk', (request ->> 'stillHeld')::int8multirange, last_id, queue) as t;
+    oldest_unclaimed := case when taken = quota then rowhook.oldest_unclaimed() end;
+  end if;
+  more := oldest_unclaimed is not null;
+  select * into claimed, due, oldest
+  from rowhook.claim(holder, request -> 'wants', request -> 'options', since, oldest_unclaimed, queue);
 end $$;
 
 -- The listeners of which a worker must start nothing that it already holds.
@@ -3388,7 +3424,7 @@ end $$;
 create function rowhook.exchange(
   runtime integer, holder bigint, request jsonb,
   out alive boolean, out leased int8multirange, out claimed bigint[], out unscreened bigint[],
-  out alone boolean, out taken integer, out advanced boolean, out more boolean,
+  out alone boolean, out taken integer, out more boolean,
   out due_in_ms double precision, out oldest_ms double precision, out stopped text[], out failed_calls jsonb,
   out history boolean, out secured boolean, out deadlock_ms double precision
 )
@@ -3397,65 +3433,36 @@ set enable_bitmapscan = off set plan_cache_mode = force_generic_plan set work_me
 declare
   last_id bigint := case when pg_current_xact_id_if_assigned() is null
     then coalesce(pg_sequence_last_value('rowhook.changes_id_seq'), 0) end;
-  report jsonb := request -> 'report';
-  wants jsonb := request -> 'wants';
-  quota integer := request -> 'quota';
   since timestamptz := coalesce(to_timestamp(floor((request ->> 'since')::float8) / 1000), '-infinity');
   now timestamptz := rowhook.now();
   queue rowhook.queue;
-  stored rowhook.queue;
-  claim record;
-  oldest_unclaimed timestamptz;
-  due timestamptz := now;
+  has_work boolean;
+  due timestamptz;
   oldest timestamptz;
 begin
+  -- This read waits for a migration that has locked the table, so the check sees the version after it.
+  select * into queue from rowhook.queue q where one;
   if runtime < rowhook.oldest_runtime() then
     raise 'The rowhook schema has been upgraded past this runtime' using errcode = '55R03';
   end if;
-  select true, false, 0, false into alive, alone, taken, advanced;
+  select true, false, 0, false into alive, alone, taken, more;
   perform rowhook.suppress_wake_ups((request -> 'suppressMs')::integer) where request ? 'suppressMs';
 
-  -- 1. Look. An idle poll goes no further than this, and only reads.
-  select * into queue from rowhook.queue q where one;
-  if report = '{}' and rowhook.oldest_unclaimed() is null then
-    select min(first) filter (where want::integer > 0), min(first) into due, oldest
-    from jsonb_each(wants) as listener (name, want), rowhook.next_due(name, since) as first
-    where name <> all (queue.paused);
-  end if;
-  if due <= now or queue is distinct from rowhook.with_listeners(queue)
-    or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp())
-  then
-    -- 2. Take the lock, and check that the worker may still act.
-    stored := rowhook.lock_queue();
+  select * into has_work, due, oldest from rowhook.look(request, since, queue);
+  if has_work then
+    queue := rowhook.lock_queue();
     alive := rowhook.check_lease(holder, (request -> 'generation')::bigint);
     if not alive then
       return;
     end if;
-
-    -- 3. Record its results, and take over from workers that have died.
-    advanced := rowhook.apply_report(holder, report, stored) > 0;
-    perform rowhook.rescue(stored);
-    queue := rowhook.with_listeners(rowhook.with_failures(stored, report));
-    perform rowhook.store_queue(stored, queue) where queue is distinct from stored;
-
-    -- 4. Give it work: a quarantined delivery alone, or else new changes and deliveries that are due.
-    claim := rowhook.claim_quarantined(holder, wants, request -> 'options', (request -> 'idle')::boolean, queue);
-    select claim.claimed, claim.alone into claimed, alone;
-    if not alone then
-      oldest_unclaimed := rowhook.oldest_unclaimed();
-      if oldest_unclaimed is not null and quota > 0 then
-        select t.taken, nullif(t.leased, '{}'), least(since, t.waiting_since) into taken, leased, since
-        from rowhook.take(holder, quota, request -> 'bulk', (request ->> 'stillHeld')::int8multirange, last_id, queue) as t;
-        oldest_unclaimed := case when taken = quota then rowhook.oldest_unclaimed() end;
-      end if;
-      claim := rowhook.claim(holder, wants, request -> 'options', since, oldest_unclaimed, queue);
-      select claim.claimed, claim.due, claim.oldest into claimed, due, oldest;
-    end if;
+    perform rowhook.apply_report(holder, request -> 'report', queue);
+    perform rowhook.rescue(queue);
+    queue := rowhook.update_queue(queue, request -> 'report');
+    select * into leased, claimed, alone, taken, more, due, oldest
+    from rowhook.assign_work(holder, request, since, last_id, queue);
   end if;
 
-  -- 5. Tell it how things stand.
-  unscreened := rowhook.unscreened(wants - queue.paused);
-  more := oldest_unclaimed is not null;
+  unscreened := rowhook.unscreened((request -> 'wants') - queue.paused);
   due_in_ms := 1000 * date_part('epoch', due - rowhook.now());
   oldest_ms := 1000 * date_part('epoch', case when not alone then least(oldest, now - interval '250 ms') end);
   stopped := rowhook.stopped_listeners(queue);
@@ -3487,11 +3494,12 @@ begin
       changes, keys, written, durations
     from unnest(keys) as key;
   else
-    insert into rowhook.history_packs (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
-    select nextval('rowhook.history_records'), hashtext(coalesce(key, '')), 1,
-      (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
-      array[change], array[key], array[write], array[duration]
-    from unnest(changes, keys, written, durations) as record (change, key, write, duration);
+    for i in 1..cardinality(changes) loop
+      insert into rowhook.history_packs (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+      values (nextval('rowhook.history_records'), hashtext(coalesce(keys[i], '')), 1,
+        (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
+        changes[i:i], keys[i:i], written[i:i], durations[i:i]);
+    end loop;
   end if;
 end $$;
 
@@ -3744,19 +3752,20 @@ begin
   group by c.model, c.layout, c.targets, c.actor, c.chain;
 end $$;
 
--- The same for claimed deliveries.
+-- The same for claimed deliveries, each as a `Delivery` of `delivery.ts`.
 create function rowhook.load_deliveries(ids bigint[], most integer) returns table (
-  id bigint, change double precision, row_queue bigint, token uuid, attempts integer, failures integer,
-  lone_failures integer, probe boolean, listener text, event text,
-  model text, layout text, size double precision, actor text[], chain text, memory text, at double precision,
-  throttled_ms double precision, largest_batch integer, call bigint, old text, new text
+  id bigint, change double precision, queue text, token uuid, attempts integer, failures integer,
+  "loneFailures" integer, probe boolean, listener text, event text, model text, layout text, actor text[], chain text,
+  memory text, at double precision, "throttledMs" double precision, "largestBatch" integer, call bigint,
+  size double precision, loaded boolean, old text, new text
 )
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
-  select id, change, row_queue, token, attempts, failures, lone_failures, probe, listener, event, model, layout, size,
-    actor, chain, memory,
-    date_part('epoch', at) * 1000,
-    case when throttled_at is not null then date_part('epoch', rowhook.now() - throttled_at) * 1000 end,
-    largest_batch, call, case when size <= most then old end, case when size <= most then new end
+  select id, change,
+    -- Only a batch listener claims more than the head of a queue.
+    case when call is not null and row_queue is not null then concat('@', row_queue, ' ', listener) else token::text end,
+    token, attempts, failures, lone_failures, probe, listener, event, model, layout, actor, chain, memory,
+    date_part('epoch', at) * 1000, date_part('epoch', (select rowhook.now()) - throttled_at) * 1000, largest_batch, call,
+    size, size <= most, case when size <= most then old end, case when size <= most then new end
   from rowhook.deliveries,
     lateral (select coalesce(octet_length(old), 0)::float8 + coalesce(octet_length(new), 0)) as s (size)
   where id = any (ids) order by id
@@ -3777,8 +3786,8 @@ $$;
 -- Workers name a delivery by its change, event and listener, which is right whether it has a row
 -- in `deliveries` or is still a target of its change.
 
--- Deletes deliveries, as dead letters if `dead`, and counts those behind them that are now due.
-create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns integer
+-- Deletes deliveries, as dead letters if `dead`, and makes those behind them due.
+create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   row_queues bigint[];
@@ -3790,7 +3799,7 @@ begin
       layout, old, new, actor, memory, errors)
     select id, change, at, row_queue, token, attempts, listener, event, model, layout, old, new, actor, memory, errors
     from rowhook.deliveries where id = any (ids) and worker + 0 = holder;
-    -- A listener's `failed` is a listener of its own, which has no `failed` in turn.
+    -- A listener's `failed` is a listener of its own, and has no `failed` itself.
     insert into rowhook.changes (model, targets, layout, old, new, actor, chain, token, memory)
     select model, array[event || ' ' || listener || '/failed'], layout, old, new, actor, chain, gen_random_uuid(),
       jsonb_build_object('error', errors -> -1 ->> 'error')
@@ -3802,7 +3811,7 @@ begin
   )
   select array_agg(row_queue), array_agg(listener_queue), array_agg(case when due is not null then id else 0 end)
   into row_queues, listener_queues, heads from removed where row_queue is not null;
-  return case when row_queues is null then 0 else rowhook.advance_queues(row_queues, listener_queues, heads) end;
+  perform rowhook.advance_queues(row_queues, listener_queues, heads) where row_queues is not null;
 end $$;
 
 -- Removes a target from changes that a worker holds, deletes those that have none left, and counts both.
@@ -3811,18 +3820,8 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   removed integer;
   more integer;
-  last bigint := ids[1] + cardinality(ids) - 1;
-  in_a_row boolean := false;
 begin
-  -- A backlog's ids follow each other, and one scan finds them in half the time.
-  if cardinality(ids) > 64 then
-    in_a_row := ids = array(select generate_series(ids[1], last));
-  end if;
-  if in_a_row then
-    delete from rowhook.changes where id between ids[1] and last and targets <@ array[target] and targets <> '{}';
-  else
-    delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
-  end if;
+  delete from rowhook.changes where id = any (ids) and targets <@ array[target] and targets <> '{}';
   get diagnostics removed = row_count;
   if removed < cardinality(ids) then
     update rowhook.changes set targets = array_remove(targets, target) where id = any (ids) and target = any (targets);
@@ -3878,19 +3877,20 @@ begin
       end if;
       expanded := true;
     end if;
-    perform rowhook.record(report) where report ? 'keys';
+    if report ? 'keys' then
+      perform rowhook.record(report);
+    end if;
   end loop;
   return expanded;
 end $$;
 
--- Ends deliveries that succeeded, given as for `complete`, and counts those behind them that are now due.
-create function rowhook.succeed(holder bigint, done jsonb) returns integer
+-- Ends deliveries that succeeded, given as for `complete`.
+create function rowhook.succeed(holder bigint, done jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   report jsonb;
   ids bigint[];
   ended integer;
-  advanced integer := 0;
 begin
   for i in 0..jsonb_array_length(done) - 1 loop
     report := done -> i;
@@ -3898,13 +3898,12 @@ begin
     ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
       ids := rowhook.deliveries_of(holder, ids, report);
-      advanced := advanced + rowhook.finish(ids, holder, false);
+      perform rowhook.finish(ids, holder, false);
       ended := ended + cardinality(ids);
     end if;
     -- A report that is sent again after a broken connection ends nothing.
     perform rowhook.record(report) where ended > 0 and report ? 'keys';
   end loop;
-  return advanced;
 end $$;
 
 -- Keeps the first error, which is often the cause, and the latest nine.
@@ -3928,9 +3927,8 @@ begin
   return coalesce(rest, '{}');
 end $$;
 
--- Records attempts that did not succeed, and counts the deliveries that are now due. An `outcome` of
--- 'retry' or 'dead' uses up an attempt, and 'throttled' or 'again' does not. See `Failure` in `delivery.ts`.
-create function rowhook.fail(holder bigint, failures jsonb, queue rowhook.queue) returns integer
+-- Records attempts that did not succeed. `Failure` in `delivery.ts` describes their outcomes.
+create function rowhook.fail(holder bigint, failures jsonb, queue rowhook.queue) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   now timestamptz := rowhook.now();
@@ -3973,8 +3971,8 @@ begin
       listeners := listeners || (failed.listener collate "default");
     end if;
   end loop;
-  return case when dead is null then 0 else rowhook.finish(dead, holder, true) end +
-    case when row_queues is null then 0 else rowhook.set_aside(row_queues, listeners) end;
+  perform rowhook.finish(dead, holder, true) where dead is not null;
+  perform rowhook.set_aside(row_queues, listeners) where row_queues is not null;
 end $$;
 
 -- Takes back all that a worker holds, except `kept`, whose entries are "<change> <event> <listener>".
@@ -4080,7 +4078,8 @@ begin
 end $$;
 
 -- Queues the change in a stock Database Webhook. `triggered` says that the table has Rowhook's own
--- triggers too, and `attended` that a wake-up or a running worker will deliver the change.
+-- triggers too, and `attended` that a wake-up or a running worker will deliver the change. Released
+-- runtimes select both by name.
 create function rowhook.receive(
   model text, targets text[], layout text, old_row text, new_row text, actor text[], key text, old_key text,
   out triggered boolean, out attended boolean
@@ -4134,10 +4133,10 @@ begin
   end loop;
 end $$;
 
-create function rowhook.rename_in_outbox(note jsonb, target regclass, renames jsonb) returns void
+create function rowhook.rename_in_outbox(description jsonb, target regclass, renames jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
-  former text := note ->> 'model';
+  former text := description ->> 'model';
   present text := rowhook.new_name(renames, 'model', former);
   stored record;
   home regclass;
@@ -4227,14 +4226,13 @@ begin
   ));
 end $$;
 
--- Makes the heads of these queues due, and counts them. `former` has the ids of their last heads,
+-- Makes the heads of these queues due. `former` has the ids of their last heads,
 -- where known, past which the search can start.
-create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}') returns integer
+create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}') returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   now timestamptz := rowhook.now();
   joined bigint[] := '{}';
-  advanced integer;
 begin
   -- A queue that was joined from two can have two heads.
   if exists (select from rowhook.aliases where key is not null) then
@@ -4252,13 +4250,11 @@ begin
       order by id limit 1
     ) as head
   ));
-  get diagnostics advanced = row_count;
   perform rowhook.forget_aliases(joined) where joined <> '{}';
-  return advanced;
 end $$;
 
 -- Moves each listener's deliveries in the matching row queue to a listener queue of its own.
-create function rowhook.set_aside(row_queues bigint[], listeners text[]) returns integer
+create function rowhook.set_aside(row_queues bigint[], listeners text[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   update rowhook.deliveries set listener_queue = listener where id = any (array(
@@ -4267,7 +4263,7 @@ begin
       where d.row_queue = pair.row_queue and d.listener_queue = '' and d.listener = pair.listener offset 0
     ) as moved
   ));
-  return rowhook.advance_queues(row_queues || row_queues, listeners || array_fill(''::text, array[cardinality(row_queues)]));
+  perform rowhook.advance_queues(row_queues || row_queues, listeners || array_fill(''::text, array[cardinality(row_queues)]));
 end $$;
 
 -- How many deliveries and aliases a row queue has, counting no further than `most` of each.

@@ -145,9 +145,10 @@ Deno.test("a running worker gives up its lease after a breaking migration, and s
   s.work({ poll: 20 });
   await until(async () => (await s.column("select from rowhook.workers")).length);
   await s.sql.unsafe(
-    ["version", "oldest_runtime"].map((name) =>
-      `create or replace function rowhook.${name}() returns integer language sql immutable as 'select 99';`
-    ).join("") + "insert into notes (n) values (1)",
+    "lock table rowhook.queue;" +
+      ["version", "oldest_runtime"].map((name) =>
+        `create or replace function rowhook.${name}() returns integer language sql immutable as 'select 99';`
+      ).join("") + "insert into notes (n) values (1)",
   );
   assert.match(
     (await until(() => s.activity[0])).error,

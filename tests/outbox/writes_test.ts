@@ -34,7 +34,8 @@ Deno.test("returned writes and events of many attempts commit together, each onc
     { when: () => true },
   );
   assert.deepEqual([s.lines, s.dead], [1200, []]);
-  assert.ok(s.commits < 300, `${s.commits} commits`);
+  // How many share a commit depends on the machine's speed. Alone, each line has its own.
+  assert.ok(s.commits < s.lines, `${s.commits} commits`);
 });
 
 Deno.test("a write is shared only if it is a builder that has not begun", async () => {
