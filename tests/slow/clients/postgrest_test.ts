@@ -62,6 +62,17 @@ async function startRest(url, cleanups) {
     });
 }
 
+/** Inserts a note over a bare socket, since Deno's fetch replaces a status text with the usual one. */
+async function statusLineOf({ supabaseUrl, supabaseKey }, title) {
+  const body = JSON.stringify({ title });
+  const socket = await Deno.connect({ hostname: "127.0.0.1", port: +new URL(supabaseUrl).port });
+  await socket.write(Buffer.from(
+    `POST /notes HTTP/1.0\r\nAuthorization: Bearer ${supabaseKey}\r\n` +
+      `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
+  ));
+  return (await new Response(socket.readable).text()).split("\r\n")[0];
+}
+
 Deno.test("through PostgREST and supabase-js", { ignore }, async (t) => {
   const events = [];
   const Card = model(cards)
@@ -93,7 +104,7 @@ Deno.test("through PostgREST and supabase-js", { ignore }, async (t) => {
     ];
     for (const write of writes) {
       await assertReadsVetoes(async (title) => {
-        const { error, status, statusText } = await write(title);
+        const { error, status } = await write(title);
         const veto = vetoOf(error);
         if (veto) {
           assert.deepEqual([status, error.code, error.message], [
@@ -101,7 +112,6 @@ Deno.test("through PostgREST and supabase-js", { ignore }, async (t) => {
             `PT${veto.status}`,
             veto.message,
           ]);
-          assert.match(statusText, /^[ -~]*$/);
         }
         if (error) throw error;
       });
@@ -109,6 +119,9 @@ Deno.test("through PostgREST and supabase-js", { ignore }, async (t) => {
     await assertReadsVetoes((title) => writes[0](title).throwOnError());
     const { error } = await writes[0]("turkish");
     assert.deepEqual(JSON.parse(error.details), { field: "başlık" });
+    for (const title of ["turkish", "chinese"]) {
+      assert.match(await statusLineOf(ada, title), /^HTTP\/1\.\d 422 [ -~]*$/);
+    }
   });
 
   await t.step("a function can still catch a veto by its SQLSTATE", async () => {
