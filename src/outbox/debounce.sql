@@ -24,7 +24,7 @@ begin
     if later.event = '(end)' then
       -- Nothing merges into a delivery that has no key.
       update rowhook.deliveries set key = null
-      where id = any (array(select id from rowhook.deliveries_ahead(later) where key = later.key));
+      where id = any (array(select id from rowhook.deliveries_ahead(later) where key = coalesce(later.old_key, later.key)));
     end if;
     if merged or rowhook.is_marker(later.event) then
       delete from rowhook.deliveries where id = later.id;

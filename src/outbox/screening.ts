@@ -3,7 +3,7 @@
  * merged change it would be too late: a declined change would take the accepted ones with it.
  */
 
-import { isMarker } from "../model/bursts.ts";
+import { EDIT, isMarker } from "../model/bursts.ts";
 import type { Registry } from "../model/registry.ts";
 import { accepts } from "./attempt.ts";
 import type { Delivery } from "./delivery.ts";
@@ -31,7 +31,7 @@ export async function screen(
     if (!delivery) continue;
     const verdict = verdictOn(registry, delivery);
     verdicts[verdict].push(delivery.id!);
-    if (verdict !== "declined" || !history) continue;
+    if (verdict !== "declined" || !history || isMarker(delivery.event)) continue;
     delivery.skipped = true;
     if (first.loaded) declined.push(delivery);
     else records.push(...doneReport([delivery], registry));
@@ -41,6 +41,7 @@ export async function screen(
 }
 
 function verdictOn(registry: Registry, delivery: Delivery): Verdict {
+  if (delivery.event === EDIT) delivery = { ...delivery, event: "created", old: null };
   if (isMarker(delivery.event)) return "accepted";
   if (!delivery.loaded) return "undecided";
   try {

@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"1daa807429359a244d03d4fbf22e25a9"}
+-- rowhook-migration {"version":14,"installs":{},"library":"7bedb69d46cb117df01b14e2fec9f6be"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"50edf469075eb412"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
@@ -1523,7 +1523,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '1daa807429359a244d03d4fbf22e25a99a780ce10d432b0b8363edfe8c860b1e';
+  checksum constant text := '7bedb69d46cb117df01b14e2fec9f6be653b7c95e86984435c0d117d867a93b7';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -3155,7 +3155,7 @@ begin
     if later.event = '(end)' then
       -- Nothing merges into a delivery that has no key.
       update rowhook.deliveries set key = null
-      where id = any (array(select id from rowhook.deliveries_ahead(later) where key = later.key));
+      where id = any (array(select id from rowhook.deliveries_ahead(later) where key = coalesce(later.old_key, later.key)));
     end if;
     if merged or rowhook.is_marker(later.event) then
       delete from rowhook.deliveries where id = later.id;
