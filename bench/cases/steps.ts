@@ -7,9 +7,11 @@ import {
   audit,
   cascade,
   defaults,
+  fromActor,
   normalize,
   position,
   randomCode,
+  randomUuid,
   sequence,
   slug,
   touch,
@@ -65,7 +67,18 @@ const Ordered = () => thing().observe(position({ to: "place", scope: "owner" }))
 const LIST_INDEX = "create index on things (owner, place);";
 const UNCODED = { code: "null" };
 
-/** `atMost` is the target against a plain insert. A step without one has only to stay linear. */
+/** `defaults`, beside the same insert with a trigger that does what it does. */
+const defaulting = (values, code) => ({
+  Model: thing().on("creating", defaults(values)),
+  work: inserting(UNCODED),
+  setup: `create function by_hand() returns trigger language plpgsql as $$
+    begin ${code} return NEW; end $$;
+    create trigger by_hand before insert on unhooked for each row execute function by_hand();`,
+  baseline: ["hand-written trigger", UNCODED],
+  atMost: 2,
+});
+
+/** `atMost` is the target against the baseline. A step without one has only to stay linear. */
 const STEPS = {
   "`slug`": { Model: Slugged(), work: inserting(UNCODED), atMost: 8 },
   "`slug`, accented titles on a new connection": {
@@ -90,11 +103,24 @@ const STEPS = {
     work: given("delete from things", "insert into parts select id from things"),
     atMost: 8,
   },
-  "`defaults`": {
-    Model: thing().on("creating", defaults({ code: randomCode(12) })),
-    work: inserting(UNCODED),
-    atMost: 10,
-  },
+  "`defaults`, a constant and a UUID": defaulting(
+    { place: 1, code: randomUuid() },
+    `NEW.place := coalesce(NEW.place, 1); NEW.code := coalesce(NEW.code, gen_random_uuid()::text);`,
+  ),
+  "`defaults`, a random code": defaulting(
+    { code: randomCode(12) },
+    `if NEW.code is null then
+      NEW.code := left(translate(
+        encode(overlay(uuid_send(gen_random_uuid()) placing '' from 7 for 4), 'base64'),
+        'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/',
+        repeat('ABCDEFGHJKLMNPQRSTUVWXYZ23456789', 2)), 12);
+    end if;`,
+  ),
+  "`defaults`, a claim": defaulting(
+    { place: fromActor("claims", "sub") },
+    `NEW.place := coalesce(NEW.place,
+      (nullif(current_setting('request.jwt.claims', true), '')::jsonb ->> 'sub')::int);`,
+  ),
   "`normalize`": {
     Model: thing().on("saving", normalize({ title: ["trim", "lowercase"] })),
     work: inserting(),
@@ -121,11 +147,12 @@ const STEPS = {
 async function distant(Model, setup, tables) {
   const cleanup = new AsyncDisposableStack();
   const stack = await withDistantRowhook(cleanup, Model, setup);
+  const session = stack.session();
   const run = async ({ prepare = "", statement }, reconnects = false) => {
     await stack.sql.unsafe(`select rowhook.quiet(); truncate ${tables} cascade; ${prepare}`);
     await stack.sql.unsafe("vacuum analyze");
-    const sql = reconnects ? stack.session() : stack.sql;
-    await sql`select`;
+    const sql = reconnects ? stack.session() : session;
+    await sql`select set_config('request.jwt.claims', '{"sub": "7", "role": "member"}', false)`;
     const ms = await time(() => sql.unsafe(statement));
     expect("Calls", stack.counts.call ?? 0, 0);
     if (reconnects) await sql.end();
@@ -137,11 +164,13 @@ async function distant(Model, setup, tables) {
 export async function* steps({ size, rounds }) {
   const count = size(10_000);
   const rows = `${count.toLocaleString("en-US")} rows, 25 ms away`;
-  for (const [name, { Model, work, setup = "", reconnects, atMost }] of Object.entries(STEPS)) {
+  for (const [name, step] of Object.entries(STEPS)) {
+    const { Model, work, setup = "", reconnects, atMost } = step;
+    const [baseline, values] = step.baseline ?? ["plain insert"];
     await using far = await distant(Model, SETUP + setup, "things, unhooked, parts, trail");
     const samples = await interleave({
       Rowhook: () => far.run(work(count), reconnects),
-      "plain insert": () => far.run({ statement: insert("unhooked", count) }, reconnects),
+      [baseline]: () => far.run({ statement: insert("unhooked", count, values) }, reconnects),
     }, rounds(5));
     const usual = quantile(samples.Rowhook, 0.5);
     const kept = usual * 10 / await far.run(work(count * 10), reconnects);

@@ -12,7 +12,7 @@ export interface BuiltInTrigger extends TriggerContext {
   /** After the write: whether a foreign key is giving the row its parent's new key. */
   readonly follows: SQL;
   /** After the write: whether a hook that needs the runtime comes ahead of this one. */
-  readonly behind: boolean;
+  readonly afterCall: boolean;
   /** What `rowhook.actor` gives. */
   readonly actor: SQL;
   /** Says that the step sees to settings and row security itself, and that its edits may be repeated. */

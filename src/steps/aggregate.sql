@@ -30,8 +30,8 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     total ->> 'amount', total ->> 'child', rowhook.belongs_sql(total, 'c', 'p'), total ->> 'counts', total ->> 'type')
 $$;
 
--- Locks the parents of all these shares in the order of their keys, so that writers which touch the
--- same parents in any order take turns, and do not deadlock.
+-- Locks the parents of all these changes in the order of their keys, so that writers of the same
+-- parents wait for each other and do not deadlock. See `add_to_totals` for `shares`.
 create function rowhook.lock_parents(totals jsonb[], shares jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -49,9 +49,9 @@ begin
   end loop;
 end $$;
 
--- Applies what a statement's children bring to their parents. A share names its `total` by number
--- and has the child's `key`. Its `amount` is null where the parent is only to be locked. `act` is
--- 'joins' or 'leaves' if the child comes to the parent or moves to another.
+-- Adds a statement's changes to the parents' totals. Each of `shares` is what one child adds to one
+-- parent: the number of its `total`, the child's `key`, and an `amount`, which is null where the parent
+-- is only to be locked. `act` is 'joins' or 'leaves' if the child comes to the parent or moves away.
 create function rowhook.add_to_totals(totals jsonb[], shares jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare

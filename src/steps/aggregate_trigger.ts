@@ -23,7 +23,7 @@ export function inTrigger(trigger: BuiltInTrigger, total: Total, event: Event): 
   const totals = totalsOf(total.model);
   const hasTest = totals.some(({ test }) => test);
   // The runtime then adds the amounts, and the trigger only has all parents locked in order.
-  const locksOnly = trigger.behind || hasTest;
+  const locksOnly = trigger.afterCall || hasTest;
 
   const variables = VERSIONS[event].map((version) => sql.raw(`_${NAMES[version]}`));
   const members = [

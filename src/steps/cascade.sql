@@ -93,9 +93,9 @@ begin
   perform rowhook.mark_for_deletion(parent, place, part, false), rowhook.apply_settings(earlier);
 end $$;
 
--- The SQL of the mark of deletion that the child `c` has from its other parents, null if all are live.
+-- The SQL of the time of deletion that the child `c` has from its other parents, null if all are live.
 -- Each of the link's `others` is a link with its parent's `marker`.
-create function rowhook.other_marks_sql(link jsonb, marker text) returns text
+create function rowhook.other_deletion_times_sql(link jsonb, marker text) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select string_agg(format('(select %s from %s o where %s and %s limit 1%s)',
     rowhook.as_stored((link ->> 'child')::regclass, marker, format('o.%I::text', other ->> 'marker')),
@@ -106,9 +106,9 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   from jsonb_array_elements(link -> 'others') as other
 $$;
 
--- Gives children the mark of deletion that their parent has `now`, if they have the one that it had
+-- Gives children the time of deletion that their parent has `now`, if they have the one that it had
 -- before. So those that were deleted on their own stay as they are. Each item has a parent's `key`.
--- A child with another parent that is still deleted takes that one's mark, and comes back with it.
+-- A child with another parent that is still deleted takes that one's time, and comes back with it.
 create function rowhook.follow_parents(link jsonb, marker text, items jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
@@ -116,11 +116,11 @@ declare
   child regclass := link ->> 'child';
   parents text := format('unnest($1) as given (item), %s', rowhook.key_sql(link, 'references'));
   belongs text := concat_ws(' and ', rowhook.link_sql(link, 'c.%1$I = k.%1$I', ' and '), link ->> 'where');
-  old_mark text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
+  old_time text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
   -- Version 12 gave children the time to the millisecond.
-  short_mark text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
-  new_mark text := format('coalesce(%s)', concat_ws(', ',
-    rowhook.as_stored(child, marker, $sql$given.item ->> 'now'$sql$), rowhook.other_marks_sql(link, marker)));
+  short_time text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
+  new_time text := format('coalesce(%s)', concat_ws(', ',
+    rowhook.as_stored(child, marker, $sql$given.item ->> 'now'$sql$), rowhook.other_deletion_times_sql(link, marker)));
   batch jsonb[];
 begin
   perform rowhook.check_cascade(link, 'update'), set_config('search_path', rowhook.hook_path(), true),
@@ -141,7 +141,7 @@ begin
     execute format($query$
       update %1$s c set %2$I = %3$s from %4$s
       where %5$s and (c.%2$I is not distinct from %6$s or c.%2$I = %7$s) and c.%2$I is distinct from %3$s and %8$s$query$,
-      child, marker, new_mark, parents, belongs, old_mark, short_mark, rowhook.one_parent_sql(link, 'c', 'given')
+      child, marker, new_time, parents, belongs, old_time, short_time, rowhook.one_parent_sql(link, 'c', 'given')
     ) using batch;
   end loop;
   perform rowhook.apply_settings(earlier);

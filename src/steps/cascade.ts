@@ -41,9 +41,9 @@ export interface CascadeOptions<TRow> {
   where?: Filter;
 }
 
-/** A cascade of soft deletes. `mark` is the children's soft-delete column. */
+/** A cascade of soft deletes. `deletedAt` is the children's soft-delete column. */
 interface SoftLink extends Link {
-  readonly mark: PgColumn;
+  readonly deletedAt: PgColumn;
 }
 
 /** Each parent model's. A restore has to know the other parents of its children. */
@@ -100,7 +100,7 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
     const common = { name: "cascade", inTransaction: true, deleting };
     if (!softDeletes || !marker) return common;
 
-    const soft: SoftLink = { ...link, mark: softDeletes };
+    const soft: SoftLink = { ...link, deletedAt: softDeletes };
     softLinks.set(model, [...softLinks.get(model) ?? [], soft]);
     const follow = (when?: (trigger: BuiltInTrigger) => SQL): InTrigger<Row> =>
       builtIn((trigger) => followInTrigger(trigger, soft, when?.(trigger)));
@@ -160,9 +160,10 @@ async function deleteInRuntime(context: Context<Row>, link: Link): Promise<void>
   );
 }
 
-/** The call that has the children follow their parents' marks of deletion. */
+/** The call that has the children follow their parents' times of deletion. */
 function followSql(plan: Plan, link: SoftLink, described: SQL, items: SQL): SQL {
-  const columnOf = ({ mark }: SoftLink): string => `${tableName(tableOf(mark))}.${mark.name}`;
+  const columnOf = ({ deletedAt }: SoftLink): string =>
+    `${tableName(tableOf(deletedAt))}.${deletedAt.name}`;
   const others = plan.models.flatMap((parent) =>
     (softLinks.get(parent) ?? []).filter((it) => it !== link && columnOf(it) === columnOf(link))
       .map((other) => {
@@ -173,29 +174,31 @@ function followSql(plan: Plan, link: SoftLink, described: SQL, items: SQL): SQL 
   const withOthers = others.length > 0
     ? sql` || jsonb_build_object('others', array[\n${joined(others, ",\n")}])`
     : undefined;
-  const mark = text(nameIn(plan, link.mark));
-  return sql`rowhook.follow_parents(${described}${withOthers}, ${mark}, ${items})`;
+  const deletedAt = text(nameIn(plan, link.deletedAt));
+  return sql`rowhook.follow_parents(${described}${withOthers}, ${deletedAt}, ${items})`;
 }
 
 function followInTrigger(trigger: BuiltInTrigger, link: SoftLink, when?: SQL): SQL {
   const { plan, row, original } = trigger;
-  if (trigger.behind) return trigger.call();
+  if (trigger.afterCall) return trigger.call();
   const [was, now] = [original!, row].map((version) => textOf(plan, version, plan.softDeletes!));
   const described = defineLink(trigger, link, "child");
   const key = keyInTrigger(trigger, described, "row", "parent");
   const kept = trigger.gather(
     (items) => sql`perform ${followSql(plan, link, described, items)};`,
     trigger.define(
-      "parent_marks",
+      "deletion_times",
       sql`jsonb_build_object('key', ${key}, 'was', ${was}, 'now', ${now})`,
     ),
   );
-  const gather = sql`${trigger.needs(relation(tableOf(link.mark)))}\n${kept}`;
+  const gather = sql`${trigger.needs(relation(tableOf(link.deletedAt)))}\n${kept}`;
   return when ? sql`if ${when} then\n${gather}\nend if;` : gather;
 }
 
 async function followInRuntime(context: Context<Row>, link: SoftLink): Promise<void> {
-  if (version12.isVersion12(context)) return await version12.followParent(context, link, link.mark);
+  if (version12.isVersion12(context)) {
+    return await version12.followParent(context, link, link.deletedAt);
+  }
   const change = changeOf(context);
   const { plan } = change;
   const [was, now] = (["original", "row"] as const).map((it) =>

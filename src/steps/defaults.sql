@@ -34,18 +34,19 @@ declare
   letters integer := length(alphabet);
   code text := '';
   bytes bytea;
-  at integer;
 begin
-  loop
-    bytes := uuid_send(gen_random_uuid());
-    -- Bytes 6 and 8 hold the version and the variant.
-    foreach at in array '{0,1,2,3,4,5,7,9,10,11,12,13,14,15}'::integer[] loop
-      -- The last, incomplete run of the alphabet would favour its first letters.
-      continue when get_byte(bytes, at) >= 256 - 256 % letters;
-      code := code || substr(alphabet, get_byte(bytes, at) % letters + 1, 1);
-      if length(code) >= size then
-        return code;
-      end if;
-    end loop;
+  while length(code) < size loop
+    -- The four bytes in the middle hold the version and the variant.
+    bytes := overlay(uuid_send(gen_random_uuid()) placing '' from 7 for 4);
+    -- The last, incomplete run of the alphabet would favour its first letters, so it is left out.
+    if letters <= 64 then
+      code := code || translate(encode(bytes, 'base64'),
+        'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/', repeat(alphabet, 64 / letters));
+    else
+      for at in 0..11 loop
+        code := code || substr(repeat(alphabet, 256 / letters), get_byte(bytes, at) + 1, 1);
+      end loop;
+    end if;
   end loop;
+  return left(code, size);
 end $$;

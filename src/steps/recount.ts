@@ -1,4 +1,4 @@
-/** Checks the totals that `aggregate` keeps against their children, and mends them. */
+/** Checks the totals that `aggregate` keeps against their children, and repairs them. */
 
 import type { Registry } from "../model/registry.ts";
 import { codeOf, type Queryable, type Sql } from "../postgres/client.ts";
@@ -73,6 +73,6 @@ async function recountBatch(
   const parents = await queries.parents(after, batch, { lock: true });
   // A statement of its own, whose snapshot has what the locks' last holders committed.
   const wrong = parents.length > 0 ? await queries.findWrong(parents) : [];
-  if (!check && wrong.length > 0) await queries.mend(wrong);
+  if (!check && wrong.length > 0) await queries.repair(wrong);
   return { parents, wrong };
 }

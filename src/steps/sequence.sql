@@ -8,30 +8,43 @@ language sql immutable set search_path = pg_catalog, pg_temp set quote_all_ident
     rowhook.scope_key_sql(target, scope), prefix, suffix)
 $$;
 
--- Counts a series on, and keeps other writers from it until commit. Null if there is no such series.
-create function rowhook.count_on(name text, first bigint) returns bigint
+-- Locks a series until commit and gives its next number. Null if there is no such series.
+create function rowhook.lock_and_increment(name text, first bigint) returns bigint
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_sort = off
 set jit = off as $$
+declare
+  place tid;
+  counted bigint;
+  unused text;
+begin
+  perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
+  where series = name and number = -1 for update;
+  update rowhook.counters set number = greatest(number + 1, first)
+  where series = name and found
+    and number = (select number from rowhook.counters where series = name order by number desc limit 1)
+  returning ctid, number into place, counted;
+  unused := set_config('rowhook.counter', concat(place), true);
+  return counted;
+end $$;
+
+-- The same, but faster for the counter that this transaction has written last, which is locked already.
+-- Its caller turns sequential scans off. `concat` keeps the index out of the plan.
+create function rowhook.increment_counter(name text, first bigint) returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   place tid := nullif(current_setting('rowhook.counter', true), '');
   counted bigint;
   unused text;
 begin
-  -- A counter that this transaction has written is locked already. `concat` keeps the index out of the plan.
   if place is not null then
     update rowhook.counters set number = greatest(number + 1, first)
     where ctid = place and xmin = pg_current_xact_id()::xid and concat(series) = name and sign(number) >= 0
     returning ctid, number into place, counted;
   end if;
   if counted is null then
-    perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
-    where series = name and number = -1 for update;
-    update rowhook.counters set number = greatest(number + 1, first)
-    where series = name and found
-      and number = (select number from rowhook.counters where series = name order by number desc limit 1)
-    returning ctid, number into place, counted;
+    return rowhook.lock_and_increment(name, first);
   end if;
-  unused := set_config('rowhook.counter', concat(place), true);
+  unused := set_config('rowhook.counter', place::text, true);
   return counted;
 end $$;
 
@@ -46,7 +59,7 @@ create function rowhook.sequence_shortcut_sql(target regclass, number_column tex
 returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select rowhook.shortcut_sql(array[target], number_column, scope, null, format(
-    $code$_number := rowhook.format_number(_prefix, rowhook.count_on(%s, %s), %s, _suffix);
+    $code$_number := rowhook.format_number(_prefix, rowhook.increment_counter(%s, %s), %s, _suffix);
       if %s then
         _number := null;
       end if;$code$,
@@ -72,7 +85,7 @@ begin
   perform rowhook.check_visible(target), set_config('search_path', rowhook.hook_path(), true);
   execute 'select ' || rowhook.series_sql(target, number_column, values_sql, '$1', '$2') into name using prefix, suffix;
 
-  -- A series begins behind the numbers that the table has, so it is never restarted by accident.
+  -- A series starts after the numbers that the table has, so it is never restarted by accident.
   insert into rowhook.counters values (name, -1) on conflict do nothing;
   if found then
     execute format($query$
@@ -86,7 +99,7 @@ begin
   end if;
 
   while taken loop
-    result := rowhook.format_number(prefix, rowhook.count_on(name, first), digits, suffix);
+    result := rowhook.format_number(prefix, rowhook.lock_and_increment(name, first), digits, suffix);
     execute is_taken into taken using result;
   end loop;
   return result;

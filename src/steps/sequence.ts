@@ -101,7 +101,7 @@ export function sequence(
       : sql`_day timestamp := ${dayOf(trigger, date as string | undefined, timeZone)};`;
     const shortcut = ifCurrent(
       trigger,
-      "count_on",
+      "take_next_number",
       sql`rowhook.sequence_shortcut_sql(${column}, ${namesIn(plan, scope)}, ${counter})`,
     );
     const series = sql`${column}, ${scopeTexts(trigger, scope)}, _prefix, _suffix`;

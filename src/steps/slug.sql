@@ -11,24 +11,24 @@ $$;
 -- the scope that every unique index has as they are.
 create function rowhook.slug_series_sql(target regclass, slug_column text, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('concat(%L::regclass::oid, %L, %s)', target, slug_column, rowhook.scope_key_sql(target, scope - array(
+  select format('(%L::regclass::oid::text || %L || %s::text)', target, slug_column, rowhook.scope_key_sql(target, scope - array(
     select name from jsonb_object_keys(scope) as name where exists (
       select from rowhook.unique_parts(target, slug_column) group by index having not bool_or(part = quote_ident(name))
     )
   )))
 $$;
 
--- Locks a slug's hash until commit, waiting for at most `patience`.
-create function rowhook.lock_slug(wanted bigint, patience text) returns boolean
+-- Locks a slug's hash until commit, waiting for at most `timeout`.
+create function rowhook.lock_slug(wanted bigint, timeout text) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = 0 as $$
 begin
-  patience := set_config('lock_timeout', patience, true);
+  timeout := set_config('lock_timeout', timeout, true);
   insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
   return true;
 end $$;
 
 -- Whether another transaction has been waiting for this one for a while.
-create function rowhook.holds_someone_up() returns boolean
+create function rowhook.blocks_another_transaction() returns boolean
 language sql set search_path = pg_catalog, pg_temp as $$
   select exists (
     select from pg_locks waiting join pg_locks held using (transactionid)
@@ -36,9 +36,9 @@ language sql set search_path = pg_catalog, pg_temp as $$
   )
 $$;
 
--- Gives 'mine', 'busy' while it is worth asking again, or 'hidden' if the slug is another transaction's.
+-- Gives 'mine', 'busy' while it is worth asking again, or 'taken' if the slug is another transaction's.
 --
--- A writer waits for a slug in short spells, and gives up when it may be part of a deadlock. Postgres
+-- A writer waits for a slug with a short timeout, again and again, and gives up when it may be part of a deadlock. Postgres
 -- cannot detect a deadlock among such waits, so of all writers that hold slugs only one may wait. A
 -- writer that forges the settings only waits for longer, at worst until Postgres's deadlock error.
 create function rowhook.claim_slug(series text, slug text) returns text
@@ -46,33 +46,35 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   wanted bigint := hashtextextended(series || lower(slug), 0);
   held integer := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
-  patient boolean := held = 0 or pg_try_advisory_xact_lock(1919907688, 1010);
+  may_wait boolean := held = 0 or pg_try_advisory_xact_lock(1919907688, 1010);
 begin
   -- A bulk write is spared the block below, which costs a subtransaction for each row.
-  if held >= 32 and patient and current_setting('rowhook.holds_locks', true) is distinct from 'on'
+  if held >= 32 and may_wait and current_setting('rowhook.holds_locks', true) is distinct from 'on'
     and current_setting('transaction_isolation') = 'read committed'
   then
     insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
     return 'mine';
   end if;
   begin
-    perform rowhook.lock_slug(wanted, case when patient then '50ms' else '10ms' end);
+    perform rowhook.lock_slug(wanted, case when may_wait then '50ms' else '10ms' end);
     return 'mine';
   exception
     when lock_not_available then
-      return case when patient and not rowhook.holds_someone_up() then 'busy' else 'hidden' end;
+      return case when may_wait and not rowhook.blocks_another_transaction() then 'busy' else 'taken' end;
     when serialization_failure then
-      return 'hidden';
+      return 'taken';
   end;
 end $$;
 
--- Counts a slug that this transaction has claimed and now uses.
+-- Counts a slug that this transaction has claimed and now uses, as far as `claim_slug` needs to know.
 create function rowhook.keep_slug(slug text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   held text := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
 begin
-  held := set_config('rowhook.slugs', (held::integer + 1)::text, true);
+  if held::integer < 32 then
+    held := set_config('rowhook.slugs', (held::integer + 1)::text, true);
+  end if;
   return slug;
 end $$;
 
@@ -135,7 +137,7 @@ begin
     case rowhook.claim_slug(series, slug)
       when 'mine' then
         held := slug;
-      when 'hidden' then
+      when 'taken' then
         start := number + stride;
         stride := least(stride * 2, 65536);
       else null;

@@ -26,12 +26,21 @@ begin
         spelled := replace(spelled, pair[1], pair[2]);
       end loop;
     end if;
-    spelled := normalize(
-      translate(spelled, E'øØðÐđĐħĦıŀĿłŁŉŋŊŧŦſĸ\u2013\u2014\u00a0\u2026', 'ooddddhhillllnnnttsk-- '), nfd);
+    if spelled ~ E'[øØðÐđĐħĦıŀĿłŁŉŋŊŧŦſĸ\u2013\u2014\u00a0\u2026]' then
+      spelled := translate(spelled, E'øØðÐđĐħĦıŀĿłŁŉŋŊŧŦſĸ\u2013\u2014\u00a0\u2026', 'ooddddhhillllnnnttsk-- ');
+    end if;
+    spelled := normalize(spelled, nfd);
   end if;
-  spelled := translate(replace(lower(spelled), '@', ' at '),
-    E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
-  return array_to_string(array_remove(string_to_array(regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g'), ' '), ''), separator);
+  -- Each test costs a tenth of the replacement that it may spare.
+  spelled := lower(spelled);
+  if spelled ~ E'[@\t\n\013\f\r_.~-]' then
+    spelled := translate(replace(spelled, '@', ' at '),
+      E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
+  end if;
+  if spelled ~ '[^a-z0-9 ]' then
+    spelled := regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g');
+  end if;
+  return array_to_string(array_remove(string_to_array(spelled, ' '), ''), separator);
 end $$;
 
 -- The options of a `slug` step, as the functions below take them. `history_columns` are the history's

@@ -143,7 +143,7 @@ export class TotalQueries {
   }
 
   /** Stores the right totals as the step's own write, which `readOnly` lets through. */
-  async mend(wrong: readonly WrongTotal[]): Promise<void> {
+  async repair(wrong: readonly WrongTotal[]): Promise<void> {
     const { parent, type } = this.#catalog;
     const cases = wrong.map(({ key, right }) =>
       `when (${this.#key}) = ${tuple(key)} then ${literal(right)}`

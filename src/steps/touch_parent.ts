@@ -51,16 +51,16 @@ export function touchParent(options: TouchParentOptions<Row>): ObserverFactory<R
 
   return (model) => {
     const link = linkFrom(model);
-    const touch = (plan: Plan, described: SQL, shares: SQL): SQL =>
-      sql`rowhook.touch_parents(${described}, ${text(nameIn(plan, into))}, ${shares})`;
+    const touch = (plan: Plan, described: SQL, items: SQL): SQL =>
+      sql`rowhook.touch_parents(${described}, ${text(nameIn(plan, into))}, ${items})`;
 
     function inTrigger(trigger: BuiltInTrigger): SQL {
-      if (trigger.behind) return trigger.call();
+      if (trigger.afterCall) return trigger.call();
       const described = defineLink(trigger, link, "parent");
       trigger.advise(sql`rowhook.link_advice(${described})`);
       const gathers = VERSIONS[trigger.operation].map((version) =>
         trigger.gather(
-          (shares) => sql`perform ${touch(trigger.plan, described, shares)};`,
+          (items) => sql`perform ${touch(trigger.plan, described, items)};`,
           sql`jsonb_build_object('key', ${keyInTrigger(trigger, described, version, "child")})`,
         )
       );
@@ -68,13 +68,13 @@ export function touchParent(options: TouchParentOptions<Row>): ObserverFactory<R
     }
 
     async function write(changes: Change[], db: Database): Promise<void> {
-      const shares = changes.flatMap((change) =>
+      const items = changes.flatMap((change) =>
         VERSIONS[change.operation].map((it) => JSON.stringify({ key: keyInRuntime(change, it) }))
       );
       const [{ plan }] = changes;
       await run(
         db,
-        sql`select ${touch(plan, linkSql(plan, link), sql`${sql.param(shares)}::jsonb[]`)}`,
+        sql`select ${touch(plan, linkSql(plan, link), sql`${sql.param(items)}::jsonb[]`)}`,
       );
     }
 

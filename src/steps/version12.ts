@@ -109,7 +109,7 @@ export async function deleteChildren(context: Context<Row>, link: Link): Promise
 export async function followParent(
   context: Context<Row>,
   link: Link,
-  mark: PgColumn,
+  deletedAt: PgColumn,
 ): Promise<void> {
   const { db, model, row, original } = context;
   const [children, parent] = columnsOf(link);
@@ -117,14 +117,14 @@ export async function followParent(
   const [was, now] = [original!, row].map((version) =>
     sql.param(version[model.softDeletes!], columnAt(model.table, model.softDeletes!))
   );
-  const name = nameOf(db, mark);
+  const name = nameOf(db, deletedAt);
   const column = sql.identifier(name);
-  // The mark as the children's column stored it, which may have rounded it.
+  // The time as the children's column stored it, which may have rounded it.
   const stored =
     sql`(json_populate_record(${table}.*, json_build_object(${name}::text, ${was}::text))).${column}`;
   await db.execute(
     sql`update ${table} set ${column} = ${now} where ${children} = ${keyOf(context, parent)}
-      and ${was.value === null ? isNull(mark) : eq(mark, stored)}`,
+      and ${was.value === null ? isNull(deletedAt) : eq(deletedAt, stored)}`,
   );
 }
 

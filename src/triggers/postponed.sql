@@ -25,18 +25,20 @@ set jit = off as $$
 declare
   next tid := nullif(split_part(current_setting(wanted, true), ' ', 1), '');
   least_depth integer := pg_trigger_depth() - 1;
-  taken record;
-  places tid[] := '{}';
+  places tid[];
   rest bigint;
 begin
-  while next is not null loop
-    select previous, place into taken from rowhook.postponed
-    where ctid = next and list = wanted and depth >= least_depth and place = coalesce(rest, place);
-    exit when not found;
-    places := array_append(places, next);
-    next := taken.previous;
-    rest := taken.place - 1;
-  end loop;
+  with recursive chain as (
+    select ctid as at, previous, place from rowhook.postponed
+    where ctid = next and list = wanted and depth >= least_depth
+    union all
+    select earlier.* from chain, lateral (
+      select ctid, previous, place from rowhook.postponed
+      where ctid = chain.previous and list = wanted and depth >= least_depth and place = chain.place - 1
+      offset 0
+    ) as earlier
+  )
+  select array_agg(at), (array_agg(previous order by place))[1], min(place) - 1 into places, next, rest from chain;
   if rest is not null then
     perform set_config(wanted, coalesce(next || ' ' || rest, ''), true);
     return query

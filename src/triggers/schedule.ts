@@ -79,10 +79,10 @@ function scheduleAfter(plan: Plan, placeholders: StepPlaceholders): Schedule["af
   for (const event of plan.events.filter(({ rule }) => rule.phase === "after")) {
     const operations = OPERATIONS.filter((operation) => event.rule[operation]);
     for (const hook of event.hooks) {
-      const behind = operations.flatMap((it) => hooks[it])
+      const afterCall = operations.flatMap((it) => hooks[it])
         .some((earlier) => earlier.called || isCustomStep(earlier));
       const steps = operations.map((operation) =>
-        compileStep(hook, { plan, operation, placeholders, behind })
+        compileStep(hook, { plan, operation, placeholders, afterCall })
       );
       // The runtime is told once which hooks to leave out, so each is called for all operations or none.
       const called = steps.some((step) => !step || step.calls);

@@ -36,7 +36,7 @@ export interface StepPlace {
   /** Before the write: the code that has the runtime take the row. */
   readonly call?: string;
   /** After it: whether an earlier hook runs only when the statement ends. */
-  readonly behind?: boolean;
+  readonly afterCall?: boolean;
 }
 
 const HOOK_PATH = "_unused := set_config('search_path', rowhook.hook_path(), true);";
@@ -85,7 +85,7 @@ class StepCompiler {
   }
 
   #context(): BuiltInTrigger {
-    const { plan, operation, placeholders, behind = false } = this.#place;
+    const { plan, operation, placeholders, afterCall = false } = this.#place;
     const render = (query: SQL): string => this.#render(query);
     const versions = (mark: string): Pick<BuiltInTrigger, "row" | "original" | "changed"> => {
       const names = [`OLD${mark}`, `NEW${mark}`] as const;
@@ -110,7 +110,7 @@ class StepCompiler {
       gather: (write, item) => sql.raw(this.#gather(write, item)),
 
       plan,
-      behind,
+      afterCall,
       optional: versions(OPTIONAL),
       builtIn: () => void (this.#builtIn = true),
       moving: sql.raw("_moving"),
@@ -169,7 +169,7 @@ class StepCompiler {
     this.#writers.set(list, writer);
     // A built-in after-step runs in the trigger's WHEN, which is at the depth of its statement.
     const depth = `pg_trigger_depth()${only(!this.#builtIn, " - 1")}`;
-    return `perform rowhook.postpone(${list}, ${depth}, (${this.#render(item)})::text);`;
+    return `_unused := rowhook.postpone(${list}, ${depth}, (${this.#render(item)})::text);`;
   }
 
   /** See `rowhook.propose`. */

@@ -51,15 +51,15 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"7bedb69d46cb117df01b14e2fec9f6be"}
+-- rowhook-migration {"version":14,"installs":{},"library":"4754016decf54f85dd4377ab13bf7848"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
--- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"50edf469075eb412"}}
--- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"8312ac56efa7953e"}}
+-- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"4f22e9d567967d66"}}
+-- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"b582a5bb7f20e869"}}
 -- rowhook-migration {"version":14,"installs":{"on_contacts_aa5af408":"ae175988d73d22f6"}}
 -- rowhook-migration {"version":14,"installs":{"on_contact_message_cc927240":"9ddb39e9676ea150"}}
--- rowhook-migration {"version":14,"installs":{"on_orders_1c168adb":"21fd971cabe20b96"}}
+-- rowhook-migration {"version":14,"installs":{"on_orders_1c168adb":"19d9aaf0c481671e"}}
 -- rowhook-migration {"version":14,"installs":{"on_accounts_bc62a3c1":"a84ee0026513f7b5"}}
--- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"c3cb6705d2c0c383"}}
+-- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"1b112d4a7563b0f5"}}
 
 do $rowhook$
 declare
@@ -79,7 +79,7 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "50edf469075eb412"
+  "digest": "4f22e9d567967d66"
 }$json$, definitions => array[
   ['slug', $sql$
     rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
@@ -90,7 +90,7 @@ select rowhook.create_triggers(description => $json${
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
       '"public"."posts"'::regclass, null, array['id'])
   $sql$],
-  ['parent_marks', $sql$
+  ['deletion_times', $sql$
     jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
       'now', NEW.deleted_at::text)
   $sql$]
@@ -376,6 +376,7 @@ declare
   _table regclass;
   _settings text[];
   _trace jsonb;
+  _unused text;
 begin
   -- TG_RELID is 0 for a move between partitions, which was heard as a DELETE and an INSERT.
   if {{is_quiet}} or TG_RELID = 0 then
@@ -418,16 +419,16 @@ begin
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end)) then
     if OLD.deleted_at is not null then
       _table := rowhook.require_table('posts', '"public"."comments"');
-      perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-        ({{parent_marks}})::text);
+      _unused := rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+        ({{deletion_times}})::text);
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.updated:cascade', NEW);
   end if;
   -- trashed: cascade
   if OLD.deleted_at is null and NEW.deleted_at is not null then
     _table := rowhook.require_table('posts', '"public"."comments"');
-    perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-      ({{parent_marks}})::text);
+    _unused := rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+      ({{deletion_times}})::text);
     _trace := rowhook.trace_step(_trace, 'posts.trashed:cascade', NEW);
   end if;
   _settings := rowhook.apply_settings(_settings);
@@ -462,7 +463,7 @@ select rowhook.create_triggers(description => $json${
   "model": "comments", "prefix": "on_comments_2b4244fb", "schemaName": "public",
   "tableName": "comments", "columns": ["id", "post_id", "body", "created_by", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["created_by", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "8312ac56efa7953e"
+  "refusesTruncate": true, "needsWriter": true, "digest": "b582a5bb7f20e869"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
@@ -538,6 +539,7 @@ declare
   _table regclass;
   _settings text[];
   _trace jsonb;
+  _unused text;
 begin
   if {{is_quiet}} then
     return false;
@@ -551,7 +553,7 @@ begin
   declare
     _new jsonb := {{new_child}};
   begin
-    perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+    _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
       (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'comments.created:aggregate', NEW);
@@ -568,6 +570,7 @@ declare
   _table regclass;
   _settings text[];
   _trace jsonb;
+  _unused text;
 begin
   -- TG_RELID is 0 for a move between partitions, which was heard as a DELETE and an INSERT.
   if {{is_quiet}} or TG_RELID = 0 then
@@ -586,7 +589,7 @@ begin
       _new jsonb := {{new_child}};
     begin
       if NEW.deleted_at is null and _old <> _new then
-        perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+        _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
           (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
           _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
@@ -599,7 +602,7 @@ begin
     declare
       _old jsonb := {{old_child}};
     begin
-      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'comments.deleted:aggregate', NEW);
@@ -640,7 +643,7 @@ begin
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
     if not _parent_goes then
-      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;
@@ -887,9 +890,9 @@ select rowhook.create_triggers(description => $json${
     "OrderPlaced": ["status", "placed"], "OrderShipped": ["status", "shipped"],
     "OrderCancelled": ["status", "cancelled"]
   },
-  "tracksMoves": true, "needsWriter": true, "digest": "21fd971cabe20b96"
+  "tracksMoves": true, "needsWriter": true, "digest": "19d9aaf0c481671e"
 }$json$, lookups => array[
-  ['count_on', $sql$
+  ['take_next_number', $sql$
     rowhook.sequence_shortcut_sql('"public"."orders"'::regclass, 'number', '{}'::text[], 4, 1)
   $sql$]
 ], functions => $functions$
@@ -930,8 +933,8 @@ begin
       _suffix text := '';
       _number text;
     begin
-      if {{count_on_is_current}} then
-        {{count_on}}
+      if {{take_next_number_is_current}} then
+        {{take_next_number}}
       end if;
       NEW.number := coalesce(_number,
         rowhook.next_number('"public"."orders"'::regclass, 'number', '{}', _prefix, _suffix, 4, 1));
@@ -1215,7 +1218,7 @@ select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "c3cb6705d2c0c383"
+  "refusesTruncate": true, "needsWriter": true, "digest": "1b112d4a7563b0f5"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
@@ -1312,7 +1315,7 @@ begin
       perform rowhook.veto('entries.created:aggregate', 'amountCents must be a finite number, not '
         || (_new ->> 'amount'), 422, 'amountCents', '{"field":"amountCents"}');
     end if;
-    perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+    _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
       (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'entries.created:aggregate', NEW);
@@ -1370,7 +1373,7 @@ begin
             'amountCents must be a finite number, not ' || (_new ->> 'amount'), 422, 'amountCents',
             '{"field":"amountCents"}');
         end if;
-        perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+        _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
           (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
           _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
@@ -1408,7 +1411,7 @@ begin
     declare
       _old jsonb := {{old_child}};
     begin
-      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'entries.deleted:aggregate', NEW);
@@ -1470,7 +1473,7 @@ begin
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
     if not _parent_goes then
-      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;
@@ -1523,7 +1526,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '7bedb69d46cb117df01b14e2fec9f6be653b7c95e86984435c0d117d867a93b7';
+  checksum constant text := '4754016decf54f85dd4377ab13bf7848469d8592de8bc2e9b51a16b08d26c6df';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -4689,8 +4692,8 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     total ->> 'amount', total ->> 'child', rowhook.belongs_sql(total, 'c', 'p'), total ->> 'counts', total ->> 'type')
 $$;
 
--- Locks the parents of all these shares in the order of their keys, so that writers which touch the
--- same parents in any order take turns, and do not deadlock.
+-- Locks the parents of all these changes in the order of their keys, so that writers of the same
+-- parents wait for each other and do not deadlock. See `add_to_totals` for `shares`.
 create function rowhook.lock_parents(totals jsonb[], shares jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -4708,9 +4711,9 @@ begin
   end loop;
 end $$;
 
--- Applies what a statement's children bring to their parents. A share names its `total` by number
--- and has the child's `key`. Its `amount` is null where the parent is only to be locked. `act` is
--- 'joins' or 'leaves' if the child comes to the parent or moves to another.
+-- Adds a statement's changes to the parents' totals. Each of `shares` is what one child adds to one
+-- parent: the number of its `total`, the child's `key`, and an `amount`, which is null where the parent
+-- is only to be locked. `act` is 'joins' or 'leaves' if the child comes to the parent or moves away.
 create function rowhook.add_to_totals(totals jsonb[], shares jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
@@ -4998,9 +5001,9 @@ begin
   perform rowhook.mark_for_deletion(parent, place, part, false), rowhook.apply_settings(earlier);
 end $$;
 
--- The SQL of the mark of deletion that the child `c` has from its other parents, null if all are live.
+-- The SQL of the time of deletion that the child `c` has from its other parents, null if all are live.
 -- Each of the link's `others` is a link with its parent's `marker`.
-create function rowhook.other_marks_sql(link jsonb, marker text) returns text
+create function rowhook.other_deletion_times_sql(link jsonb, marker text) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select string_agg(format('(select %s from %s o where %s and %s limit 1%s)',
     rowhook.as_stored((link ->> 'child')::regclass, marker, format('o.%I::text', other ->> 'marker')),
@@ -5011,9 +5014,9 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
   from jsonb_array_elements(link -> 'others') as other
 $$;
 
--- Gives children the mark of deletion that their parent has `now`, if they have the one that it had
+-- Gives children the time of deletion that their parent has `now`, if they have the one that it had
 -- before. So those that were deleted on their own stay as they are. Each item has a parent's `key`.
--- A child with another parent that is still deleted takes that one's mark, and comes back with it.
+-- A child with another parent that is still deleted takes that one's time, and comes back with it.
 create function rowhook.follow_parents(link jsonb, marker text, items jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
@@ -5021,11 +5024,11 @@ declare
   child regclass := link ->> 'child';
   parents text := format('unnest($1) as given (item), %s', rowhook.key_sql(link, 'references'));
   belongs text := concat_ws(' and ', rowhook.link_sql(link, 'c.%1$I = k.%1$I', ' and '), link ->> 'where');
-  old_mark text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
+  old_time text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
   -- Version 12 gave children the time to the millisecond.
-  short_mark text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
-  new_mark text := format('coalesce(%s)', concat_ws(', ',
-    rowhook.as_stored(child, marker, $sql$given.item ->> 'now'$sql$), rowhook.other_marks_sql(link, marker)));
+  short_time text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
+  new_time text := format('coalesce(%s)', concat_ws(', ',
+    rowhook.as_stored(child, marker, $sql$given.item ->> 'now'$sql$), rowhook.other_deletion_times_sql(link, marker)));
   batch jsonb[];
 begin
   perform rowhook.check_cascade(link, 'update'), set_config('search_path', rowhook.hook_path(), true),
@@ -5046,7 +5049,7 @@ begin
     execute format($query$
       update %1$s c set %2$I = %3$s from %4$s
       where %5$s and (c.%2$I is not distinct from %6$s or c.%2$I = %7$s) and c.%2$I is distinct from %3$s and %8$s$query$,
-      child, marker, new_mark, parents, belongs, old_mark, short_mark, rowhook.one_parent_sql(link, 'c', 'given')
+      child, marker, new_time, parents, belongs, old_time, short_time, rowhook.one_parent_sql(link, 'c', 'given')
     ) using batch;
   end loop;
   perform rowhook.apply_settings(earlier);
@@ -5099,20 +5102,21 @@ declare
   letters integer := length(alphabet);
   code text := '';
   bytes bytea;
-  at integer;
 begin
-  loop
-    bytes := uuid_send(gen_random_uuid());
-    -- Bytes 6 and 8 hold the version and the variant.
-    foreach at in array '{0,1,2,3,4,5,7,9,10,11,12,13,14,15}'::integer[] loop
-      -- The last, incomplete run of the alphabet would favour its first letters.
-      continue when get_byte(bytes, at) >= 256 - 256 % letters;
-      code := code || substr(alphabet, get_byte(bytes, at) % letters + 1, 1);
-      if length(code) >= size then
-        return code;
-      end if;
-    end loop;
+  while length(code) < size loop
+    -- The four bytes in the middle hold the version and the variant.
+    bytes := overlay(uuid_send(gen_random_uuid()) placing '' from 7 for 4);
+    -- The last, incomplete run of the alphabet would favour its first letters, so it is left out.
+    if letters <= 64 then
+      code := code || translate(encode(bytes, 'base64'),
+        'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/', repeat(alphabet, 64 / letters));
+    else
+      for at in 0..11 loop
+        code := code || substr(repeat(alphabet, 256 / letters), get_byte(bytes, at) + 1, 1);
+      end loop;
+    end if;
   end loop;
+  return left(code, size);
 end $$;
 
 -- == steps/normalize.sql
@@ -5638,30 +5642,43 @@ language sql immutable set search_path = pg_catalog, pg_temp set quote_all_ident
     rowhook.scope_key_sql(target, scope), prefix, suffix)
 $$;
 
--- Counts a series on, and keeps other writers from it until commit. Null if there is no such series.
-create function rowhook.count_on(name text, first bigint) returns bigint
+-- Locks a series until commit and gives its next number. Null if there is no such series.
+create function rowhook.lock_and_increment(name text, first bigint) returns bigint
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_sort = off
 set jit = off as $$
+declare
+  place tid;
+  counted bigint;
+  unused text;
+begin
+  perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
+  where series = name and number = -1 for update;
+  update rowhook.counters set number = greatest(number + 1, first)
+  where series = name and found
+    and number = (select number from rowhook.counters where series = name order by number desc limit 1)
+  returning ctid, number into place, counted;
+  unused := set_config('rowhook.counter', concat(place), true);
+  return counted;
+end $$;
+
+-- The same, but faster for the counter that this transaction has written last, which is locked already.
+-- Its caller turns sequential scans off. `concat` keeps the index out of the plan.
+create function rowhook.increment_counter(name text, first bigint) returns bigint
+language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   place tid := nullif(current_setting('rowhook.counter', true), '');
   counted bigint;
   unused text;
 begin
-  -- A counter that this transaction has written is locked already. `concat` keeps the index out of the plan.
   if place is not null then
     update rowhook.counters set number = greatest(number + 1, first)
     where ctid = place and xmin = pg_current_xact_id()::xid and concat(series) = name and sign(number) >= 0
     returning ctid, number into place, counted;
   end if;
   if counted is null then
-    perform set_config('rowhook.holds_locks', 'on', true) from rowhook.counters
-    where series = name and number = -1 for update;
-    update rowhook.counters set number = greatest(number + 1, first)
-    where series = name and found
-      and number = (select number from rowhook.counters where series = name order by number desc limit 1)
-    returning ctid, number into place, counted;
+    return rowhook.lock_and_increment(name, first);
   end if;
-  unused := set_config('rowhook.counter', concat(place), true);
+  unused := set_config('rowhook.counter', place::text, true);
   return counted;
 end $$;
 
@@ -5676,7 +5693,7 @@ create function rowhook.sequence_shortcut_sql(target regclass, number_column tex
 returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select rowhook.shortcut_sql(array[target], number_column, scope, null, format(
-    $code$_number := rowhook.format_number(_prefix, rowhook.count_on(%s, %s), %s, _suffix);
+    $code$_number := rowhook.format_number(_prefix, rowhook.increment_counter(%s, %s), %s, _suffix);
       if %s then
         _number := null;
       end if;$code$,
@@ -5702,7 +5719,7 @@ begin
   perform rowhook.check_visible(target), set_config('search_path', rowhook.hook_path(), true);
   execute 'select ' || rowhook.series_sql(target, number_column, values_sql, '$1', '$2') into name using prefix, suffix;
 
-  -- A series begins behind the numbers that the table has, so it is never restarted by accident.
+  -- A series starts after the numbers that the table has, so it is never restarted by accident.
   insert into rowhook.counters values (name, -1) on conflict do nothing;
   if found then
     execute format($query$
@@ -5716,7 +5733,7 @@ begin
   end if;
 
   while taken loop
-    result := rowhook.format_number(prefix, rowhook.count_on(name, first), digits, suffix);
+    result := rowhook.format_number(prefix, rowhook.lock_and_increment(name, first), digits, suffix);
     execute is_taken into taken using result;
   end loop;
   return result;
@@ -5751,24 +5768,24 @@ $$;
 -- the scope that every unique index has as they are.
 create function rowhook.slug_series_sql(target regclass, slug_column text, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('concat(%L::regclass::oid, %L, %s)', target, slug_column, rowhook.scope_key_sql(target, scope - array(
+  select format('(%L::regclass::oid::text || %L || %s::text)', target, slug_column, rowhook.scope_key_sql(target, scope - array(
     select name from jsonb_object_keys(scope) as name where exists (
       select from rowhook.unique_parts(target, slug_column) group by index having not bool_or(part = quote_ident(name))
     )
   )))
 $$;
 
--- Locks a slug's hash until commit, waiting for at most `patience`.
-create function rowhook.lock_slug(wanted bigint, patience text) returns boolean
+-- Locks a slug's hash until commit, waiting for at most `timeout`.
+create function rowhook.lock_slug(wanted bigint, timeout text) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp set lock_timeout = 0 as $$
 begin
-  patience := set_config('lock_timeout', patience, true);
+  timeout := set_config('lock_timeout', timeout, true);
   insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
   return true;
 end $$;
 
 -- Whether another transaction has been waiting for this one for a while.
-create function rowhook.holds_someone_up() returns boolean
+create function rowhook.blocks_another_transaction() returns boolean
 language sql set search_path = pg_catalog, pg_temp as $$
   select exists (
     select from pg_locks waiting join pg_locks held using (transactionid)
@@ -5776,9 +5793,9 @@ language sql set search_path = pg_catalog, pg_temp as $$
   )
 $$;
 
--- Gives 'mine', 'busy' while it is worth asking again, or 'hidden' if the slug is another transaction's.
+-- Gives 'mine', 'busy' while it is worth asking again, or 'taken' if the slug is another transaction's.
 --
--- A writer waits for a slug in short spells, and gives up when it may be part of a deadlock. Postgres
+-- A writer waits for a slug with a short timeout, again and again, and gives up when it may be part of a deadlock. Postgres
 -- cannot detect a deadlock among such waits, so of all writers that hold slugs only one may wait. A
 -- writer that forges the settings only waits for longer, at worst until Postgres's deadlock error.
 create function rowhook.claim_slug(series text, slug text) returns text
@@ -5786,33 +5803,35 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   wanted bigint := hashtextextended(series || lower(slug), 0);
   held integer := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
-  patient boolean := held = 0 or pg_try_advisory_xact_lock(1919907688, 1010);
+  may_wait boolean := held = 0 or pg_try_advisory_xact_lock(1919907688, 1010);
 begin
   -- A bulk write is spared the block below, which costs a subtransaction for each row.
-  if held >= 32 and patient and current_setting('rowhook.holds_locks', true) is distinct from 'on'
+  if held >= 32 and may_wait and current_setting('rowhook.holds_locks', true) is distinct from 'on'
     and current_setting('transaction_isolation') = 'read committed'
   then
     insert into rowhook.slug_claims values (wanted) on conflict (hash) do update set hash = wanted;
     return 'mine';
   end if;
   begin
-    perform rowhook.lock_slug(wanted, case when patient then '50ms' else '10ms' end);
+    perform rowhook.lock_slug(wanted, case when may_wait then '50ms' else '10ms' end);
     return 'mine';
   exception
     when lock_not_available then
-      return case when patient and not rowhook.holds_someone_up() then 'busy' else 'hidden' end;
+      return case when may_wait and not rowhook.blocks_another_transaction() then 'busy' else 'taken' end;
     when serialization_failure then
-      return 'hidden';
+      return 'taken';
   end;
 end $$;
 
--- Counts a slug that this transaction has claimed and now uses.
+-- Counts a slug that this transaction has claimed and now uses, as far as `claim_slug` needs to know.
 create function rowhook.keep_slug(slug text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   held text := coalesce(nullif(current_setting('rowhook.slugs', true), ''), '0');
 begin
-  held := set_config('rowhook.slugs', (held::integer + 1)::text, true);
+  if held::integer < 32 then
+    held := set_config('rowhook.slugs', (held::integer + 1)::text, true);
+  end if;
   return slug;
 end $$;
 
@@ -5875,7 +5894,7 @@ begin
     case rowhook.claim_slug(series, slug)
       when 'mine' then
         held := slug;
-      when 'hidden' then
+      when 'taken' then
         start := number + stride;
         stride := least(stride * 2, 65536);
       else null;
@@ -5913,12 +5932,21 @@ begin
         spelled := replace(spelled, pair[1], pair[2]);
       end loop;
     end if;
-    spelled := normalize(
-      translate(spelled, E'øØðÐđĐħĦıŀĿłŁŉŋŊŧŦſĸ\u2013\u2014\u00a0\u2026', 'ooddddhhillllnnnttsk-- '), nfd);
+    if spelled ~ E'[øØðÐđĐħĦıŀĿłŁŉŋŊŧŦſĸ\u2013\u2014\u00a0\u2026]' then
+      spelled := translate(spelled, E'øØðÐđĐħĦıŀĿłŁŉŋŊŧŦſĸ\u2013\u2014\u00a0\u2026', 'ooddddhhillllnnnttsk-- ');
+    end if;
+    spelled := normalize(spelled, nfd);
   end if;
-  spelled := translate(replace(lower(spelled), '@', ' at '),
-    E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
-  return array_to_string(array_remove(string_to_array(regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g'), ' '), ''), separator);
+  -- Each test costs a tenth of the replacement that it may spare.
+  spelled := lower(spelled);
+  if spelled ~ E'[@\t\n\013\f\r_.~-]' then
+    spelled := translate(replace(spelled, '@', ' at '),
+      E'\t\n\013\f\r-' || case separator when '-' then '_' else separator end, '       ');
+  end if;
+  if spelled ~ '[^a-z0-9 ]' then
+    spelled := regexp_replace(spelled, '[^a-z0-9 ]+', '', 'g');
+  end if;
+  return array_to_string(array_remove(string_to_array(spelled, ' '), ''), separator);
 end $$;
 
 -- The options of a `slug` step, as the functions below take them. `history_columns` are the history's
@@ -6196,13 +6224,15 @@ $$;
 create function rowhook.taken_sql(target regclass, name text, value text, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   with known as (
-    select array_agg(key) as names,
-      string_agg(format('%s as %I', rowhook.as_column(target, key, given.value), key), ', ' order by key) as candidate
-    from jsonb_each_text(scope || jsonb_build_object(name, taken_sql.value)) as given
+    select array_agg(key) as names, jsonb_object_agg(key, pair.value) as given,
+      string_agg(format('%s as %I', rowhook.as_column(target, key, pair.value), key), ', ' order by key) as candidate
+    from jsonb_each_text(scope || jsonb_build_object(name, taken_sql.value)) as pair
   ), indexes as (
     select concat_ws(' and ', predicate, string_agg(case
-      when cardinality(columns) = 1 and part = quote_ident(columns[1]) and scope -> columns[1] = 'null' then part || ' is null'
-      else format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation, candidate)
+      when part <> quote_ident(columns[1]) or cardinality(columns) <> 1
+        then format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation, candidate)
+      when scope -> columns[1] = 'null' then part || ' is null'
+      else format('t.%s = (%s)%s', part, rowhook.as_column(target, columns[1], given ->> columns[1]), ' collate ' || part_collation)
     end, ' and ' order by part)) as condition
     from rowhook.unique_parts(target, name), known where columns <@ names
     group by index, predicate having bool_or(name = any (columns))
@@ -6218,12 +6248,12 @@ $$;
 -- A JSON object of the scope that is the same for values which their types take as equal.
 create function rowhook.scope_key_sql(target regclass, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('jsonb_build_object(%s)', string_agg(format('%L, %s', key, case
+  select coalesce('jsonb_build_object(' || string_agg(format('%L, %s', key, case
     when value is null then 'null'
     when rowhook.equal_beyond_text(target, array[key])
       then format('hash_record_extended(row(%s), 0)', rowhook.as_column(target, key, value))
     else format('concat(%s)', rowhook.as_column(target, key, value))
-  end), ', ' order by key))
+  end), ', ' order by key) || ')', '''{}''::jsonb')
   from jsonb_each_text(scope)
 $$;
 
@@ -6313,21 +6343,21 @@ end $$;
 -- == steps/touch_parent.sql
 -- Sets a parent's timestamp when its children change.
 
--- Each share has a child's `key`. A parent that has the transaction's time already is left alone,
+-- Each item has a child's `key`. A parent that has the transaction's time already is left alone,
 -- which also ends a chain of touches that runs in a circle.
-create function rowhook.touch_parents(link jsonb, touched text, shares jsonb[]) returns void
+create function rowhook.touch_parents(link jsonb, touched text, items jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   parent regclass := link ->> 'parent';
   moment text := rowhook.as_stored(parent, touched, 'now()');
 begin
-  perform rowhook.check_visible(parent, 'select', 'update'), rowhook.check_keys(link, 'by', shares[1]);
-  perform rowhook.lock_parents(array[link], array(select distinct share || '{"total": 1}' from unnest(shares) as share));
+  perform rowhook.check_visible(parent, 'select', 'update'), rowhook.check_keys(link, 'by', items[1]);
+  perform rowhook.lock_parents(array[link], array(select distinct item || '{"total": 1}' from unnest(items) as item));
   perform rowhook.write_column(parent, touched, format($query$
     update %1$s p set %2$I = %3$s from (select distinct k.* from unnest($1) as given (item), %4$s) as s
     where %5$s and p.%2$I is distinct from %3$s and not rowhook.is_doomed(%1$L, p.ctid, p.tableoid) and %6$s$query$,
     parent, touched, moment, rowhook.key_sql(link), rowhook.belongs_sql(link, 's', 'p'), rowhook.one_parent_sql(link, 's')
-  ), shares);
+  ), items);
 end $$;
 
 -- == steps/version12.sql
@@ -7434,18 +7464,20 @@ set jit = off as $$
 declare
   next tid := nullif(split_part(current_setting(wanted, true), ' ', 1), '');
   least_depth integer := pg_trigger_depth() - 1;
-  taken record;
-  places tid[] := '{}';
+  places tid[];
   rest bigint;
 begin
-  while next is not null loop
-    select previous, place into taken from rowhook.postponed
-    where ctid = next and list = wanted and depth >= least_depth and place = coalesce(rest, place);
-    exit when not found;
-    places := array_append(places, next);
-    next := taken.previous;
-    rest := taken.place - 1;
-  end loop;
+  with recursive chain as (
+    select ctid as at, previous, place from rowhook.postponed
+    where ctid = next and list = wanted and depth >= least_depth
+    union all
+    select earlier.* from chain, lateral (
+      select ctid, previous, place from rowhook.postponed
+      where ctid = chain.previous and list = wanted and depth >= least_depth and place = chain.place - 1
+      offset 0
+    ) as earlier
+  )
+  select array_agg(at), (array_agg(previous order by place))[1], min(place) - 1 into places, next, rest from chain;
   if rest is not null then
     perform set_config(wanted, coalesce(next || ' ' || rest, ''), true);
     return query

@@ -42,6 +42,7 @@ function schemaOf({ pick }, custom) {
   const type = shape.citext ? "citext" : "text";
   // The columns have names that the steps' own SQL might use.
   const setup = `create extension citext; ${AUDIT_LOG}
+    alter table audit_log add at timestamptz default now();
     create table parents (tenant int not null, key ${type}, title text, slug text, number text, gone timestamptz,
       total ${shape.total} default 0, count int default 0, touched timestamptz, primary key (${tenant}key)) ${
     shape.splitParents ? split("parents", "key") : ""
@@ -161,7 +162,9 @@ function statementOf(random, shape) {
     () =>
       `insert into parents (tenant, key, title) values ${parent()} on conflict (${
         shape.composite ? "tenant, " : ""
-      }key) do update set title = excluded.title`,
+      }key) do update set title = excluded.title ${
+        pick("", ", slug = excluded.slug, tenant = excluded.tenant")
+      }`,
     () => `update parents set key = ${key()} where key = ${key()}`,
     () => `update parents set title = ${title()} where key = ${key()}`,
     () => `update parents set gone = ${pick("null", time())} where key < ${key()}`,
@@ -206,8 +209,14 @@ function transactionOf(random, shape) {
 }
 
 /** Postgres may refuse a duplicate key or, between writers, what would deadlock. Rowhook may refuse nothing. */
-async function attempt(client, text, tolerated) {
-  await client.begin((tx) => tx.unsafe(text)).catch((error) => {
+async function attempt(client, shape, text, tolerated) {
+  await client.begin(async (tx) => {
+    await tx.unsafe(text);
+    const untouched = await tx.unsafe(`select p.key from parents p join kids k on ${shape.on}
+      join audit_log a on a.model = 'kids' and a.key -> 'id' = to_jsonb(k.id) and a.at = now()
+      where p.touched is distinct from now()`);
+    assert.deepEqual([...untouched], [], "the parent of a changed child was not touched");
+  }).catch((error) => {
     if (!tolerated.includes(error.code)) {
       throw new Error(`${error.code} ${error.message} in ${text}`);
     }
@@ -281,7 +290,7 @@ for (let seed = 1; seed <= SEEDS; seed++) {
     for (let round = 0; round < 8; round++) {
       const texts = Array.from({ length: 6 }, () => transactionOf(random, shape));
       const results = await Promise.all([trigger, runtime].map(async (s) => {
-        for (const text of texts) await attempt(s.sql, text, ["23505", "21000"]);
+        for (const text of texts) await attempt(s.sql, shape, text, ["23505", "21000"]);
         return await check(s, shape, `after ${texts.join(";\n")}\nin ${shape.setup}`);
       }));
       assert.deepEqual(results[0], results[1]);
@@ -296,7 +305,7 @@ for (let seed = 1; seed <= SEEDS; seed++) {
       // Transactions of several statements can deadlock with no hook at all.
       await session`set deadlock_timeout = '400ms'`;
       for (let n = 0; n < 8; n++) {
-        await attempt(session, transactionOf(own, shape), [
+        await attempt(session, shape, transactionOf(own, shape), [
           "23505",
           "23503",
           "21000",

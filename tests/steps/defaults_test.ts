@@ -102,19 +102,21 @@ Deno.test("defaults give the same rows from the trigger, with no call, as from t
 
 for (const [way, before] of Object.entries(WAYS)) {
   Deno.test(`randomCode favours no letter (${way})`, async () => {
-    // With 171 letters, a plain remainder would make the first 85 twice as likely as the rest.
-    const letters = Array.from({ length: 171 }, (_, i) => String.fromCodePoint(0x1f600 + i));
-    const body = randomCode(1000, { alphabet: letters.join("") });
-    await using t = await startStack(NOTES, [
-      model(notes).on("creating", ...before, defaults({ body })),
-    ]);
-    const codes = await t.column(
-      "insert into notes (n) select generate_series(1, 171) returning body",
-    );
-    const counts = Map.groupBy([...codes.join("")], (letter) => letter);
-    assert.equal([...codes.join("")].length, 171_000);
-    // Seven standard deviations.
-    for (const letter of letters) assert.ok(Math.abs(counts.get(letter).length - 1000) < 220);
+    // A plain remainder of a byte, or of six bits, would make half of the letters twice as likely.
+    for (const length of [171, 43]) {
+      const letters = Array.from({ length }, (_, i) => String.fromCodePoint(0x1f600 + i));
+      const body = randomCode(1000, { alphabet: letters.join("") });
+      await using t = await startStack(NOTES, [
+        model(notes).on("creating", ...before, defaults({ body })),
+      ]);
+      const codes = await t.column(
+        `insert into notes (n) select generate_series(1, ${length}) returning body`,
+      );
+      const counts = Map.groupBy([...codes.join("")], (letter) => letter);
+      assert.equal([...codes.join("")].length, length * 1000);
+      // Seven standard deviations.
+      for (const letter of letters) assert.ok(Math.abs(counts.get(letter).length - 1000) < 220);
+    }
   });
 }
 

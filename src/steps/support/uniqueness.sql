@@ -49,13 +49,15 @@ $$;
 create function rowhook.taken_sql(target regclass, name text, value text, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   with known as (
-    select array_agg(key) as names,
-      string_agg(format('%s as %I', rowhook.as_column(target, key, given.value), key), ', ' order by key) as candidate
-    from jsonb_each_text(scope || jsonb_build_object(name, taken_sql.value)) as given
+    select array_agg(key) as names, jsonb_object_agg(key, pair.value) as given,
+      string_agg(format('%s as %I', rowhook.as_column(target, key, pair.value), key), ', ' order by key) as candidate
+    from jsonb_each_text(scope || jsonb_build_object(name, taken_sql.value)) as pair
   ), indexes as (
     select concat_ws(' and ', predicate, string_agg(case
-      when cardinality(columns) = 1 and part = quote_ident(columns[1]) and scope -> columns[1] = 'null' then part || ' is null'
-      else format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation, candidate)
+      when part <> quote_ident(columns[1]) or cardinality(columns) <> 1
+        then format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation, candidate)
+      when scope -> columns[1] = 'null' then part || ' is null'
+      else format('t.%s = (%s)%s', part, rowhook.as_column(target, columns[1], given ->> columns[1]), ' collate ' || part_collation)
     end, ' and ' order by part)) as condition
     from rowhook.unique_parts(target, name), known where columns <@ names
     group by index, predicate having bool_or(name = any (columns))
@@ -71,12 +73,12 @@ $$;
 -- A JSON object of the scope that is the same for values which their types take as equal.
 create function rowhook.scope_key_sql(target regclass, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('jsonb_build_object(%s)', string_agg(format('%L, %s', key, case
+  select coalesce('jsonb_build_object(' || string_agg(format('%L, %s', key, case
     when value is null then 'null'
     when rowhook.equal_beyond_text(target, array[key])
       then format('hash_record_extended(row(%s), 0)', rowhook.as_column(target, key, value))
     else format('concat(%s)', rowhook.as_column(target, key, value))
-  end), ', ' order by key))
+  end), ', ' order by key) || ')', '''{}''::jsonb')
   from jsonb_each_text(scope)
 $$;
 

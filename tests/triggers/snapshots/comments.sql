@@ -8,7 +8,7 @@ select rowhook.create_triggers(description => $json${
   "model": "comments", "prefix": "on_comments_2b4244fb", "schemaName": "public",
   "tableName": "comments", "columns": ["id", "post_id", "body", "created_by", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["created_by", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "8312ac56efa7953e"
+  "refusesTruncate": true, "needsWriter": true, "digest": "b582a5bb7f20e869"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
@@ -84,6 +84,7 @@ declare
   _table regclass;
   _settings text[];
   _trace jsonb;
+  _unused text;
 begin
   if {{is_quiet}} then
     return false;
@@ -97,7 +98,7 @@ begin
   declare
     _new jsonb := {{new_child}};
   begin
-    perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+    _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
       (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'comments.created:aggregate', NEW);
@@ -114,6 +115,7 @@ declare
   _table regclass;
   _settings text[];
   _trace jsonb;
+  _unused text;
 begin
   -- TG_RELID is 0 for a move between partitions, which was heard as a DELETE and an INSERT.
   if {{is_quiet}} or TG_RELID = 0 then
@@ -132,7 +134,7 @@ begin
       _new jsonb := {{new_child}};
     begin
       if NEW.deleted_at is null and _old <> _new then
-        perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+        _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
           (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
           _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
@@ -145,7 +147,7 @@ begin
     declare
       _old jsonb := {{old_child}};
     begin
-      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'comments.deleted:aggregate', NEW);
@@ -186,7 +188,7 @@ begin
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
     if not _parent_goes then
-      perform rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_a27337ad', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;

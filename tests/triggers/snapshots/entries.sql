@@ -10,7 +10,7 @@ select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "c3cb6705d2c0c383"
+  "refusesTruncate": true, "needsWriter": true, "digest": "1b112d4a7563b0f5"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
@@ -107,7 +107,7 @@ begin
       perform rowhook.veto('entries.created:aggregate', 'amountCents must be a finite number, not '
         || (_new ->> 'amount'), 422, 'amountCents', '{"field":"amountCents"}');
     end if;
-    perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+    _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
       (jsonb_build_object('total', 1, 'new', _new, 'follows', {{follows_parent}}))::text);
   end;
   _trace := rowhook.trace_step(_trace, 'entries.created:aggregate', NEW);
@@ -165,7 +165,7 @@ begin
             'amountCents must be a finite number, not ' || (_new ->> 'amount'), 422, 'amountCents',
             '{"field":"amountCents"}');
         end if;
-        perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+        _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
           (jsonb_build_object('total', 1, 'old', _old, 'new', _new, 'moved',
           _old -> 'key' <> _new -> 'key', 'follows', {{follows_parent}}))::text);
       end if;
@@ -203,7 +203,7 @@ begin
     declare
       _old jsonb := {{old_child}};
     begin
-      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end;
     _trace := rowhook.trace_step(_trace, 'entries.deleted:aggregate', NEW);
@@ -265,7 +265,7 @@ begin
       _unused := set_config('search_path', 'pg_catalog, pg_temp', true);
     end if;
     if not _parent_goes then
-      perform rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
+      _unused := rowhook.postpone('rowhook.items_2d1302cd', pg_trigger_depth(),
         (jsonb_build_object('total', 1, 'old', _old, 'follows', {{follows_parent}}))::text);
     end if;
   end;

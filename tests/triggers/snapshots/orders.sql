@@ -19,9 +19,9 @@ select rowhook.create_triggers(description => $json${
     "OrderPlaced": ["status", "placed"], "OrderShipped": ["status", "shipped"],
     "OrderCancelled": ["status", "cancelled"]
   },
-  "tracksMoves": true, "needsWriter": true, "digest": "21fd971cabe20b96"
+  "tracksMoves": true, "needsWriter": true, "digest": "19d9aaf0c481671e"
 }$json$, lookups => array[
-  ['count_on', $sql$
+  ['take_next_number', $sql$
     rowhook.sequence_shortcut_sql('"public"."orders"'::regclass, 'number', '{}'::text[], 4, 1)
   $sql$]
 ], functions => $functions$
@@ -62,8 +62,8 @@ begin
       _suffix text := '';
       _number text;
     begin
-      if {{count_on_is_current}} then
-        {{count_on}}
+      if {{take_next_number_is_current}} then
+        {{take_next_number}}
       end if;
       NEW.number := coalesce(_number,
         rowhook.next_number('"public"."orders"'::regclass, 'number', '{}', _prefix, _suffix, 4, 1));

@@ -19,7 +19,7 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "50edf469075eb412"
+  "digest": "4f22e9d567967d66"
 }$json$, definitions => array[
   ['slug', $sql$
     rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
@@ -30,7 +30,7 @@ select rowhook.create_triggers(description => $json${
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
       '"public"."posts"'::regclass, null, array['id'])
   $sql$],
-  ['parent_marks', $sql$
+  ['deletion_times', $sql$
     jsonb_build_object('key', jsonb_build_object({{new_link_key}}), 'was', OLD.deleted_at::text,
       'now', NEW.deleted_at::text)
   $sql$]
@@ -316,6 +316,7 @@ declare
   _table regclass;
   _settings text[];
   _trace jsonb;
+  _unused text;
 begin
   -- TG_RELID is 0 for a move between partitions, which was heard as a DELETE and an INSERT.
   if {{is_quiet}} or TG_RELID = 0 then
@@ -358,16 +359,16 @@ begin
       and NEW.deleted_at is not null then {{edited_beyond_soft_delete}} else {{edited}} end)) then
     if OLD.deleted_at is not null then
       _table := rowhook.require_table('posts', '"public"."comments"');
-      perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-        ({{parent_marks}})::text);
+      _unused := rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+        ({{deletion_times}})::text);
     end if;
     _trace := rowhook.trace_step(_trace, 'posts.updated:cascade', NEW);
   end if;
   -- trashed: cascade
   if OLD.deleted_at is null and NEW.deleted_at is not null then
     _table := rowhook.require_table('posts', '"public"."comments"');
-    perform rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
-      ({{parent_marks}})::text);
+    _unused := rowhook.postpone('rowhook.items_ca32c276', pg_trigger_depth(),
+      ({{deletion_times}})::text);
     _trace := rowhook.trace_step(_trace, 'posts.trashed:cascade', NEW);
   end if;
   _settings := rowhook.apply_settings(_settings);
