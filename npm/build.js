@@ -13,7 +13,7 @@ const FOLDERS = ["src", "functions/rowhook", "supabase/migrations"];
 const SQL_FILES = "dist/src/schema/sql_files.js";
 /** Modules that are named by a path outside any import, where the compiler does not look. */
 const LOADED_BY_PATH = {
-  "src/cli/commands/dev.js": "../dev/thread",
+  "src/cli/dev/runtime_thread.js": "./thread",
   "src/cli/demo/run.js": "functions/rowhook/hooks",
 };
 

@@ -41,6 +41,15 @@ export function remove(path: string): void {
   fs.rmSync(path, { recursive: true, force: true });
 }
 
+/** The password of the cluster in `directory`, if there is one that this user can read. */
+export function passwordIn(directory: string): string | undefined {
+  try {
+    return fs.readFileSync(join(directory, "cluster", "password"), "utf8");
+  } catch {
+    return undefined;
+  }
+}
+
 /** Opens the cluster in `location.directory`, creating it on first use. */
 export async function openCluster(location: Location): Promise<Cluster> {
   const home = join(location.directory, "cluster");

@@ -26,7 +26,7 @@ Deno.test("dev starts a database, logs hooks, reloads on edit and keeps its data
     ...APP,
     "supabase/migrations/1_notes.sql": `\uFEFF${TABLE}`,
   });
-  for (const run of [1, 2]) {
+  for (const run of [1, 2, 3]) {
     await using dev = startCli(["dev", "hooks.ts"], { cwd: app.path });
     const [, url] = await dev.printed(/^psql '(.*)'\nready/m);
     const sql = postgres(url);
@@ -44,6 +44,8 @@ Deno.test("dev starts a database, logs hooks, reloads on edit and keeps its data
       assert.equal((await sql`select from notes`).length, 2 + run);
       assert.equal((await dev.stop("SIGINT")).code, 0);
       await failure(sql`select`);
+      // The last run finds its own URL in the application's settings.
+      if (run === 2) await app.write(".env.local", `POSTGRES_URL=${url}?schema=public`);
     } finally {
       await sql.end({ timeout: 0 });
     }

@@ -8,11 +8,13 @@ import { portSetting } from "../../server/listen.ts";
 import { databaseUrl, setting } from "../../settings.ts";
 import type { ConsoleServer } from "../../console/server.ts";
 import { BurstPrinter } from "../dev/burst_printer.ts";
+import { startEmbedded } from "../dev/embedded.ts";
 import { refuseDeployed, withoutDev } from "../dev/own_database.ts";
-import type { ThreadOptions, ThreadRequest, ThreadResponse } from "../dev/thread.ts";
+import { RuntimeThread } from "../dev/runtime_thread.ts";
+import type { ThreadOptions } from "../dev/thread.ts";
 import { Watcher } from "../dev/watch.ts";
 import { interrupted, shareDatabaseUrl, tellDatabase, withDatabase } from "../environment.ts";
-import { complain, output, paint, plain, print, withProgress } from "../output.ts";
+import { complain, output, paint, plain, print } from "../output.ts";
 import { announceDev, isSupabaseProject, requireModule } from "../project.ts";
 import { findMigrations } from "../project/migration_tools.ts";
 import { addServerFlags, type ServerFlags } from "../server_options.ts";
@@ -45,7 +47,7 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
   const secret = setting("ROWHOOK_SECRET") ?? newSecret();
   parseSecrets(secret);
 
-  await using embedded = databaseUrl() ? undefined : await startEmbedded(flags.data);
+  await using embedded = await startEmbedded(flags.data, databaseUrl());
   const url = embedded?.url ?? databaseUrl()!;
   using _announced = embedded && announceDev(url);
   tellDatabase(url);
@@ -70,7 +72,7 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
   };
   await using stack = new AsyncDisposableStack();
   let web: ConsoleServer | undefined;
-  let thread: Thread | undefined;
+  let thread: RuntimeThread | undefined;
   /** Known once the triggers are installed. */
   let tables: string[] | undefined;
   let onFile: (file: string) => void;
@@ -78,7 +80,7 @@ async function dev(given: string | undefined, flags: DevFlags): Promise<void> {
     for (let first = true;; first = false) {
       using watcher = new Watcher(migrations);
       onFile = (file) => watcher.add(file);
-      const next = new Thread((file) => onFile(file));
+      const next = new RuntimeThread((file) => onFile(file));
       try {
         const prepared = await next.ask({ do: "prepare", options });
         const hasNewTables = first || prepared.tables!.some((table) => !tables?.includes(table));
@@ -125,11 +127,6 @@ async function findFolder(): Promise<string | undefined> {
   return folder && existsSync(folder) ? folder : undefined;
 }
 
-async function startEmbedded(directory: string): Promise<AsyncDisposable & { url: string }> {
-  const { startPostgres } = await import("../../embedded/postgres.ts");
-  return await withProgress("Starting Postgres", () => startPostgres({ directory }));
-}
-
 async function openConsole(url: string, stack: AsyncDisposableStack): Promise<ConsoleServer> {
   const { startConsole } = await import("../../console/server.ts");
   const sql = stack.adopt(openClient(url, { max: 2 }), (sql) => sql.end({ timeout: 2 }));
@@ -146,48 +143,4 @@ async function catchMail(): Promise<AsyncDisposable> {
   });
   process.env.SMTP_URL = catcher.url;
   return catcher;
-}
-
-/** A little longer than the worker waits for its listeners. */
-const STOP_MS = 12_000;
-
-class Thread {
-  readonly #worker = new Worker(new URL("../dev/thread.ts", import.meta.url), { type: "module" });
-  #answer?: (answer: ThreadResponse) => void;
-  #ended = false;
-
-  constructor(onFile: (file: string) => void) {
-    this.#worker.onmessage = ({ data }: MessageEvent<ThreadResponse>) =>
-      data.file ? onFile(data.file) : this.#answer?.(data);
-    this.#worker.onerror = (event) => {
-      event.preventDefault();
-      this.#ended = true;
-      console.error(`The runtime crashed, and restarts on the next edit: ${event.message}`);
-      this.#answer?.({ error: event.message });
-    };
-  }
-
-  async ask(request: ThreadRequest): Promise<ThreadResponse> {
-    const answer = await new Promise<ThreadResponse>((resolve) => {
-      this.#answer = resolve;
-      this.#worker.postMessage(request);
-    });
-    if (answer.error) throw new Error(answer.error);
-    return answer;
-  }
-
-  async stop(): Promise<void> {
-    // A hook that never yields would keep the thread from answering.
-    const timer = setTimeout(() => {
-      complain(
-        "warning",
-        "a hook is in an endless loop and keeps its thread and ports; restart dev",
-      );
-      this.#answer?.({});
-    }, STOP_MS);
-    if (!this.#ended) await this.ask({ do: "stop" }).catch(() => {});
-    clearTimeout(timer);
-    this.#ended = true;
-    this.#worker.terminate();
-  }
 }
