@@ -1,5 +1,5 @@
 // `deno task test [files or deno test flags]`: runs the tests against one shared Postgres.
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { relative } from "node:path";
 import { startPostgres } from "../src/embedded/postgres.ts";
 import { registryOf } from "../src/model/registry.ts";
@@ -10,7 +10,7 @@ import { createDatabase } from "./support/database.ts";
 const SLOW = "tests/slow";
 
 /** The folders with the longest files start first, so that no core idles at the end of a run. */
-const ALL = ["tests/types", "tests/cli", "tests/steps", "tests"];
+const LONGEST = ["tests/types", "tests/cli", "tests/steps"];
 
 /** Nothing here outlives the run. Each connection hashes its password, by default 4,096 times. */
 const SETTINGS = {
@@ -19,6 +19,14 @@ const SETTINGS = {
   max_connections: "300",
   scram_iterations: "1",
 };
+
+/** Each folder is named, since Deno drops `--ignore` when one path that it is given holds another. */
+function quickTests(): string[] {
+  const entries = readdirSync("tests", { withFileTypes: true })
+    .filter((entry) => entry.isDirectory() || entry.name.endsWith("_test.ts"))
+    .map((entry) => `tests/${entry.name}`);
+  return [...new Set([...LONGEST, ...entries])].filter((path) => path !== SLOW);
+}
 
 function selection(args: string[]): string[] {
   const paths = args
@@ -31,7 +39,7 @@ function selection(args: string[]): string[] {
   ignored.push(...own.map((arg) => arg.slice("--ignore=".length)));
   return [
     ...(ignored.length ? [`--ignore=${ignored.join(",")}`] : []),
-    ...(paths.length ? [] : ALL),
+    ...(paths.length ? [] : quickTests()),
     ...args.filter((arg) => !own.includes(arg)),
   ];
 }
