@@ -8,7 +8,7 @@ create function rowhook.standard_placeholders() returns table (name text, code t
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   values
     -- Postgres works this out when it plans, so a test of it costs a row nothing.
-    ('state', $p$(rowhook.state_of({{model}}))$p$),
+    ('state', '({{functions}}_state())'),
     ('layout', '{{state}}.layout'),
     ('call_layout', '{{state}}.call_layout'),
     ('has_relatives', '{{state}}.has_relatives'),

@@ -74,6 +74,10 @@ begin
   from rowhook.look_up(definitions, lookups, advice) as found (findings, own);
   execute format('create function rowhook_triggers.%I() returns jsonb language sql immutable '
     'set search_path = pg_catalog, pg_temp as %L', prefix || '_description', format('select %L::jsonb', description));
+  -- This function's plan keeps the state, so that a session looks it up once and not for each use.
+  execute format('create function rowhook_triggers.%I() returns rowhook.table_state language plpgsql immutable '
+    'set search_path = pg_catalog, pg_temp as %L', prefix || '_state',
+    format('begin return rowhook.state_of(%L); end', model));
   state := rowhook.inspect_table(description || record);
   placeholders := rowhook.define(definitions, placeholders || rowhook.model_placeholders(description, state));
   execute format('create function rowhook_triggers.%I() returns trigger language plpgsql security definer '

@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"4754016decf54f85dd4377ab13bf7848"}
+-- rowhook-migration {"version":14,"installs":{},"library":"e2782917d8481a8d5190c16d6f30e3fe"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"4f22e9d567967d66"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"b582a5bb7f20e869"}}
@@ -1526,7 +1526,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '4754016decf54f85dd4377ab13bf7848469d8592de8bc2e9b51a16b08d26c6df';
+  checksum constant text := 'e2782917d8481a8d5190c16d6f30e3fecb697ade80e55be25ce8ae9eda1402d7';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -7239,7 +7239,7 @@ create function rowhook.standard_placeholders() returns table (name text, code t
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   values
     -- Postgres works this out when it plans, so a test of it costs a row nothing.
-    ('state', $p$(rowhook.state_of({{model}}))$p$),
+    ('state', '({{functions}}_state())'),
     ('layout', '{{state}}.layout'),
     ('call_layout', '{{state}}.call_layout'),
     ('has_relatives', '{{state}}.has_relatives'),
@@ -8013,6 +8013,10 @@ begin
   from rowhook.look_up(definitions, lookups, advice) as found (findings, own);
   execute format('create function rowhook_triggers.%I() returns jsonb language sql immutable '
     'set search_path = pg_catalog, pg_temp as %L', prefix || '_description', format('select %L::jsonb', description));
+  -- This function's plan keeps the state, so that a session looks it up once and not for each use.
+  execute format('create function rowhook_triggers.%I() returns rowhook.table_state language plpgsql immutable '
+    'set search_path = pg_catalog, pg_temp as %L', prefix || '_state',
+    format('begin return rowhook.state_of(%L); end', model));
   state := rowhook.inspect_table(description || record);
   placeholders := rowhook.define(definitions, placeholders || rowhook.model_placeholders(description, state));
   execute format('create function rowhook_triggers.%I() returns trigger language plpgsql security definer '
