@@ -62,6 +62,8 @@ declare
   callers text;
 begin
   get diagnostics callers = pg_context;
+  -- A model's state function appears in the text of statements, and is never one of the callers.
+  callers := regexp_replace(callers, 'rowhook_triggers[.]on_\w*_state[(]', '', 'g');
   return substring(
     substring(callers from '(?:rowhook_triggers[.]on_[^\n]*\n[^\n]*)?rowhook_triggers[.]on_[^\n]*\n([^\n]*)')
     from '((?:DELETE FROM|UPDATE) (?:ONLY )?".*) WHERE .* OPERATOR[(]');
