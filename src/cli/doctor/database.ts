@@ -152,7 +152,7 @@ async function readExtension(sql: Sql, name: "dblink" | "http"): Promise<Extensi
       array(
         select distinct case grantee when 0 then 'public' else grantee::regrole::text end
         from routine, aclexplode(acl)
-        where grantee = 0 or grantee <> proowner and not pg_has_role(grantee, role, 'member')
+        where grantee = 0 or grantee <> proowner and not pg_has_role(grantee, role, 'member') order by 1
       ) as grantees
     from caller, home, routine group by schema, expected, role`;
   return found;
