@@ -40,6 +40,8 @@ export interface BuiltInTrigger extends TriggerContext {
    * regclass constants, so that Postgres runs it again only after DDL.
    */
   isCurrent(name: string, query: SQL): SQL;
+  /** In an after-event: runs `code` when an INSERT ends, even if it has stored no row. */
+  afterInsert(code: SQL): void;
   /** Has `install` and `doctor` show the text that `query` gives, unless that is null. */
   advise(query: SQL): void;
 }

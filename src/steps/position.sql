@@ -20,6 +20,14 @@ begin
   return rowhook.append_setting(list, 0) || '_end';
 end $$;
 
+-- An INSERT may end with an append that was never stored. A later statement that asks for the same
+-- position must not pass for its upsert.
+create function rowhook.forget_append(list jsonb) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  perform set_config(rowhook.append_setting(list, pg_trigger_depth() - 1), '', true);
+end $$;
+
 -- Whether an update leaves a row where it is, or is the shift that `arrange_lists` makes.
 create function rowhook.keeps_order(list jsonb, was jsonb, entry jsonb, depth integer) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp as $$

@@ -148,6 +148,7 @@ function takeInRuntime(context: BeforeContext<Row>, list: List): void {
 /** It stays in the trigger behind other hooks, since calls would split a statement into batches. */
 function arrangeInTrigger(trigger: BuiltInTrigger, list: List): SQL {
   const described = trigger.define("list", listSql(trigger.plan, list));
+  trigger.afterInsert(sql`perform rowhook.forget_append(${described});`);
   const arrange = (items: SQL): SQL => sql`perform rowhook.arrange_lists(${described}, ${items});`;
   return sql`declare
       _changes jsonb := rowhook.list_changes(${described}, ${

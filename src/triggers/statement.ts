@@ -26,6 +26,7 @@ export function statementFunction(target: Target): TriggerFunction | undefined {
   );
   const work = [
     only(tracksUpserts(plan), forgetProposal),
+    cleanups(target),
     only(batchesChecks(plan), checks(target)),
     gatheredWrites(target, { builtIn: true }),
     customSteps(target),
@@ -37,6 +38,11 @@ export function statementFunction(target: Target): TriggerFunction | undefined {
 
 function ifAny(list: string, code: string): string {
   return sqlIf(`current_setting(${list}, true) <> ''`, code);
+}
+
+function cleanups({ plan }: Target): string {
+  const all = new Set(allOf(scheduleOf(plan).after).flatMap(({ step }) => step?.cleanups ?? []));
+  return only(all.size > 0, sqlIf("TG_OP = 'INSERT'", [...all].join("\n")));
 }
 
 function checks(target: Target): string {

@@ -25,6 +25,8 @@ export interface CompiledStep {
   readonly assigns: readonly Column[];
   /** The statements that it gathers items for, by the name of their list. */
   readonly writers: ReadonlyMap<string, string>;
+  /** What it runs at the end of each INSERT, also of one that stores no row. */
+  readonly cleanups: readonly string[];
   /** Expressions that give a warning for `install` and `doctor`, or null. */
   readonly advice: readonly string[];
 }
@@ -57,6 +59,7 @@ class StepCompiler {
   readonly #label: string;
   readonly #assigned = new Set<Column>();
   readonly #writers = new Map<string, string>();
+  readonly #cleanups: string[] = [];
   readonly #advice: string[] = [];
   #builtIn = false;
   #calls = false;
@@ -80,6 +83,7 @@ class StepCompiler {
       calls: this.#calls,
       assigns: this.#builtIn ? [] : [...this.#assigned],
       writers: this.#writers,
+      cleanups: this.#cleanups,
       advice: this.#advice,
     };
   }
@@ -126,6 +130,7 @@ class StepCompiler {
       define: (name, expression) => sql.raw(placeholders.define(name, render(expression))),
       lookUp: (name, query) => sql.raw(placeholders.lookUp(name, render(query))),
       isCurrent: (name, query) => sql.raw(placeholders.isCurrent(name, render(query))),
+      afterInsert: (code) => void this.#cleanups.push(render(code)),
       advise: (query) => void this.#advice.push(render(query)),
     };
   }

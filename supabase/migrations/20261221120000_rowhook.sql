@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"e2782917d8481a8d5190c16d6f30e3fe"}
+-- rowhook-migration {"version":14,"installs":{},"library":"675d980e770ae5644daedb872f5cbe9d"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"4f22e9d567967d66"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"b582a5bb7f20e869"}}
@@ -1526,7 +1526,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := 'e2782917d8481a8d5190c16d6f30e3fecb697ade80e55be25ce8ae9eda1402d7';
+  checksum constant text := '675d980e770ae5644daedb872f5cbe9dac22f5321a38796032066479c9366363';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -2730,6 +2730,8 @@ declare
   callers text;
 begin
   get diagnostics callers = pg_context;
+  -- A model's state function appears in the text of statements, and is never one of the callers.
+  callers := regexp_replace(callers, 'rowhook_triggers[.]on_\w*_state[(]', '', 'g');
   return substring(
     substring(callers from '(?:rowhook_triggers[.]on_[^\n]*\n[^\n]*)?rowhook_triggers[.]on_[^\n]*\n([^\n]*)')
     from '((?:DELETE FROM|UPDATE) (?:ONLY )?".*) WHERE .* OPERATOR[(]');
@@ -5173,6 +5175,14 @@ create function rowhook.list_end_setting(list jsonb) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 begin
   return rowhook.append_setting(list, 0) || '_end';
+end $$;
+
+-- An INSERT may end with an append that was never stored. A later statement that asks for the same
+-- position must not pass for its upsert.
+create function rowhook.forget_append(list jsonb) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  perform set_config(rowhook.append_setting(list, pg_trigger_depth() - 1), '', true);
 end $$;
 
 -- Whether an update leaves a row where it is, or is the shift that `arrange_lists` makes.

@@ -180,6 +180,11 @@ for (const way of WAYS) {
     assert.equal(await t.after("select"), "4: 1:7123 2:456 3: 5: | 123");
     assert.deepEqual(await t.column("select trim(code) from cards where id = 7"), ["K7"]);
 
+    // A read-only number is discarded before Postgres looks for a conflict.
+    await t.writer`insert into cards (id, "boardId", "listId", code) values (8, 1, 5, 'K7')
+      on conflict (org, "boardId", code) do nothing`;
+    assert.deepEqual(await t.column("select trim(code) from cards where id = 8"), ["K8"]);
+
     const touched = (name) =>
       `select '${name} ' || org || id from ${name} where "updatedAt" = now()`;
     await t.writer.unsafe(`begin; ${set("cards", `"listId" = 3`, 4)}`);

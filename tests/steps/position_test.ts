@@ -83,6 +83,17 @@ for (const [seed, shape] of SHAPES.entries()) {
   });
 }
 
+for (const way of WAYS) {
+  Deno.test(`an append that was not stored has no bearing on a later move (${way})`, async () => {
+    await using t = await start(Card({ way }));
+    const order = await t.after(
+      `${fill(4)}; insert into cards (id) values (1) on conflict do nothing;
+      update cards set index = 6 - id where id < 3`,
+    );
+    assert.equal(order, "3421");
+  });
+}
+
 Deno.test("listeners hear of the rows that shifted, and of no others", async () => {
   const heard = [];
   await using t = await start(
