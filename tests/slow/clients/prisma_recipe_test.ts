@@ -10,10 +10,12 @@ import { prisma6, requireFrom, runPrisma } from "./packages.ts";
 import { CONFIG } from "./prisma_config.ts";
 
 const [MODEL, ...BLOCKS] = blocksUnder(readPage("docs/recipes.md"), "Prisma as the writer");
+// The client goes in the project, since other tests share the node_modules where it goes by default.
 const SCHEMA = `
   generator client {
     provider = "prisma-client-js"
     engineType = "client"
+    output = "../client"
   }
   datasource db {
     provider = "postgresql"
@@ -56,7 +58,7 @@ Deno.test("recipe: Prisma as the writer", { ignore: NO_NPM }, async () => {
 
   const require = requireFrom(project.path);
   const adapter = new (require("@prisma/adapter-pg").PrismaPg)({ connectionString: database.url });
-  const prisma = new (require("@prisma/client").PrismaClient)({ adapter });
+  const prisma = new (require("./client").PrismaClient)({ adapter });
   stack.defer(() => prisma.$disconnect());
   const { addLink } = await import(pathToFileURL(`${project.path}/add-link.mjs`).href);
   assert.deepEqual(await addLink(prisma, "ada", "ftp://a"), { error: "A link must use https" });
