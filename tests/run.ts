@@ -10,7 +10,7 @@ import { createDatabase } from "./support/database.ts";
 const SLOW = "tests/slow";
 
 /** The folders with the longest files start first, so that no core idles at the end of a run. */
-const LONGEST = ["tests/types", "tests/cli", "tests/steps"];
+const LONGEST = ["tests/outbox", "tests/steps", "tests/cli"];
 
 /** Nothing here outlives the run. Each connection hashes its password, by default 4,096 times. */
 const SETTINGS = {

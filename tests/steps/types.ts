@@ -1,4 +1,4 @@
-// Never run: tests/types has the compiler check it. Each wrong use must be an error.
+// Never run: tests/slow/types has the compiler check it. Each wrong use must be an error.
 import { relations, sql } from "drizzle-orm";
 import * as pg from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";

@@ -4,9 +4,9 @@ import { defineHooks, event, model } from "rowhook";
 import { jetstream } from "rowhook/nats";
 import { relay } from "rowhook/steps";
 import { testHooks } from "rowhook/testing";
-import { listDead } from "../../src/outbox/admin.ts";
-import { NO_NATS, startNats } from "../support/nats.ts";
-import { NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
+import { listDead } from "../../../src/outbox/admin.ts";
+import { NO_NATS, startNats } from "../../support/nats.ts";
+import { NOTES, notes, sleep, startStack, until } from "../../support/stack.ts";
 
 const NATS = { ignore: NO_NATS, sanitizeOps: false, sanitizeResources: false };
 const backlog = async (s) =>

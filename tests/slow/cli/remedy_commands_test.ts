@@ -1,22 +1,25 @@
 // The commands and the SQL in doctor's remedies are run as printed, and must cure their findings.
 import assert from "node:assert/strict";
-import { newSecret } from "../../src/call/signature.ts";
-import { checkExtensions } from "../../src/cli/doctor/database.ts";
-import { checkOutbox, checkSchedule } from "../../src/cli/doctor/delivery.ts";
-import { checkRuntime } from "../../src/cli/doctor/runtime.ts";
-import { checkTriggers } from "../../src/cli/doctor/triggers.ts";
-import { RUNTIME } from "../../src/edge/hooks.ts";
-import { storedEndpoint } from "../../src/postgres/endpoint.ts";
-import { install } from "../../src/schema/install.ts";
-import { createDatabase } from "../support/database.ts";
-import { serveFunction } from "../support/edge.ts";
-import { folderWith, runCli, startCli } from "../support/process.ts";
-import { startStack, until } from "../support/stack.ts";
-import { startSupabase, WORKERS_DATABASE } from "../support/supabase.ts";
-import { commandsIn, sqlIn, troublesIn } from "../cli/remedies.ts";
-import { application, TABLE } from "../cli/remedies_app.ts";
+import { newSecret } from "../../../src/call/signature.ts";
+import { checkExtensions } from "../../../src/cli/doctor/database.ts";
+import { checkOutbox, checkSchedule } from "../../../src/cli/doctor/delivery.ts";
+import { checkRuntime } from "../../../src/cli/doctor/runtime.ts";
+import { checkTriggers } from "../../../src/cli/doctor/triggers.ts";
+import { RUNTIME } from "../../../src/edge/hooks.ts";
+import { storedEndpoint } from "../../../src/postgres/endpoint.ts";
+import { install } from "../../../src/schema/install.ts";
+import { createDatabase } from "../../support/database.ts";
+import { serveFunction } from "../../support/edge.ts";
+import { folderWith, runCli, startCli } from "../../support/process.ts";
+import { startStack, until } from "../../support/stack.ts";
+import { startSupabase, WORKERS_DATABASE } from "../../support/supabase.ts";
+import { commandsIn, sqlIn, troublesIn } from "../../cli/remedies.ts";
+import { application, TABLE } from "../../cli/remedies_app.ts";
 
-const MODULE = `export { default } from "${new URL("../cli/remedies_app.ts", import.meta.url)}";`;
+const MODULE = `export { default } from "${new URL(
+  "../../cli/remedies_app.ts",
+  import.meta.url,
+)}";`;
 
 /** A user in a project, at a database. `find` asks the checks, which spares a process. */
 async function operator(sql, env, files = { "hooks.ts": MODULE }) {

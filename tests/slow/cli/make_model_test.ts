@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { createDatabase } from "../support/database.ts";
-import { folderWith, ROOT, runCli, startCli } from "../support/process.ts";
-import { run } from "../support/tools.ts";
+import { createDatabase } from "../../support/database.ts";
+import { folderWith, ROOT, runCli, startCli } from "../../support/process.ts";
+import { run } from "../../support/tools.ts";
 
 const SCHEMA = String.raw`
   create schema "Odd schema";

@@ -1,5 +1,5 @@
 // The manual's TypeScript samples, as files for the compiler.
-const FIXTURE = import.meta.resolve("../docs/fixture.ts");
+const FIXTURE = import.meta.resolve("../../docs/fixture.ts");
 
 /** Makes globals, which a sample may shadow, of the public API and of the fixture's exports. */
 export async function globals() {

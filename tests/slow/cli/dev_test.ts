@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import postgres from "postgres";
-import { newSecret } from "../../src/call/signature.ts";
-import { createDatabase } from "../support/database.ts";
-import { provideHttp } from "../support/http_extension.ts";
-import { folderWith, runCli, startCli } from "../support/process.ts";
-import { failure, until } from "../support/stack.ts";
+import { newSecret } from "../../../src/call/signature.ts";
+import { createDatabase } from "../../support/database.ts";
+import { provideHttp } from "../../support/http_extension.ts";
+import { folderWith, runCli, startCli } from "../../support/process.ts";
+import { failure, until } from "../../support/stack.ts";
 
 const TABLE = "create table notes (id serial primary key, title text)";
 const APP = {

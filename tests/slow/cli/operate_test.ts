@@ -1,11 +1,11 @@
 // list, status, dead, pause, parked and backfill, and what all commands share.
 import assert from "node:assert/strict";
-import { newSecret } from "../../src/call/signature.ts";
-import { applyFolder } from "../../src/migrations/apply.ts";
-import { startApp } from "../console/support.ts";
-import { createDatabase } from "../support/database.ts";
-import { folderWith, ROOT, runCli, startCli } from "../support/process.ts";
-import { until } from "../support/stack.ts";
+import { newSecret } from "../../../src/call/signature.ts";
+import { applyFolder } from "../../../src/migrations/apply.ts";
+import { startApp } from "../../console/support.ts";
+import { createDatabase } from "../../support/database.ts";
+import { folderWith, ROOT, runCli, startCli } from "../../support/process.ts";
+import { until } from "../../support/stack.ts";
 
 function assertFails({ code, stderr }, expected, message) {
   assert.match(stderr, message);
@@ -171,7 +171,7 @@ Deno.test("operating the outbox", async (t) => {
     await using project = await folderWith({
       "hooks.ts": `
         import { defineHooks, model } from "rowhook";
-        import { notes } from "${import.meta.resolve("../support/stack.ts")}";
+        import { notes } from "${import.meta.resolve("../../support/stack.ts")}";
         const Note = model(notes, { hidden: ["body"] }).on("saved", { name: "mailer" }, () => {});
         export default defineHooks({ models: [Note] });`,
     });

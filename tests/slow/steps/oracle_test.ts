@@ -14,9 +14,9 @@ import {
   slug,
   touchParent,
 } from "rowhook/steps";
-import { startStack } from "../support/stack.ts";
-import { randomOf } from "../steps/list_model.ts";
-import { AUDIT_LOG, auditLog, inWay, together } from "../steps/support.ts";
+import { startStack } from "../../support/stack.ts";
+import { randomOf } from "../../steps/list_model.ts";
+import { AUDIT_LOG, auditLog, inWay, together } from "../../steps/support.ts";
 
 function schemaOf({ pick }, custom) {
   const flip = () => pick(true, false);

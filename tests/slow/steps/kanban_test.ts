@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import * as pg from "drizzle-orm/pg-core";
 import { model, replicate } from "rowhook";
 import { aggregate, audit, cascade, position, sequence, touchParent } from "rowhook/steps";
-import { checkTotals } from "../../src/cli/doctor/totals.ts";
-import { failure, startStack } from "../support/stack.ts";
-import { AUDIT_LOG, auditLog, inWay, WAYS } from "./support.ts";
+import { checkTotals } from "../../../src/cli/doctor/totals.ts";
+import { failure, startStack } from "../../support/stack.ts";
+import { AUDIT_LOG, auditLog, inWay, WAYS } from "../../steps/support.ts";
 
 const time = () => pg.timestamp({ withTimezone: true });
 const table = (name, columns) =>

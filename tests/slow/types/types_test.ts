@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { existsSync, readdirSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { PAGES, parsePage } from "../docs/pages.ts";
-import { folderWith, ROOT } from "../support/process.ts";
+import { PAGES, parsePage } from "../../docs/pages.ts";
+import { folderWith, ROOT } from "../../support/process.ts";
 import { MISTAKES, MISTAKES_SOURCE } from "./mistakes.ts";
 import { globals, pathOf, samplesOf, sourceOf } from "./samples.ts";
 

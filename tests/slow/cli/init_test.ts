@@ -3,10 +3,10 @@ import { Buffer } from "node:buffer";
 import { readdirSync, readFileSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import postgres from "postgres";
-import { WRITE_EVENTS } from "../../src/model/events.ts";
-import { folderWith, ROOT, runCli, startCli } from "../support/process.ts";
-import { failure } from "../support/stack.ts";
-import { run } from "../support/tools.ts";
+import { WRITE_EVENTS } from "../../../src/model/events.ts";
+import { folderWith, ROOT, runCli, startCli } from "../../support/process.ts";
+import { failure } from "../../support/stack.ts";
+import { run } from "../../support/tools.ts";
 
 const EMPTY = "insert into example_notes (title) values (' ')";
 const CONFIG = `# Mine\r\nproject_id = "shop"`;

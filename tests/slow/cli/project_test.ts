@@ -1,9 +1,9 @@
 // Commands in a project that was not made for Rowhook. tests/slow/package has it with npm and Next.js.
 import assert from "node:assert/strict";
 import { globSync, readFileSync } from "node:fs";
-import { createDatabase } from "../support/database.ts";
-import { folderWith, runCli, startCli } from "../support/process.ts";
-import { failure } from "../support/stack.ts";
+import { createDatabase } from "../../support/database.ts";
+import { folderWith, runCli, startCli } from "../../support/process.ts";
+import { failure } from "../../support/stack.ts";
 
 const APP = {
   "package.json": "{}",
@@ -142,7 +142,7 @@ Deno.test("drizzle-kit 1.0's folder for each migration is added to and applied",
   assert.match(added, /\/\d{14}_rowhook\/migration.sql$/);
   assert.equal((await project.cli("generate", MODULE, "--check")).code, 0);
   await using database = await createDatabase();
-  const { applyFolder } = await import("../../src/migrations/apply.ts");
+  const { applyFolder } = await import("../../../src/migrations/apply.ts");
   await applyFolder(database.sql, `${project.path}/src/db/out`);
   assert.equal((await failure(database.sql`insert into users default values`)).code, "53R01");
 });

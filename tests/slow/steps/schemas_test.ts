@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import * as pg from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
 import { aggregate, audit, cascade, sequence, slug, touch } from "rowhook/steps";
-import { checkTimeZone } from "../../src/cli/doctor/queries.ts";
-import { findAdvice, findDrift } from "../../src/schema/drift.ts";
-import { failure, log, NOTES, notes, startStack } from "../support/stack.ts";
-import { AUDIT_LOG, auditLog, begin, blocked, inWay, together, WAYS } from "./support.ts";
+import { checkTimeZone } from "../../../src/cli/doctor/queries.ts";
+import { findAdvice, findDrift } from "../../../src/schema/drift.ts";
+import { failure, log, NOTES, notes, startStack } from "../../support/stack.ts";
+import { AUDIT_LOG, auditLog, begin, blocked, inWay, together, WAYS } from "../../steps/support.ts";
 
 const rows = (s, query) => s.column(`select t::text from (${query}) t order by 1`);
 

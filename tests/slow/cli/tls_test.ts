@@ -4,12 +4,12 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import process from "node:process";
 import tls from "node:tls";
-import { TLS_REQUEST } from "../../src/call/link/wire.ts";
-import { newSecret } from "../../src/call/signature.ts";
-import { describeDatabase, openClient } from "../../src/postgres/client.ts";
-import { createAuthority, NO_OPENSSL } from "../support/certificates.ts";
-import { createDatabase } from "../support/database.ts";
-import { runCli } from "../support/process.ts";
+import { TLS_REQUEST } from "../../../src/call/link/wire.ts";
+import { newSecret } from "../../../src/call/signature.ts";
+import { describeDatabase, openClient } from "../../../src/postgres/client.ts";
+import { createAuthority, NO_OPENSSL } from "../../support/certificates.ts";
+import { createDatabase } from "../../support/database.ts";
+import { runCli } from "../../support/process.ts";
 
 /** 127.0.0.1 as one number, which stands in for a host that is not known to be this machine. */
 const ELSEWHERE = "2130706433";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { createDatabase } from "../support/database.ts";
-import { folderWith, runCli, startCli } from "../support/process.ts";
-import { failure } from "../support/stack.ts";
+import { createDatabase } from "../../support/database.ts";
+import { folderWith, runCli, startCli } from "../../support/process.ts";
+import { failure } from "../../support/stack.ts";
 
 const HOOKS = `
   import { integer, pgTable, text } from "drizzle-orm/pg-core";
