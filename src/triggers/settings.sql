@@ -4,7 +4,7 @@
 -- those that shape a value's text, or 'sql' for those that only change the meaning of a query.
 create function rowhook.pins() returns table (name text, value text, protects text)
 language sql stable set search_path = pg_catalog, pg_temp as $$
-  values
+  select pin.* from rowhook.usual_settings() as usual, lateral (values
     -- Plans hold the keys as constants, and the http extension names its URL in a debug message.
     ('debug_print_parse', 'off', 'secrets'),
     ('debug_print_rewritten', 'off', 'secrets'),
@@ -13,12 +13,12 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     -- It would show a transport's own error, which holds the address, before we can catch that.
     ('exit_on_error', 'off', 'secrets'),
 
-    ('DateStyle', 'ISO, ' || coalesce(substring(upper(rowhook.usual('DateStyle')) from '[DMY]{3}'), 'MDY'), 'text'),
+    ('DateStyle', 'ISO, ' || coalesce(substring(upper(usual ->> 'datestyle') from '[DMY]{3}'), 'MDY'), 'text'),
     ('TimeZone', 'UTC', 'text'),
     ('IntervalStyle', 'postgres', 'text'),
     ('bytea_output', 'hex', 'text'),
     ('extra_float_digits', '1', 'text'),
-    ('lc_monetary', rowhook.usual('lc_monetary'), 'text'),
+    ('lc_monetary', usual ->> 'lc_monetary', 'text'),
     ('array_nulls', 'on', 'text'),
     ('xmloption', 'content', 'text'),
     ('quote_all_identifiers', 'off', 'text'),
@@ -29,33 +29,45 @@ language sql stable set search_path = pg_catalog, pg_temp as $$
     ('row_security', 'on', 'sql'),
     ('xmlbinary', 'base64', 'sql'),
     ('gin_fuzzy_search_limit', '0', 'sql'),
-    ('lc_numeric', rowhook.usual('lc_numeric'), 'sql'),
-    ('lc_time', rowhook.usual('lc_time'), 'sql'),
-    ('default_text_search_config', rowhook.usual('default_text_search_config'), 'sql'),
-    ('timezone_abbreviations', rowhook.usual('timezone_abbreviations'), 'sql'),
-    ('pg_trgm.similarity_threshold', rowhook.usual('pg_trgm.similarity_threshold', '0.3'), 'sql'),
-    ('pg_trgm.word_similarity_threshold', rowhook.usual('pg_trgm.word_similarity_threshold', '0.6'), 'sql'),
+    ('lc_numeric', usual ->> 'lc_numeric', 'sql'),
+    ('lc_time', usual ->> 'lc_time', 'sql'),
+    ('default_text_search_config', usual ->> 'default_text_search_config', 'sql'),
+    ('timezone_abbreviations', usual ->> 'timezone_abbreviations', 'sql'),
+    ('pg_trgm.similarity_threshold', coalesce(usual ->> 'pg_trgm.similarity_threshold', '0.3'), 'sql'),
+    ('pg_trgm.word_similarity_threshold', coalesce(usual ->> 'pg_trgm.word_similarity_threshold', '0.6'), 'sql'),
     ('pg_trgm.strict_word_similarity_threshold',
-      rowhook.usual('pg_trgm.strict_word_similarity_threshold', '0.5'), 'sql')
+      coalesce(usual ->> 'pg_trgm.strict_word_similarity_threshold', '0.5'), 'sql')
+  ) as pin
 $$;
 
--- A setting as a new session of the installing role has it: what ALTER ROLE or ALTER DATABASE gave
--- it, or else `fallback`, or else its value at install.
+-- Settings as a new session of the installing role has them, by their names in lower case: what
+-- ALTER ROLE or ALTER DATABASE gave them, or else their values at install.
 --
 -- Declared immutable, so that a session looks once, when it plans the call. Postgres itself reads
 -- these defaults once a session.
-create function rowhook.usual(setting text, fallback text default null) returns text
-language sql immutable set search_path = pg_catalog, pg_temp
+create function rowhook.usual_settings() returns jsonb
+language plpgsql immutable set search_path = pg_catalog, pg_temp
 set TimeZone from current set DateStyle from current set timezone_abbreviations from current
 set lc_monetary from current set lc_numeric from current set lc_time from current
 set default_text_search_config from current as $$
-  select coalesce((
-    select substr(entry, strpos(entry, '=') + 1) from pg_db_role_setting, unnest(setconfig) as entry
-    where lower(split_part(entry, '=', 1)) = lower(setting)
-      and setdatabase in (0, (select oid from pg_database where datname = current_database()))
+begin
+  return (
+    select jsonb_object_agg(name, current_setting(name))
+    from unnest(array['timezone', 'datestyle', 'timezone_abbreviations', 'lc_monetary', 'lc_numeric', 'lc_time',
+      'default_text_search_config']) as name
+  ) || coalesce((
+    -- Of two values for one name, the later one counts.
+    select jsonb_object_agg(lower(split_part(entry, '=', 1)), substr(entry, strpos(entry, '=') + 1)
+      order by setrole <> 0, setdatabase <> 0)
+    from pg_db_role_setting, unnest(setconfig) as entry
+    where setdatabase in (0, (select oid from pg_database where datname = current_database()))
       and setrole in (0, (select nspowner from pg_namespace where nspname = 'rowhook'))
-    order by setrole = 0, setdatabase = 0 limit 1
-  ), fallback, current_setting(setting))
+  ), '{}');
+end $$;
+
+create function rowhook.usual(setting text, fallback text default null) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select coalesce(rowhook.usual_settings() ->> lower(setting), fallback)
 $$;
 
 -- Where the SQL of hooks and steps finds names, and so do the triggers that it fires.

@@ -16,10 +16,8 @@ import { startSupabase, WORKERS_DATABASE } from "../../support/supabase.ts";
 import { commandsIn, sqlIn, troublesIn } from "../../cli/remedies.ts";
 import { application, TABLE } from "../../cli/remedies_app.ts";
 
-const MODULE = `export { default } from "${new URL(
-  "../../cli/remedies_app.ts",
-  import.meta.url,
-)}";`;
+const APP = import.meta.resolve("../../cli/remedies_app.ts");
+const MODULE = `export { default } from "${APP}";`;
 
 /** A user in a project, at a database. `find` asks the checks, which spares a process. */
 async function operator(sql, env, files = { "hooks.ts": MODULE }) {
