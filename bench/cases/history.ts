@@ -12,7 +12,7 @@ async function lookUp(count, packSize, rounds) {
   await s.sql.unsafe(`
     set synchronous_commit = off;
     select count(rowhook.record(jsonb_build_object('listener', 'mail', 'event', 'created', 'model', 'items',
-      'attempt', 1, 'changes', ids, 'keys', ids, 'written', ids, 'durations', ids), 'done'))
+      'attempt', 1, 'changes', ids, 'keys', ids, 'written', ids, 'durations', ids)))
     from generate_series(0, ${count - 1}, ${packSize}) as first,
       lateral (select array(select generate_series(first + 1, first + ${packSize}))::text as ids offset 0) as pack`);
   const find = async () => {
