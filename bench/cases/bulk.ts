@@ -41,7 +41,7 @@ const SETUP = `
       end loop;
     end if;
     new.token := coalesce(new.token, gen_random_uuid());
-    new.by := coalesce(new.by, current_user);
+    new."by" := coalesce(new."by", current_user);
     return new;
   end $$;
   create trigger fill before insert on by_hand for each row execute function fill();
