@@ -32,9 +32,9 @@ $$;
 create function rowhook.enum_checks_sql(description jsonb, target regclass, row_name text) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select coalesce(string_agg(format(
-    'if %s.%I is not null and not array[%1$s.%2$I]::text[] <@ rowhook.labels(%L, %2$L) '
+    'if %1$s is not null and not array[%1$s]::text[] <@ rowhook.labels(%3$L, %2$L) '
     'then perform rowhook.check_labels(%3$L, TG_RELID, %2$L); end if;',
-    row_name, item ->> 'name', description ->> 'model'), E'\n'), '')
+    row_name || '.' || rowhook.quote_field(item ->> 'name'), item ->> 'name', description ->> 'model'), E'\n'), '')
   from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item
   where item ? 'values' and description -> 'columns' ? (item ->> 'name')
 $$;

@@ -118,6 +118,13 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     ('misses_statement', '({{has_relatives}} and rowhook.misses_statement(TG_RELID, {{statement_trigger}}))')
 $$;
 
+-- A column's name as it must follow NEW or OLD. `quote_ident` leaves words such as "by" and "begin"
+-- bare, which PL/pgSQL reserves.
+create function rowhook.quote_field(name text) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select '"' || replace(name, '"', '""') || '"'
+$$;
+
 -- The placeholders that list a model's columns, each joined from a template for one column.
 create function rowhook.column_placeholders(description jsonb) returns jsonb
 language sql immutable set search_path = pg_catalog, pg_temp as $$
@@ -137,22 +144,22 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     select 'assignments', E'\n'
   )
   select jsonb_object_agg(list, coalesce(code, '')) from lists, lateral (
-    select string_agg(format(template, name, place), separator
+    select string_agg(format(template, rowhook.quote_field(name), place), separator
       order by case when list ~ 'key' then key_place else place end)
     from columns, lateral (values
-      ('old_values', case when hidden then 'null' else 'OLD.%1$I' end),
+      ('old_values', case when hidden then 'null' else 'OLD.%1$s' end),
       ('inserted_values', case when hidden
-        then $t$case when NEW.%1$I is distinct from null then '' end$t$ else 'NEW.%1$I' end),
+        then $t$case when NEW.%1$s is distinct from null then '' end$t$ else 'NEW.%1$s' end),
       ('updated_values', case when hidden
-        then $t$case when record_image_ne(row(OLD.%1$I), row(NEW.%1$I)) then '' end$t$ else 'NEW.%1$I' end),
-      ('old_editable', case when editable then 'OLD.%1$I' end),
-      ('new_editable', case when editable then 'NEW.%1$I' end),
-      ('old_unexempt', case when editable and not exempt then 'OLD.%1$I' end),
-      ('new_unexempt', case when editable and not exempt then 'NEW.%1$I' end),
-      ('old_key_values', case when key_place is not null then 'OLD.%1$I' end),
-      ('new_key_values', case when key_place is not null then 'NEW.%1$I' end),
+        then $t$case when record_image_ne(row(OLD.%1$s), row(NEW.%1$s)) then '' end$t$ else 'NEW.%1$s' end),
+      ('old_editable', case when editable then 'OLD.%1$s' end),
+      ('new_editable', case when editable then 'NEW.%1$s' end),
+      ('old_unexempt', case when editable and not exempt then 'OLD.%1$s' end),
+      ('new_unexempt', case when editable and not exempt then 'NEW.%1$s' end),
+      ('old_key_values', case when key_place is not null then 'OLD.%1$s' end),
+      ('new_key_values', case when key_place is not null then 'NEW.%1$s' end),
       ('assignments', case when editable and not hidden
-        then $t$if _reply -> 'set' ? '%2$s' then NEW.%1$I := _reply -> 'set' ->> '%2$s'; end if;$t$ end)
+        then $t$if _reply -> 'set' ? '%2$s' then NEW.%1$s := _reply -> 'set' ->> '%2$s'; end if;$t$ end)
     ) as templates (of_list, template)
     where of_list = list
   ) as joined (code)

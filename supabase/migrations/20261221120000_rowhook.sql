@@ -51,15 +51,15 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"97e76ca4e9ac911501a5e844f309292e"}
+-- rowhook-migration {"version":14,"installs":{},"library":"813788f63ddd3c305ceabf7ca73e02d1"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
--- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"4f22e9d567967d66"}}
--- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"b582a5bb7f20e869"}}
+-- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"ccddc5403f00d6f0"}}
+-- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"32628e74402f85fc"}}
 -- rowhook-migration {"version":14,"installs":{"on_contacts_aa5af408":"ae175988d73d22f6"}}
 -- rowhook-migration {"version":14,"installs":{"on_contact_message_cc927240":"9ddb39e9676ea150"}}
 -- rowhook-migration {"version":14,"installs":{"on_orders_1c168adb":"19d9aaf0c481671e"}}
 -- rowhook-migration {"version":14,"installs":{"on_accounts_bc62a3c1":"a84ee0026513f7b5"}}
--- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"1b112d4a7563b0f5"}}
+-- rowhook-migration {"version":14,"installs":{"on_entries_87d05cd0":"b05e5b447f4a2f32"}}
 
 do $rowhook$
 declare
@@ -79,7 +79,7 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "4f22e9d567967d66"
+  "digest": "ccddc5403f00d6f0"
 }$json$, definitions => array[
   ['slug', $sql$
     rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
@@ -97,7 +97,7 @@ select rowhook.create_triggers(description => $json${
 ], lookups => array[
   ['take_free_slug', $sql$rowhook.slug_shortcut_sql({{slug}})$sql$],
   ['delete_children', $sql$rowhook.cascade_code({{children}})$sql$],
-  ['new_link_key', $sql$rowhook.link_sql({{children}}, '%2$L, NEW.%2$I')$sql$]
+  ['new_link_key', $sql$rowhook.link_sql({{children}}, '%2$L, NEW.%5$s')$sql$]
 ], advice => array[
   $sql$rowhook.link_advice({{children}})$sql$,
   $sql$rowhook.cascade_advice({{children}})$sql$
@@ -463,7 +463,7 @@ select rowhook.create_triggers(description => $json${
   "model": "comments", "prefix": "on_comments_2b4244fb", "schemaName": "public",
   "tableName": "comments", "columns": ["id", "post_id", "body", "created_by", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["created_by", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "b582a5bb7f20e869"
+  "refusesTruncate": true, "needsWriter": true, "digest": "32628e74402f85fc"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
@@ -498,8 +498,8 @@ select rowhook.create_triggers(description => $json${
       case when ((OLD.deleted_at is not distinct from null) is true) then 1 end)
   $sql$]
 ], lookups => array[
-  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
-  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%4$s')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%4$s')$sql$],
   ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
   $sql$rowhook.total_advice({{total}})$sql$
@@ -1218,7 +1218,7 @@ select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "1b112d4a7563b0f5"
+  "refusesTruncate": true, "needsWriter": true, "digest": "b05e5b447f4a2f32"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
@@ -1281,8 +1281,8 @@ select rowhook.create_triggers(description => $json${
         rowhook.audit_value(NEW.deleted_at::text, 'date')) end]::jsonb[]
   $sql$]
 ], lookups => array[
-  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
-  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%4$s')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%4$s')$sql$],
   ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
   $sql$rowhook.total_advice({{total}})$sql$
@@ -1526,7 +1526,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '97e76ca4e9ac911501a5e844f309292e446e45da90866906d70d29932eb88f90';
+  checksum constant text := '813788f63ddd3c305ceabf7ca73e02d17513e4820a118d1680db4ff7b8127a97';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -6114,17 +6114,21 @@ begin
   );
 end $$;
 
--- Joins `template` over the columns of a link. It gets the child's column, the parent's and the type.
+-- Joins `template` over the columns of a link. It gets the child's column, the parent's and the type,
+-- and then the two columns as `quote_field` writes them.
 create function rowhook.link_sql(link jsonb, template text, separator text default ', ') returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select string_agg(format(template, link -> 'by' ->> i, link -> 'references' ->> i, link -> 'types' ->> i), separator order by i)
-  from generate_series(0, jsonb_array_length(link -> 'by') - 1) as i
+  select string_agg(
+    format(template, child, parent, link -> 'types' ->> i, rowhook.quote_field(child), rowhook.quote_field(parent)),
+    separator order by i)
+  from generate_series(0, jsonb_array_length(link -> 'by') - 1) as i,
+    lateral (values (link -> 'by' ->> i, link -> 'references' ->> i)) as names (child, parent)
 $$;
 
 -- The condition that the row called `child` belongs to the one called `parent`.
 create function rowhook.belongs_sql(link jsonb, child text, parent text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select rowhook.link_sql(link, format('%s.%%2$I = %s.%%1$I', parent, child), ' and ')
+  select rowhook.link_sql(link, format('%s.%%5$s = %s.%%4$s', parent, child), ' and ')
 $$;
 
 -- A FROM item `k` with the key in `given.item -> 'key'`, typed and named as the child has it. `side` says
@@ -6270,7 +6274,7 @@ $$;
 -- The scope of the row that a trigger is about to store.
 create function rowhook.new_row_scope(columns text[]) returns jsonb
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select coalesce(jsonb_object_agg(name, format('NEW.%I', name)), '{}') from unnest(columns) as name
+  select coalesce(jsonb_object_agg(name, 'NEW.' || rowhook.quote_field(name)), '{}') from unnest(columns) as name
 $$;
 
 -- PL/pgSQL that runs `statements`, which look these columns up, if `condition` holds.
@@ -6293,7 +6297,8 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   end if;$code$,
     concat_ws(' and ', condition,
       (select string_agg(format('not row_security_active(%L::regclass)', it), ' and ') from unnest(tables) as it),
-      (select string_agg(format('NEW.%I is distinct from null', it), ' and ') from unnest(scope) as it)),
+      (select string_agg(format('NEW.%s is distinct from null', rowhook.quote_field(it)), ' and ')
+        from unnest(scope) as it)),
     case when needs_path then $code$ || set_config('search_path', rowhook.hook_path(), true)$code$ end,
     statements,
     case when needs_path then $code$ || set_config('search_path', 'pg_catalog, pg_temp', true)$code$ end)
@@ -6804,9 +6809,9 @@ $$;
 create function rowhook.enum_checks_sql(description jsonb, target regclass, row_name text) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
   select coalesce(string_agg(format(
-    'if %s.%I is not null and not array[%1$s.%2$I]::text[] <@ rowhook.labels(%L, %2$L) '
+    'if %1$s is not null and not array[%1$s]::text[] <@ rowhook.labels(%3$L, %2$L) '
     'then perform rowhook.check_labels(%3$L, TG_RELID, %2$L); end if;',
-    row_name, item ->> 'name', description ->> 'model'), E'\n'), '')
+    row_name || '.' || rowhook.quote_field(item ->> 'name'), item ->> 'name', description ->> 'model'), E'\n'), '')
   from jsonb_array_elements(rowhook.shape(target) -> 'columns') as item
   where item ? 'values' and description -> 'columns' ? (item ->> 'name')
 $$;
@@ -7359,6 +7364,13 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     ('misses_statement', '({{has_relatives}} and rowhook.misses_statement(TG_RELID, {{statement_trigger}}))')
 $$;
 
+-- A column's name as it must follow NEW or OLD. `quote_ident` leaves words such as "by" and "begin"
+-- bare, which PL/pgSQL reserves.
+create function rowhook.quote_field(name text) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select '"' || replace(name, '"', '""') || '"'
+$$;
+
 -- The placeholders that list a model's columns, each joined from a template for one column.
 create function rowhook.column_placeholders(description jsonb) returns jsonb
 language sql immutable set search_path = pg_catalog, pg_temp as $$
@@ -7378,22 +7390,22 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     select 'assignments', E'\n'
   )
   select jsonb_object_agg(list, coalesce(code, '')) from lists, lateral (
-    select string_agg(format(template, name, place), separator
+    select string_agg(format(template, rowhook.quote_field(name), place), separator
       order by case when list ~ 'key' then key_place else place end)
     from columns, lateral (values
-      ('old_values', case when hidden then 'null' else 'OLD.%1$I' end),
+      ('old_values', case when hidden then 'null' else 'OLD.%1$s' end),
       ('inserted_values', case when hidden
-        then $t$case when NEW.%1$I is distinct from null then '' end$t$ else 'NEW.%1$I' end),
+        then $t$case when NEW.%1$s is distinct from null then '' end$t$ else 'NEW.%1$s' end),
       ('updated_values', case when hidden
-        then $t$case when record_image_ne(row(OLD.%1$I), row(NEW.%1$I)) then '' end$t$ else 'NEW.%1$I' end),
-      ('old_editable', case when editable then 'OLD.%1$I' end),
-      ('new_editable', case when editable then 'NEW.%1$I' end),
-      ('old_unexempt', case when editable and not exempt then 'OLD.%1$I' end),
-      ('new_unexempt', case when editable and not exempt then 'NEW.%1$I' end),
-      ('old_key_values', case when key_place is not null then 'OLD.%1$I' end),
-      ('new_key_values', case when key_place is not null then 'NEW.%1$I' end),
+        then $t$case when record_image_ne(row(OLD.%1$s), row(NEW.%1$s)) then '' end$t$ else 'NEW.%1$s' end),
+      ('old_editable', case when editable then 'OLD.%1$s' end),
+      ('new_editable', case when editable then 'NEW.%1$s' end),
+      ('old_unexempt', case when editable and not exempt then 'OLD.%1$s' end),
+      ('new_unexempt', case when editable and not exempt then 'NEW.%1$s' end),
+      ('old_key_values', case when key_place is not null then 'OLD.%1$s' end),
+      ('new_key_values', case when key_place is not null then 'NEW.%1$s' end),
       ('assignments', case when editable and not hidden
-        then $t$if _reply -> 'set' ? '%2$s' then NEW.%1$I := _reply -> 'set' ->> '%2$s'; end if;$t$ end)
+        then $t$if _reply -> 'set' ? '%2$s' then NEW.%1$s := _reply -> 'set' ->> '%2$s'; end if;$t$ end)
     ) as templates (of_list, template)
     where of_list = list
   ) as joined (code)

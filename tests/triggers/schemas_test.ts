@@ -20,6 +20,7 @@ Deno.test("any name is only a name", async () => {
     "0",
     "日本 語",
     "x".repeat(70),
+    ..."begin by declare execute foreach if loop strict while".split(" "),
   ];
   const quote = (it) => `"${it.replaceAll('"', '""')}"`;
   const table = pgSchema(schema).table(name, {

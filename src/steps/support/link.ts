@@ -76,10 +76,10 @@ export function keyInTrigger(
   side: Side,
 ): SQL {
   const row = version === "original" ? "OLD" : "NEW";
-  const column = side === "child" ? "%1$" : "%2$";
+  const pair = side === "child" ? `%1$L, ${row}.%4$s` : `%2$L, ${row}.%5$s`;
   const pairs = trigger.lookUp(
     `${row.toLowerCase()}_link_key`,
-    sql`rowhook.link_sql(${link}, ${text(`${column}L, ${row}.${column}I`)})`,
+    sql`rowhook.link_sql(${link}, ${text(pair)})`,
   );
   return sql`jsonb_build_object(${pairs})`;
 }

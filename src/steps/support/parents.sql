@@ -61,17 +61,21 @@ begin
   );
 end $$;
 
--- Joins `template` over the columns of a link. It gets the child's column, the parent's and the type.
+-- Joins `template` over the columns of a link. It gets the child's column, the parent's and the type,
+-- and then the two columns as `quote_field` writes them.
 create function rowhook.link_sql(link jsonb, template text, separator text default ', ') returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select string_agg(format(template, link -> 'by' ->> i, link -> 'references' ->> i, link -> 'types' ->> i), separator order by i)
-  from generate_series(0, jsonb_array_length(link -> 'by') - 1) as i
+  select string_agg(
+    format(template, child, parent, link -> 'types' ->> i, rowhook.quote_field(child), rowhook.quote_field(parent)),
+    separator order by i)
+  from generate_series(0, jsonb_array_length(link -> 'by') - 1) as i,
+    lateral (values (link -> 'by' ->> i, link -> 'references' ->> i)) as names (child, parent)
 $$;
 
 -- The condition that the row called `child` belongs to the one called `parent`.
 create function rowhook.belongs_sql(link jsonb, child text, parent text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select rowhook.link_sql(link, format('%s.%%2$I = %s.%%1$I', parent, child), ' and ')
+  select rowhook.link_sql(link, format('%s.%%5$s = %s.%%4$s', parent, child), ' and ')
 $$;
 
 -- A FROM item `k` with the key in `given.item -> 'key'`, typed and named as the child has it. `side` says

@@ -85,7 +85,7 @@ $$;
 -- The scope of the row that a trigger is about to store.
 create function rowhook.new_row_scope(columns text[]) returns jsonb
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select coalesce(jsonb_object_agg(name, format('NEW.%I', name)), '{}') from unnest(columns) as name
+  select coalesce(jsonb_object_agg(name, 'NEW.' || rowhook.quote_field(name)), '{}') from unnest(columns) as name
 $$;
 
 -- PL/pgSQL that runs `statements`, which look these columns up, if `condition` holds.
@@ -108,7 +108,8 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   end if;$code$,
     concat_ws(' and ', condition,
       (select string_agg(format('not row_security_active(%L::regclass)', it), ' and ') from unnest(tables) as it),
-      (select string_agg(format('NEW.%I is distinct from null', it), ' and ') from unnest(scope) as it)),
+      (select string_agg(format('NEW.%s is distinct from null', rowhook.quote_field(it)), ' and ')
+        from unnest(scope) as it)),
     case when needs_path then $code$ || set_config('search_path', rowhook.hook_path(), true)$code$ end,
     statements,
     case when needs_path then $code$ || set_config('search_path', 'pg_catalog, pg_temp', true)$code$ end)

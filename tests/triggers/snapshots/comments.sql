@@ -8,7 +8,7 @@ select rowhook.create_triggers(description => $json${
   "model": "comments", "prefix": "on_comments_2b4244fb", "schemaName": "public",
   "tableName": "comments", "columns": ["id", "post_id", "body", "created_by", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["created_by", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "b582a5bb7f20e869"
+  "refusesTruncate": true, "needsWriter": true, "digest": "32628e74402f85fc"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."comments"'::regclass, array['post_id'],
@@ -43,8 +43,8 @@ select rowhook.create_triggers(description => $json${
       case when ((OLD.deleted_at is not distinct from null) is true) then 1 end)
   $sql$]
 ], lookups => array[
-  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
-  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%4$s')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%4$s')$sql$],
   ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
   $sql$rowhook.total_advice({{total}})$sql$

@@ -10,7 +10,7 @@ select rowhook.create_triggers(description => $json${
   "model": "entries", "prefix": "on_entries_87d05cd0", "schemaName": "public",
   "tableName": "entries", "columns": ["id", "account_id", "amount_cents", "deleted_at"],
   "key": ["id"], "softDelete": ["deleted_at"], "required": ["amount_cents", "deleted_at"],
-  "refusesTruncate": true, "needsWriter": true, "digest": "1b112d4a7563b0f5"
+  "refusesTruncate": true, "needsWriter": true, "digest": "b05e5b447f4a2f32"
 }$json$, definitions => array[
   ['parent', $sql$
     rowhook.parent_link('"public"."entries"'::regclass, array['account_id'],
@@ -73,8 +73,8 @@ select rowhook.create_triggers(description => $json${
         rowhook.audit_value(NEW.deleted_at::text, 'date')) end]::jsonb[]
   $sql$]
 ], lookups => array[
-  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%1$I')$sql$],
-  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%1$I')$sql$],
+  ['new_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, NEW.%4$s')$sql$],
+  ['old_link_key', $sql$rowhook.link_sql({{parent}}, '%1$L, OLD.%4$s')$sql$],
   ['is_parent', $sql$rowhook.belongs_sql({{parent}}, 'OLD', 'p')$sql$]
 ], advice => array[
   $sql$rowhook.total_advice({{total}})$sql$

@@ -19,7 +19,7 @@ select rowhook.create_triggers(description => $json${
     {"column": "is_protected", "literals": ["true"], "before": true}, {"column": "status"}
   ],
   "values": {"status": ["draft", "published"]}, "refusesTruncate": true, "tracksMoves": true,
-  "digest": "4f22e9d567967d66"
+  "digest": "ccddc5403f00d6f0"
 }$json$, definitions => array[
   ['slug', $sql$
     rowhook.slug_rule('"public"."posts"'::regclass, 'slug', reserved => array['new'],
@@ -37,7 +37,7 @@ select rowhook.create_triggers(description => $json${
 ], lookups => array[
   ['take_free_slug', $sql$rowhook.slug_shortcut_sql({{slug}})$sql$],
   ['delete_children', $sql$rowhook.cascade_code({{children}})$sql$],
-  ['new_link_key', $sql$rowhook.link_sql({{children}}, '%2$L, NEW.%2$I')$sql$]
+  ['new_link_key', $sql$rowhook.link_sql({{children}}, '%2$L, NEW.%5$s')$sql$]
 ], advice => array[
   $sql$rowhook.link_advice({{children}})$sql$,
   $sql$rowhook.cascade_advice({{children}})$sql$
