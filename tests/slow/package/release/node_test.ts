@@ -29,7 +29,7 @@ const APP = {
 
 const MODEL = `import { defineRelations } from "drizzle-orm";
   import { model } from "rowhook";
-  import { users } from "../../../schema";
+  import { users } from "../../schema";
   export const User = model(users, { relations: defineRelations({ users }) })
     .on("creating", async ({ row, db }) => {
       const last = await db.query.users.findFirst({ orderBy: { id: "desc" } });
