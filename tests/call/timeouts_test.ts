@@ -1,7 +1,7 @@
 // How long a write waits for a runtime that is away, how often it tries, and what PostgREST is told.
 import assert from "node:assert/strict";
 import { model } from "rowhook";
-import { reservePort } from "../support/ports.ts";
+import { reservePort, whenFree } from "../support/ports.ts";
 import {
   failure,
   log,
@@ -135,13 +135,14 @@ Deno.test("a gateway's 502 or 503 is tried once more, and no hook runs twice", a
   let [script, urls] = [[], []];
   using reserved = reservePort();
   const listen = { hostname: "127.0.0.1", port: reserved.port, onListen() {} };
-  await using _gateway = Deno.serve(listen, async (request) => {
+  const gateway = async (request) => {
     urls.push(request.url);
     const step = script.shift();
     if (typeof step === "number") return new Response("", { status: step });
     const response = await s.hooks.fetch(request, { ROWHOOK_SECRET: s.secret });
     return step === "lost" ? new Response("", { status: 502 }) : response;
-  });
+  };
+  await using _gateway = await whenFree(() => Deno.serve(listen, gateway));
   const base = `http://127.0.0.1:${reserved.port}/f`;
   await s.connect(0, { address: `${base}?forceFunctionRegion=eu-west-1` });
   const session = s.session();

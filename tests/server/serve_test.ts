@@ -8,7 +8,7 @@ import { TLS_REQUEST } from "../../src/call/link/wire.ts";
 import { newSecret } from "../../src/call/signature.ts";
 import { createAuthority, NO_OPENSSL } from "../support/certificates.ts";
 import { createDatabase } from "../support/database.ts";
-import { reservePort } from "../support/ports.ts";
+import { reservePort, whenFree } from "../support/ports.ts";
 import { runCli } from "../support/process.ts";
 import { failure, NOTES, notes, sleep, until } from "../support/stack.ts";
 
@@ -73,7 +73,7 @@ Deno.test("link over TLS", { ignore: NO_OPENSSL }, async (t) => {
   const { port } = reserved;
   const { root } = authority;
   const own = await authority.issue("localhost");
-  const start = (tls) => app.serve({ linkPort: port, advertise: "localhost", tls });
+  const start = (tls) => whenFree(() => app.serve({ linkPort: port, advertise: "localhost", tls }));
   const stored = async () => (await app.sql`select address from rowhook.settings`)[0]?.address;
 
   await t.step("a certificate that the database cannot verify changes nothing", async () => {
@@ -127,11 +127,11 @@ Deno.test("link over TLS", { ignore: NO_OPENSSL }, async (t) => {
   await t.step("a runtime without TLS, or a frozen one, is not called", async () => {
     await app.sql`update rowhook.settings set timeout_ms = 1000, link_name = gen_random_uuid()`;
     {
-      using _frozen = Deno.listen({ hostname: "127.0.0.1", port });
+      using _frozen = await whenFree(() => Deno.listen({ hostname: "127.0.0.1", port }));
       assert.match((await failure(app.write)).message, /did not answer within/);
     }
     const { listenLink } = await import("../../src/call/link/listener.ts");
-    const plain = await listenLink({}, { keys: [], port });
+    const plain = await whenFree(() => listenLink({}, { keys: [], port }));
     assert.match((await failure(app.write).finally(plain.close)).message, /TLS connection/);
   });
 });

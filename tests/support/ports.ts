@@ -21,3 +21,19 @@ export function reservePort() {
     }
   }
 }
+
+/**
+ * Calls `start` until its port is free. A process that another test is spawning holds a copy of each
+ * open socket until it executes its program, so a port can stay taken for a moment after its close.
+ */
+export async function whenFree(start) {
+  for (const deadline = Date.now() + 30_000;;) {
+    try {
+      return await start();
+    } catch (error) {
+      const isTaken = error.code === "EADDRINUSE" || error instanceof Deno.errors.AddrInUse;
+      if (!isTaken || Date.now() > deadline) throw error;
+      await new Promise((resolve) => setTimeout(resolve, 10));
+    }
+  }
+}

@@ -11,7 +11,7 @@ import { storeEndpoint } from "../../src/postgres/endpoint.ts";
 import { install } from "../../src/schema/install.ts";
 import { createDatabase } from "./database.ts";
 import { provideHttp } from "./http_extension.ts";
-import { reservePort } from "./ports.ts";
+import { reservePort, whenFree } from "./ports.ts";
 
 export const TRANSPORTS = ["link", "http"] as const;
 
@@ -101,11 +101,15 @@ export async function startStack(
       port,
       async startRuntime() {
         if (transport === "link") {
-          server = await listenLink(stack.runtime, { keys: parseSecrets(secret), port });
+          server = await whenFree(() =>
+            listenLink(stack.runtime, { keys: parseSecrets(secret), port })
+          );
         } else {
-          const http = Deno.serve(
-            { hostname: "127.0.0.1", port, onListen() {} },
-            (request) => stack.hooks.fetch(request, bindings),
+          const http = await whenFree(() =>
+            Deno.serve(
+              { hostname: "127.0.0.1", port, onListen() {} },
+              (request) => stack.hooks.fetch(request, bindings),
+            )
           );
           server = { close: () => http.shutdown() };
         }
