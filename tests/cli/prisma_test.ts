@@ -1,14 +1,14 @@
 // Commands in a project that is laid out as Prisma's are. tests/slow/clients runs Prisma itself.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { existsSync, globSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { integer, pgTable } from "drizzle-orm/pg-core";
 import { defineHooks, model } from "rowhook";
 import { testHooks } from "rowhook/testing";
 import { applyFolder } from "../../src/migrations/apply.ts";
 import { openClient } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
-import { folderWith, runCli } from "../support/process.ts";
+import { projectWith } from "../support/process.ts";
 
 const DATASOURCE = `datasource db {
   provider = "postgresql" // not "mysql"
@@ -35,16 +35,6 @@ const APP = {
   "prisma/migrations/0_init/migration.sql": TABLE,
 };
 const HOOKS = `import { defineHooks } from "rowhook"; export default defineHooks({ models: [] });`;
-
-async function projectWith(files) {
-  const folder = await folderWith(files);
-  return {
-    ...folder,
-    cli: (...args) => runCli(args, { cwd: folder.path }),
-    read: (path) => readFileSync(`${folder.path}/${path}`, "utf8"),
-    migrations: () => globSync("**/*.sql", { cwd: folder.path }).sort(),
-  };
-}
 
 Deno.test("init starts from a Prisma model, and generate writes where Prisma looks", async () => {
   await using project = await projectWith({ ...APP, "migrations/1_stale.sql": "select" });

@@ -1,4 +1,5 @@
 // Runs the CLI, or any script, as a process of its own.
+import { globSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { canRunHere, runHere } from "./cli_in_process.ts";
 import { until } from "./stack.ts";
@@ -85,4 +86,15 @@ export async function folderWith(files) {
   };
   for (const [name, content] of Object.entries(files)) await write(name, content);
   return { path, write, [Symbol.asyncDispose]: () => Deno.remove(path, { recursive: true }) };
+}
+
+/** A temporary folder with these files, in which to run commands and read what they wrote. */
+export async function projectWith(files) {
+  const folder = await folderWith(files);
+  return {
+    ...folder,
+    cli: (...args) => runCli(args, { cwd: folder.path }),
+    read: (path) => readFileSync(`${folder.path}/${path}`, "utf8"),
+    migrations: () => globSync("**/*.sql", { cwd: folder.path }).sort(),
+  };
 }

@@ -4,21 +4,12 @@ import { readdirSync, readFileSync } from "node:fs";
 import { cp } from "node:fs/promises";
 import postgres from "postgres";
 import { WRITE_EVENTS } from "../../../src/model/events.ts";
-import { folderWith, ROOT, runCli, startCli } from "../../support/process.ts";
+import { projectWith, ROOT, startCli } from "../../support/process.ts";
 import { failure } from "../../support/stack.ts";
 import { run } from "../../support/tools.ts";
 
 const EMPTY = "insert into example_notes (title) values (' ')";
 const CONFIG = `# Mine\r\nproject_id = "shop"`;
-
-async function projectWith(files) {
-  const folder = await folderWith(files);
-  return {
-    ...folder,
-    cli: (...args) => runCli(args, { cwd: folder.path }),
-    read: (path) => readFileSync(`${folder.path}/${path}`, "utf8"),
-  };
-}
 
 const PROJECTS = {
   Deno: { "deno.json": "{}" },

@@ -1,8 +1,8 @@
 // Commands in a project that was not made for Rowhook. tests/slow/package has it with npm and Next.js.
 import assert from "node:assert/strict";
-import { globSync, readFileSync } from "node:fs";
+import { globSync } from "node:fs";
 import { createDatabase } from "../../support/database.ts";
-import { folderWith, runCli, startCli } from "../../support/process.ts";
+import { projectWith, startCli } from "../../support/process.ts";
 import { failure } from "../../support/stack.ts";
 
 const APP = {
@@ -28,15 +28,6 @@ const hooks = (chain, casing = `casing: "snake_case",`) => `
   import { users } from "@/db/schema/users";
   import { tidy } from "@/lib";
   export default defineHooks({ ${casing} models: [model(users)${chain}] });`;
-
-async function projectWith(files) {
-  const folder = await folderWith(files);
-  return {
-    ...folder,
-    cli: (...args) => runCli(args, { cwd: folder.path }),
-    read: (path) => readFileSync(`${folder.path}/${path}`, "utf8"),
-  };
-}
 
 Deno.test("init and generate follow drizzle.config.ts", async () => {
   await using project = await projectWith(APP);
