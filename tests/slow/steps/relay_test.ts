@@ -19,9 +19,14 @@ Deno.test(
     await using nats = await startNats(3);
     await using broker = jetstream({ connection: { servers: nats.servers } });
     let [published, killing] = [0, undefined];
+    // The log has only the failures of a change alone, and the outage may end before there is one.
+    const errors = [];
     const killer = {
       async publish(event, signal) {
-        await broker.publish(event, signal);
+        await broker.publish(event, signal).catch((error) => {
+          if (killing) errors.push(error.message);
+          throw error;
+        });
         if (++published === 700) killing = nats.killLeader();
         // The broker has stored it, and the relay does not learn so.
         if (published === 100) throw new Error("The ack was lost");
@@ -42,7 +47,8 @@ Deno.test(
         ...Array(20).keys(),
       ]);
     }
-    assert.ok(published > 2000 && s.activity.some(({ error }) => /NATS|JetStream/.test(error)));
+    assert.ok(published > 2000, "the event whose ack was lost is published again");
+    assert.match(errors.join(), /NATS|JetStream/);
     assert.deepEqual(await listDead(s.sql), []);
 
     const { subject, headers, event: { id, time, ...rest } } = rows.get("1")[1];
