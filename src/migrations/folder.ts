@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { mkdir, readdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { isPrismaFolder, listMigrations, readText } from "./apply.ts";
+import { nextPrefix, secondAfter } from "./numbering.ts";
 
 export interface MigrationFolder {
   /** In the order in which they are applied. */
@@ -58,7 +59,8 @@ export async function openFolder(
   if (journal) {
     return {
       migrations: await withTexts(journal.entries.map(({ tag }) => `${tag}.sql`)),
-      add: (name, sql) => addToJournal(path, journal, nextPrefix(newest ?? "-1"), name, sql),
+      add: async (name, sql) =>
+        addToJournal(path, journal, await nextPrefix(newest ?? "-1"), name, sql),
     };
   }
   const inFolders = names.length > 0
@@ -68,7 +70,8 @@ export async function openFolder(
   const ending = inFolders ? "/migration.sql" : ".sql";
   return {
     migrations: await withTexts(numbered),
-    add: (name, sql) => create(join(path, `${nextPrefix(newest)}_${name}${ending}`), sql),
+    add: async (name, sql) =>
+      create(join(path, `${await nextPrefix(newest)}_${name}${ending}`), sql),
   };
 }
 
@@ -92,7 +95,7 @@ async function addForPrisma(
     );
   }
   // Always a time, as Prisma's own are, even after a baseline such as 0_init.
-  const folder = `${nextPrefix(/^\d{14}(?!\d)/.exec(last)?.[0])}_${name}`;
+  const folder = `${await nextPrefix(/^\d{14}(?!\d)/.exec(last)?.[0])}_${name}`;
   if (folder < last) {
     throw new Error(
       `Cannot add to ${path}: Prisma goes by name, and would apply ${folder} before ${last}. ` +
@@ -118,17 +121,20 @@ async function addToJournal(
   name: string,
   sql: string,
 ): Promise<string> {
+  const { entries, version } = journal;
+  // drizzle-kit skips a migration that is not later than the last that it applied, and its `up`
+  // command orders them by whole seconds.
+  const latest = Math.max(0, ...entries.map(({ when }) => when));
+  const when = await secondAfter(Math.floor(latest / 1000)) * 1000;
   const meta = join(path, "meta");
   await mkdir(meta, { recursive: true });
   const snapshot = await nextSnapshot(meta);
   const file = await create(join(path, `${prefix}_${name}.sql`), sql);
   await writeJson(join(meta, `${prefix}_snapshot.json`), snapshot);
-  const { entries, version } = journal;
   const entry = {
     idx: (entries.at(-1)?.idx ?? -1) + 1,
     version,
-    // drizzle-kit skips a migration that is not later than the last that it applied.
-    when: Math.max(Date.now(), ...entries.map(({ when }) => when + 1)),
+    when,
     tag: `${prefix}_${name}`,
     breakpoints: true,
   };
@@ -138,18 +144,6 @@ async function addToJournal(
 
 function isEntry(entry: Journal["entries"][number] | null): boolean {
   return typeof entry?.tag === "string" && Number.isInteger(entry.idx + entry.when);
-}
-
-/** Carries on the folder's own numbering, and is later than `newest` even if the clock is not. */
-function nextPrefix(newest = "0".repeat(14)): string {
-  const stamp = (time: number): string =>
-    new Date(time).toISOString().replace(/\D/g, "").slice(0, 14);
-  const next = String(BigInt(newest) + 1n).padStart(newest === "-1" ? 4 : newest.length, "0");
-  const latest = (...prefixes: string[]): string => prefixes.sort().at(-1)!;
-  if (/^1\d{9}$/.test(newest)) return latest(next, String(Math.floor(Date.now() / 1000)));
-  if (newest.length !== 14) return next;
-  const time = Date.parse(newest.replace(/(....)(..)(..)(..)(..)(..)/, "$1-$2-$3T$4:$5:$6Z"));
-  return latest(Number.isNaN(time) ? next : stamp(time + 1000), stamp(Date.now()));
 }
 
 /**

@@ -151,6 +151,38 @@ Deno.test("a new file carries on the folder's numbering, whatever the clock says
   }
 });
 
+Deno.test("a migration that another tool names by the clock comes after a new file", async () => {
+  const date = () => new Date().toISOString().replace(/\D/g, "").slice(0, 14);
+  const unix = () => String(Math.floor(Date.now() / 1000));
+  const cases = [
+    [date, "files", "20200101000000_a.sql"],
+    [date, "files", "NOW_a.sql"],
+    [unix, "files", "NOW_a.sql"],
+    [date, "prisma", "0_init/migration.sql"],
+    [date, "prisma", "NOW_a/migration.sql"],
+  ];
+  await Promise.all(cases.map(async ([clock, layout, name]) => {
+    const last = name.replace("NOW", clock());
+    await using folder = await folderWith({ [last]: "" });
+    const file = await (await openFolder(folder.path, layout)).add("x", "");
+    const [earlier, own, later] = [parseInt(last), Number(/\/(\d+)_x\b/.exec(file)[1]), +clock()];
+    assert.ok(earlier < own && own < later, `${layout}: ${earlier}, ${own}, ${later}`);
+  }));
+});
+
+Deno.test("a journal's new entry has a second to itself, as drizzle-kit up needs", async () => {
+  const entries = [{ idx: 0, when: Date.now(), tag: "0000_a" }];
+  await using folder = await folderWith({
+    "0000_a.sql": "",
+    "meta/_journal.json": JSON.stringify({ version: "7", entries }),
+  });
+  await (await openFolder(folder.path)).add("x", "");
+  const journal = JSON.parse(await readFile(`${folder.path}/meta/_journal.json`, "utf8"));
+  const [earlier, own, later] = [...journal.entries.map(({ when }) => when), Date.now()]
+    .map((time) => Math.floor(time / 1000));
+  assert.ok(earlier < own && own < later, `${earlier}, ${own}, ${later}`);
+});
+
 Deno.test("a folder that cannot be added to is refused with the reason", async () => {
   const cases = [
     [{ "meta/_journal.json": "<<<<<<< HEAD" }, /merge conflict/],
