@@ -3,15 +3,11 @@
 import type { SQL } from "drizzle-orm";
 import { messageOf, UsageError } from "../errors.ts";
 import type { AnyRow } from "../model/context.ts";
-import type { EventRule, Fact, Operation } from "../model/events.ts";
-import type { Filter } from "../model/filter.ts";
-import type { FullCondition } from "../model/options.ts";
+import type { Operation } from "../model/events.ts";
 import type { Plan } from "../model/plan.ts";
 import { type Column, decode, encode } from "../values/column.ts";
-import { isAmong } from "../values/comparison.ts";
 import { copy } from "../values/portable.ts";
 import { parseRecord, type Text } from "../values/text.ts";
-import { satisfies } from "./filter.ts";
 import { type Layout, translate } from "./layout.ts";
 
 /** Where a change came from. */
@@ -114,7 +110,7 @@ export class Change {
 
   /** Whether any of these columns differs from the original; with none named, any at all. */
   changed(keys: readonly string[]): boolean {
-    if (keys.length === 0) return this.#changedExcept([]);
+    if (keys.length === 0) return this.changedExcept([]);
     return keys.some((key) => {
       const index = this.indexOf(key);
       if (!this.layout[index] && this.stage !== "queued") throw this.#missing(index);
@@ -122,34 +118,18 @@ export class Change {
     });
   }
 
-  /** Whether this change, as it now stands, fires an event. */
-  fires(rule: EventRule): boolean {
-    if (this.operation !== "update") return rule[this.operation] ?? false;
-    return rule.update !== undefined && this.#holds(rule.update);
-  }
-
-  /** Whether this change, as it now stands, meets a hook's condition. */
-  meets({ changed, orWhere, from, to, where }: FullCondition): boolean {
-    const matches = (row: AnyRow | null, values: AnyRow): boolean =>
-      Object.entries(values).every(([key, wanted]) =>
-        row !== null && this.changed([key]) &&
-        isAmong(
-          this.plan.columns[this.indexOf(key)].drizzle,
-          this.#unpadded(row, key),
-          [wanted].flat(),
-        )
+  /** Whether any column but these differs from the original. Generated columns do not count. */
+  changedExcept(keys: readonly string[]): boolean {
+    return this.#unseen ||
+      this.plan.columns.some((column, index) =>
+        !this.layout[index]?.generated && !keys.includes(column.key) && this.#differs(index)
       );
-    return (!changed || this.changed(changed) || !!orWhere && this.satisfies(orWhere, "row")) &&
-      (!from || matches(this.original, from)) && (!to || matches(this.row, to)) &&
-      (!where || this.satisfies(where, "row"));
   }
 
-  satisfies(filter: Filter, version: Version): boolean {
-    return satisfies(filter, (key) => ({
-      column: this.plan.columns[this.indexOf(key)],
-      text: this.textOf(key, version),
-      value: () => this.#unpadded(this[version]!, key),
-    }));
+  /** Whether a column is null. One that holds an `sql` expression is not, until that has run. */
+  isNull(key: string, version: Version): boolean {
+    const index = this.indexOf(key);
+    return (version === "row" ? this.#current(index) : this.#old![index]) === null;
   }
 
   /** A column's exact text. One that holds an `sql` expression has none yet. */
@@ -194,34 +174,6 @@ export class Change {
     throw new UsageError(
       `${this.plan.name} has no column "${key}": use a key of its Drizzle table`,
     );
-  }
-
-  /** A value as Postgres compares it, whatever type Drizzle has for the column. */
-  #unpadded(row: AnyRow, key: string): unknown {
-    const value = row[key];
-    const padded = this.layout[this.indexOf(key)]?.kind === "char" && typeof value === "string";
-    return padded ? value.replace(/ +$/, "") : value;
-  }
-
-  #holds(fact: Fact): boolean {
-    if (fact === "touches") return true;
-    const { softDeletes, exempt } = this.plan;
-    let marked: boolean | undefined;
-    if (softDeletes !== undefined && this.changed([softDeletes])) {
-      const index = this.indexOf(softDeletes);
-      if (this.#old![index] === null) marked = true;
-      else if (this.#current(index) === null) marked = false;
-    }
-    if (fact === "trashes") return marked === true;
-    if (fact === "restores") return marked === false;
-    return marked ? this.#changedExcept(exempt) : fact === "saves" || this.#changedExcept([]);
-  }
-
-  #changedExcept(keys: readonly string[]): boolean {
-    return this.#unseen ||
-      this.plan.columns.some((column, index) =>
-        !this.layout[index]?.generated && !keys.includes(column.key) && this.#differs(index)
-      );
   }
 
   #differs(index: number): boolean {

@@ -5,6 +5,7 @@ import type { DeclaredHook } from "../model/declaration.ts";
 import type { EventRule } from "../model/events.ts";
 import type { PlannedEvent } from "../model/plan.ts";
 import type { Change } from "./change.ts";
+import { fires, meets } from "./conditions.ts";
 
 /** A place in a change's hooks. It is plain data, so another process can carry on from it. */
 export interface Cursor {
@@ -34,7 +35,7 @@ export function advance(
     }
     event = events.find(({ name, rule, hooks }) =>
       hooks.length > 0 && rule.phase === phase && !cursor.events.includes(name) &&
-      (only?.includes(name) ?? true) && change.fires(rule)
+      (only?.includes(name) ?? true) && fires(change, rule)
     );
     if (!event) return undefined;
     cursor.events.push(event.name);
@@ -44,19 +45,19 @@ export function advance(
 
 /** Whether a change meets a hook's conditions. */
 export function matches(change: Change, hook: DeclaredHook): boolean {
-  return hook.conditions.every((condition) => change.meets(condition));
+  return hook.conditions.every((condition) => meets(change, condition));
 }
 
 /** The after-commit listeners of a change, in order, as the capture trigger would choose them. */
 export function listenersFor(change: Change): DeclaredHook[] {
-  return change.plan.events.filter(({ rule, listeners }) => listeners.length && change.fires(rule))
+  return change.plan.events.filter(({ rule, listeners }) => listeners.length && fires(change, rule))
     .flatMap(({ listeners }) => listeners.filter((hook) => matches(change, hook)));
 }
 
 /** The same as the outbox stores them, with the markers of debounced listeners. */
 export function targetsFor(change: Change): string[] {
   const { plan } = change;
-  return plan.events.filter(({ rule }) => rule.phase === "after" && change.fires(rule))
+  return plan.events.filter(({ rule }) => rule.phase === "after" && fires(change, rule))
     .flatMap((event) =>
       queuedBy(plan, event).filter((hook) => matches(change, hook)).map(targetOf)
     );

@@ -3,8 +3,8 @@
 export type Operation = "insert" | "update" | "delete";
 
 /**
- * What an UPDATE must do for an event to fire. `Change` answers these for a row in hand, and the
- * generated triggers answer them in SQL.
+ * What an UPDATE must do for an event to fire. `fires` in the engine answers these for a row in
+ * hand, and the generated triggers answer them in SQL.
  *
  * - `touches`: anything at all.
  * - `edits`: changes a column. In a soft delete, the marker and exempt columns do not count.

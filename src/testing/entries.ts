@@ -1,6 +1,7 @@
 /** Reads the entries that the SQL of probes.ts sends to the test. */
 
 import { Change } from "../engine/change.ts";
+import { fires, meets } from "../engine/conditions.ts";
 import { parseLayout } from "../engine/layout.ts";
 import { parseTarget } from "../engine/order.ts";
 import { isMarker } from "../model/bursts.ts";
@@ -44,7 +45,7 @@ export function readEntry(registry: Registry, entry: Entry): Happening[] {
   const change = new Change(plan, parseLayout(plan, layout), { old, new: fresh, unseen }, "stored");
   const data = snapshot(change, actor);
   return plan.events.filter(({ rule, status, statusValue }) =>
-    rule.phase === "after" && change.fires(rule) &&
-    (!status || change.meets({ to: { [status]: statusValue as never } }))
+    rule.phase === "after" && fires(change, rule) &&
+    (!status || meets(change, { to: { [status]: statusValue as never } }))
   ).map(({ name }) => ({ type: "dispatched", model, event: name, data }));
 }
