@@ -2,11 +2,10 @@
 
 import type { AnyRow } from "../model/context.ts";
 import type { EventRule, Fact } from "../model/events.ts";
-import type { Filter } from "../model/filter.ts";
 import type { FullCondition } from "../model/options.ts";
 import { isAmong } from "../values/comparison.ts";
-import type { Change, Version } from "./change.ts";
-import { satisfies } from "./filter.ts";
+import type { Change } from "./change.ts";
+import { satisfies, unpadded } from "./filter.ts";
 
 export function fires(change: Change, rule: EventRule): boolean {
   if (change.operation !== "update") return rule[change.operation] ?? false;
@@ -15,19 +14,10 @@ export function fires(change: Change, rule: EventRule): boolean {
 
 export function meets(change: Change, condition: FullCondition): boolean {
   const { changed, orWhere, from, to, where } = condition;
-  return (!changed || change.changed(changed) || !!orWhere && passes(change, orWhere, "row")) &&
+  return (!changed || change.changed(changed) || !!orWhere && satisfies(change, orWhere, "row")) &&
     (!from || hasChangedValues(change, change.original, from)) &&
     (!to || hasChangedValues(change, change.row, to)) &&
-    (!where || passes(change, where, "row"));
-}
-
-/** Whether the row, or its original, passes a filter. */
-export function passes(change: Change, filter: Filter, version: Version): boolean {
-  return satisfies(filter, (key) => ({
-    column: change.plan.columns[change.indexOf(key)],
-    text: change.textOf(key, version),
-    value: () => unpadded(change, change[version]!, key),
-  }));
+    (!where || satisfies(change, where, "row"));
 }
 
 function holds(change: Change, fact: Fact): boolean {
@@ -47,11 +37,4 @@ function hasChangedValues(change: Change, row: AnyRow | null, values: AnyRow): b
     const { drizzle } = change.plan.columns[change.indexOf(key)];
     return isAmong(drizzle, unpadded(change, row, key), [wanted].flat());
   });
-}
-
-/** A value as Postgres compares it, whatever type Drizzle has for the column. */
-function unpadded(change: Change, row: AnyRow, key: string): unknown {
-  const value = row[key];
-  const padded = change.layout[change.indexOf(key)]?.kind === "char" && typeof value === "string";
-  return padded ? value.replace(/ +$/, "") : value;
 }

@@ -3,7 +3,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
 import type { Change, Version } from "../engine/change.ts";
-import { passes } from "../engine/conditions.ts";
+import { satisfies } from "../engine/filter.ts";
 import type { ModelInfo } from "../mod.ts";
 import type { Filter } from "../model/filter.ts";
 import type { Plan } from "../model/plan.ts";
@@ -102,7 +102,7 @@ export function amountOf(
   change: Change,
   version: Version,
 ): string | undefined {
-  if (filter && !passes(change, filter, version) || test && !test(change[version]!)) {
+  if (filter && !satisfies(change, filter, version) || test && !test(change[version]!)) {
     return undefined;
   }
   return sum === undefined ? "1" : change.textOf(sum, version) ?? "0";
