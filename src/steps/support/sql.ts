@@ -4,6 +4,7 @@ import { getTableColumns, type SQL, sql } from "drizzle-orm";
 import { getTableConfig, type PgColumn, type PgTable } from "drizzle-orm/pg-core";
 import type { Context, Database } from "../../mod.ts";
 import { columnName, dialectOf } from "../../values/drizzle.ts";
+import { identifier } from "../../values/quote.ts";
 import type { Row } from "./definition.ts";
 
 /** A column's name in Postgres. Only a database knows it, because of Drizzle's `casing`. */
@@ -17,7 +18,7 @@ const tables = new WeakMap<PgTable, string>();
 export function tableName(table: PgTable): string {
   if (!tables.has(table)) {
     const { schema = "public", name } = getTableConfig(table);
-    tables.set(table, [schema, name].map((part) => `"${part.replaceAll('"', '""')}"`).join("."));
+    tables.set(table, [schema, name].map(identifier).join("."));
   }
   return tables.get(table)!;
 }
