@@ -277,6 +277,19 @@ async function check(s, shape, what) {
   return { ...stored, journal: journal.sort() };
 }
 
+/**
+ * Keeps the order in which a statement visits rows the same in two databases, since that order decides
+ * between rows that ask for one position. It changes with the planner's statistics, and when the space
+ * of dead rows is used again, which an open snapshot prevents.
+ */
+async function fixScanOrder(s) {
+  const tables = await s.column(
+    "select relname from pg_class where relkind = 'r' and relname ~ '^(parents|kids)'",
+  );
+  for (const name of tables) await s.sql`alter table ${s.sql(name)} set (autovacuum_enabled = off)`;
+  await s.session().unsafe("begin isolation level repeatable read; select");
+}
+
 const CUSTOM = ["none", "in the trigger", "behind a hook"];
 const SEEDS = Number(Deno.env.get("ROWHOOK_TEST_SEEDS") ?? 6);
 
@@ -286,6 +299,7 @@ for (let seed = 1; seed <= SEEDS; seed++) {
     const shape = schemaOf(random, CUSTOM[seed % CUSTOM.length]);
     await using trigger = await startStack(shape.setup, modelsOf(shape, "trigger"));
     await using runtime = await startStack(shape.setup, modelsOf(shape, "runtime"));
+    await Promise.all([trigger, runtime].map(fixScanOrder));
     let rows = 0;
     for (let round = 0; round < 8; round++) {
       const texts = Array.from({ length: 6 }, () => transactionOf(random, shape));
