@@ -206,7 +206,8 @@ begin
       until := now;
       -- A burst has not rested while more of it may be among the changes that are yet to be merged.
       if own ? 'debounce' then
-        until := least(now, seen_until, (select at from rowhook.deliveries where unscreened and listener = name order by id limit 1));
+        until := least(now, seen_until,
+          (select at from rowhook.deliveries where unscreened and listener = name order by id limit 1));
       end if;
       got := rowhook.claim_calls(holder, name, least(allowed, want, 1000), (own -> 'batch')::integer,
         rowhook.is_probing(name, queue), first, until);

@@ -24,7 +24,9 @@ begin
     if later.event = '(end)' then
       -- Nothing merges into a delivery that has no key.
       update rowhook.deliveries set key = null
-      where id = any (array(select id from rowhook.deliveries_ahead(later) where key = coalesce(later.old_key, later.key)));
+      where id = any (array(
+        select id from rowhook.deliveries_ahead(later) where key = coalesce(later.old_key, later.key)
+      ));
     end if;
     if merged or rowhook.is_marker(later.event) then
       delete from rowhook.deliveries where id = later.id;
@@ -62,7 +64,8 @@ begin
       -- A row that never rests is heard after ten times the wait.
       rests := least(later.rested_at, earlier.at + (later.rested_at - later.at) * 10);
       update rowhook.deliveries set rested_at = rests, due = case when due is not null then rests end,
-        new = rowhook.merge_hidden_changes(layout, new, later.new), key = later.key, actor = later.actor, chain = later.chain
+        new = rowhook.merge_hidden_changes(layout, new, later.new),
+        key = later.key, actor = later.actor, chain = later.chain
       where id = earlier.id;
       return true;
     end if;

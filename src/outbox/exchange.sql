@@ -10,14 +10,16 @@ end $$;
 
 -- Whether an exchange has anything to do, and if not, when it will. It only reads, so an idle poll takes no lock.
 create function rowhook.look(
-  request jsonb, since timestamptz, queue rowhook.queue, out has_work boolean, out due timestamptz, out oldest timestamptz
+  request jsonb, since timestamptz, queue rowhook.queue,
+  out has_work boolean, out due timestamptz, out oldest timestamptz
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   has_work := request -> 'report' <> '{}' or rowhook.oldest_unclaimed() is not null;
   if not has_work then
     select min(first) filter (where want::integer > 0), min(first) into due, oldest
-    from jsonb_each((request -> 'wants') - queue.paused) as listener (name, want), rowhook.next_due(name, since) as first;
+    from jsonb_each((request -> 'wants') - queue.paused) as listener (name, want),
+      rowhook.next_due(name, since) as first;
     has_work := (due <= rowhook.now()) is true or queue is distinct from rowhook.with_listeners(queue)
       or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp());
   end if;
@@ -127,7 +129,8 @@ declare
   oldest_unclaimed timestamptz;
 begin
   select q.claimed, q.alone, 0, false, rowhook.now() into claimed, alone, taken, more, due
-  from rowhook.claim_quarantined(holder, request -> 'wants', request -> 'options', (request -> 'idle')::boolean, queue) as q;
+  from rowhook.claim_quarantined(holder, request -> 'wants', request -> 'options',
+    (request -> 'idle')::boolean, queue) as q;
   if alone then
     return;
   end if;

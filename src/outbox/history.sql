@@ -11,14 +11,16 @@ declare
   durations integer[] := report ->> 'durations';
 begin
   if cardinality(changes) >= 64 then
-    insert into rowhook.history_packs (id, hashes, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+    insert into rowhook.history_packs
+      (id, hashes, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
     select max(nextval('rowhook.history_records')), array_agg(hashtext(coalesce(key, ''))), count(*),
       (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
       changes, keys, written, durations
     from unnest(keys) as key;
   else
     for i in 1..cardinality(changes) loop
-      insert into rowhook.history_packs (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+      insert into rowhook.history_packs
+        (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
       values (nextval('rowhook.history_records'), hashtext(coalesce(keys[i], '')), 1,
         (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
         changes[i:i], keys[i:i], written[i:i], durations[i:i]);
@@ -37,7 +39,8 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off set enab
   from (
     select * from rowhook.history_packs p where hash = hashtext(key) and p.model = history_of.model
     union all
-    select * from rowhook.history_packs p where hash is null and p.model = history_of.model and hashtext(key) = any (hashes)
+    select * from rowhook.history_packs p
+    where hash is null and p.model = history_of.model and hashtext(key) = any (hashes)
     offset 0
   ) as packs, unnest(array_positions(keys, key)) as place
   order by at, id, place
@@ -67,8 +70,8 @@ create function rowhook.set_history(age interval default '7 days', records bigin
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   if (age between '0' and '1000 years' and records >= 0) is not true then
-    raise 'Cannot keep % records of history for %: neither may be negative or null, or the age over 1000 years', records, age
-      using errcode = 'invalid_parameter_value';
+    raise 'Cannot keep % records of history for %: neither may be negative or null, or the age over 1000 years',
+      records, age using errcode = 'invalid_parameter_value';
   end if;
   perform rowhook.lock_queue();
   update rowhook.queue set history_age = age, history_size = case when age > '0' then records else 0 end where one;

@@ -84,8 +84,9 @@ end $$;
 -- Removes ids from the unclaimed ones. Ids that rolled back, or whose transaction is still open, remain
 -- as gaps until they are `settled`. `last_id` is the last one that was drawn before this transaction
 -- got its own id, if that is known.
-create function rowhook.shrink_unclaimed(unclaimed rowhook.leases, taken int8multirange, settled boolean, last_id bigint)
-returns void
+create function rowhook.shrink_unclaimed(
+  unclaimed rowhook.leases, taken int8multirange, settled boolean, last_id bigint
+) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   first_kept bigint;
@@ -125,7 +126,8 @@ declare
   now timestamptz := rowhook.now();
   stopped text[] := rowhook.stopped_listeners(queue);
   bulk text[] := array(
-    select target from jsonb_each(bulk_targets) as listener (name, targets), jsonb_array_elements_text(targets) as target
+    select target from jsonb_each(bulk_targets) as listener (name, targets),
+      jsonb_array_elements_text(targets) as target
     where name <> all (stopped) and not queue.throttled ? name
   );
   ids bigint[];
@@ -141,8 +143,12 @@ begin
     array_agg(old_key) filter (where old_key is not null), array_agg(key) filter (where old_key is not null), min(at)
   into ids, keys, waiting, busy_keys, old_keys, new_keys, waiting_since
   from (
-    select id, at, key, old_key, targets, not targets <@ bulk or targets = '{}' or token is not null
-      or old_key is not null or key is null and at > now
+    select id, at, key, old_key, targets,
+      -- A change waits if some listener cannot take it in bulk, or none hears it,
+      not targets <@ bulk or targets = '{}'
+      -- if it is a retried dead letter, a change of key or a delayed event,
+      or token is not null or old_key is not null or key is null and at > now
+      -- or if its row has deliveries already, under this key or under an earlier one.
       or (select true from rowhook.deliveries d where d.row_queue = c.key limit 1) is not null
       or aliased and (select true from rowhook.aliases a where a.key = c.key) is not null as waits
     from unnest(unclaimed.ids) as span, lateral (
@@ -208,17 +214,19 @@ create function rowhook.load_deliveries(ids bigint[], most integer) returns tabl
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
   select id, change,
     -- Only a batch listener claims more than the head of a queue.
-    case when call is not null and row_queue is not null then concat('@', row_queue, ' ', listener) else token::text end,
+    case when call is not null and row_queue is not null then concat('@', row_queue, ' ', listener)
+      else token::text end,
     token, attempts, failures, lone_failures, probe, listener, event, model, layout, actor, chain, memory,
-    date_part('epoch', at) * 1000, date_part('epoch', (select rowhook.now()) - throttled_at) * 1000, largest_batch, call,
-    size, size <= most, case when size <= most then old end, case when size <= most then new end
+    date_part('epoch', at) * 1000, date_part('epoch', (select rowhook.now()) - throttled_at) * 1000,
+    largest_batch, call, size, size <= most, case when size <= most then old end, case when size <= most then new end
   from rowhook.deliveries,
     lateral (select coalesce(octet_length(old), 0)::float8 + coalesce(octet_length(new), 0)) as s (size)
   where id = any (ids) order by id
 $$;
 
 -- The rows of a change that was too large to be loaded with the others.
-create function rowhook.load_rows(holder bigint, wanted bigint, name text, heard text) returns table (old text, new text)
+create function rowhook.load_rows(holder bigint, wanted bigint, name text, heard text)
+returns table (old text, new text)
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
   select old, new from rowhook.changes where id = wanted
   union all

@@ -2,6 +2,9 @@
 --
 -- Workers name a delivery by its change, event and listener, which is right whether it has a row
 -- in `deliveries` or is still a target of its change.
+--
+-- A queue's statistics are always stale, so the outbox's queries steer the planner. `worker + 0` keeps
+-- it from choosing that column's index, and `offset 0` keeps a look-up for each item from becoming a join.
 
 -- Deletes deliveries, as dead letters if `dead`, and makes those behind them due.
 create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns void
@@ -24,7 +27,8 @@ begin
     where id = any (ids) and worker + 0 = holder and options -> listener ? 'failed' order by id;
   end if;
   with removed as (
-    delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder returning id, row_queue, listener_queue, due
+    delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder
+    returning id, row_queue, listener_queue, due
   )
   select array_agg(row_queue), array_agg(listener_queue), array_agg(case when due is not null then id else 0 end)
   into row_queues, listener_queues, heads from removed where row_queue is not null;
@@ -115,7 +119,7 @@ begin
     ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
       ids := rowhook.deliveries_of(holder, ids, report);
-      perform rowhook.finish(ids, holder, false);
+      perform rowhook.finish(ids, holder, dead => false);
       ended := ended + cardinality(ids);
     end if;
     -- A report that is sent again after a broken connection ends nothing.
@@ -140,7 +144,7 @@ declare
 begin
   select array_agg(id) filter (where done), array_agg(id) filter (where not done) into finished, rest
   from (select id, done from rowhook.deliveries where id = any (ids) and worker + 0 = holder for update) as held;
-  perform rowhook.finish(finished, holder, false) where finished is not null;
+  perform rowhook.finish(finished, holder, dead => false) where finished is not null;
   return coalesce(rest, '{}');
 end $$;
 
@@ -157,7 +161,8 @@ declare
   row_queues bigint[];
   listeners text[];
 begin
-  perform rowhook.expand_leased(holder, '{}', array(select (r -> 'change')::bigint from jsonb_array_elements(failures) r), queue);
+  perform rowhook.expand_leased(holder, '{}',
+    array(select (failure -> 'change')::bigint from jsonb_array_elements(failures) as failure), queue);
   for i in 0..jsonb_array_length(failures) - 1 loop
     report := failures -> i;
     outcome := report ->> 'outcome';
@@ -188,7 +193,7 @@ begin
       listeners := listeners || (failed.listener collate "default");
     end if;
   end loop;
-  perform rowhook.finish(dead, holder, true) where dead is not null;
+  perform rowhook.finish(dead, holder, dead => true) where dead is not null;
   perform rowhook.set_aside(row_queues, listeners) where row_queues is not null;
 end $$;
 
@@ -212,7 +217,8 @@ begin
       errors = rowhook.add_error(errors, attempts + 1, 'The worker died or stalled while it held this change')
     where id = any (ids) and due is not null;
     -- From the second crash on a delivery runs alone, so by the fourth it is the cause.
-    perform rowhook.finish(array(select id from rowhook.deliveries where id = any (ids) and crashes + 0 >= 4), holder, true);
+    perform rowhook.finish(array(select id from rowhook.deliveries where id = any (ids) and crashes + 0 >= 4),
+      holder, dead => true);
   end if;
   update rowhook.deliveries set worker = 0 where id = any (ids);
 end $$;

@@ -41,7 +41,8 @@ declare
   hash bigint;
 begin
   select string_agg(
-    format('%L::%s', case when old like '"%' then regexp_replace(substr(old, 2, length(old) - 2), '(["\\])\1', '\1', 'g')
+    format('%L::%s', case when old like '"%'
+      then regexp_replace(substr(old, 2, length(old) - 2), '(["\\])\1', '\1', 'g')
       else nullif(old, '') end, coalesce(format_type(atttypid, atttypmod), 'text')),
     ', ' order by position
   ) into arguments

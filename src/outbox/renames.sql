@@ -4,7 +4,8 @@
 create function rowhook.new_listener(renames jsonb, model text, listener text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select case when starts_with(listener, model || '.')
-    then concat(rowhook.new_name(renames, 'model', model), '.', parts[1], rowhook.new_name(renames, 'event', parts[2]), parts[3])
+    then concat(rowhook.new_name(renames, 'model', model), '.',
+      parts[1], rowhook.new_name(renames, 'event', parts[2]), parts[3])
     else listener end
   from regexp_match(substr(listener, length(model) + 2), '^(before-|after-)?([^/]*)(.*)$') as parts
 $$;
@@ -56,9 +57,12 @@ begin
     ) where model = former and layout = stored.layout and targets = stored.targets;
   end loop;
 
-  update rowhook.deliveries set listener_queue = rowhook.new_listener(renames, former, listener_queue) where model = former and listener_queue <> '';
+  update rowhook.deliveries set listener_queue = rowhook.new_listener(renames, former, listener_queue)
+  where model = former and listener_queue <> '';
   foreach home in array '{rowhook.deliveries, rowhook.dead_letters}'::regclass[] loop
-    for stored in execute format('select distinct layout, event, listener from %s where model = $1', home) using former loop
+    for stored in
+      execute format('select distinct layout, event, listener from %s where model = $1', home) using former
+    loop
       execute format('update %s set (model, layout, event, listener) = ($1, $2, $3, $4) '
         'where (model, layout, event, listener) = ($5, $6, $7, $8 collate "C")', home)
       using present, rowhook.renamed_layout(stored.layout, renames), rowhook.new_name(renames, 'event', stored.event),
@@ -67,7 +71,8 @@ begin
   end loop;
 
   update rowhook.history_packs set model = present where model = former and former <> present;
-  update rowhook.queue set paused = array(select distinct rowhook.new_listener(renames, former, name) from unnest(paused) as name),
+  update rowhook.queue
+  set paused = array(select distinct rowhook.new_listener(renames, former, name) from unnest(paused) as name),
     keys = (keys - former) || jsonb_strip_nulls(jsonb_build_object(present, (
       select jsonb_agg(rowhook.new_name(renames, 'column', name)) from jsonb_array_elements_text(keys -> former) as name
     )))

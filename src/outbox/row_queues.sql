@@ -51,7 +51,8 @@ end $$;
 
 -- Makes the heads of these queues due. `former` has the ids of their last heads,
 -- where known, past which the search can start.
-create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}') returns void
+create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}')
+returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   now timestamptz := rowhook.now();
@@ -66,7 +67,8 @@ begin
   end if;
   update rowhook.deliveries set due = greatest(now, rested_at)
   where due is null and not unscreened and id = any (array(
-    select head.id from unnest(row_queues, listener_queues, former) as touched (row_queue, listener_queue, former), lateral (
+    select head.id
+    from unnest(row_queues, listener_queues, former) as touched (row_queue, listener_queue, former), lateral (
       select id from rowhook.deliveries d
       where d.row_queue = touched.row_queue and d.listener_queue = touched.listener_queue
         and d.id > case when touched.row_queue = any (joined) then 0 else coalesce(touched.former, 0) end
@@ -86,7 +88,8 @@ begin
       where d.row_queue = pair.row_queue and d.listener_queue = '' and d.listener = pair.listener offset 0
     ) as moved
   ));
-  perform rowhook.advance_queues(row_queues || row_queues, listeners || array_fill(''::text, array[cardinality(row_queues)]));
+  perform rowhook.advance_queues(row_queues || row_queues,
+    listeners || array_fill(''::text, array[cardinality(row_queues)]));
 end $$;
 
 -- How many deliveries and aliases a row queue has, counting no further than `most` of each.
@@ -137,8 +140,9 @@ begin
 
   -- A listener that had a queue of its own in one of two row queues gets all of its deliveries there.
   perform rowhook.set_aside(array_agg(touched), array_agg(listener_queue))
-  from (select distinct unnest(mixed)) as row_queues (touched),
-    lateral (select distinct listener_queue from rowhook.deliveries where row_queue = touched and listener_queue > '') as aside
+  from (select distinct unnest(mixed)) as row_queues (touched), lateral (
+    select distinct listener_queue from rowhook.deliveries where row_queue = touched and listener_queue > ''
+  ) as aside
   having count(*) > 0;
   return array(select distinct unnest(joined));
 end $$;

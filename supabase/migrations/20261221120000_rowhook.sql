@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"813788f63ddd3c305ceabf7ca73e02d1"}
+-- rowhook-migration {"version":14,"installs":{},"library":"16e724c03a6708460ef04f9196245c0f"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"ccddc5403f00d6f0"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"32628e74402f85fc"}}
@@ -1526,7 +1526,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '813788f63ddd3c305ceabf7ca73e02d17513e4820a118d1680db4ff7b8127a97';
+  checksum constant text := '16e724c03a6708460ef04f9196245c0f0d38f5743beec86af32e02ffbb677386';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -3118,7 +3118,8 @@ begin
       until := now;
       -- A burst has not rested while more of it may be among the changes that are yet to be merged.
       if own ? 'debounce' then
-        until := least(now, seen_until, (select at from rowhook.deliveries where unscreened and listener = name order by id limit 1));
+        until := least(now, seen_until,
+          (select at from rowhook.deliveries where unscreened and listener = name order by id limit 1));
       end if;
       got := rowhook.claim_calls(holder, name, least(allowed, want, 1000), (own -> 'batch')::integer,
         rowhook.is_probing(name, queue), first, until);
@@ -3160,7 +3161,9 @@ begin
     if later.event = '(end)' then
       -- Nothing merges into a delivery that has no key.
       update rowhook.deliveries set key = null
-      where id = any (array(select id from rowhook.deliveries_ahead(later) where key = coalesce(later.old_key, later.key)));
+      where id = any (array(
+        select id from rowhook.deliveries_ahead(later) where key = coalesce(later.old_key, later.key)
+      ));
     end if;
     if merged or rowhook.is_marker(later.event) then
       delete from rowhook.deliveries where id = later.id;
@@ -3198,7 +3201,8 @@ begin
       -- A row that never rests is heard after ten times the wait.
       rests := least(later.rested_at, earlier.at + (later.rested_at - later.at) * 10);
       update rowhook.deliveries set rested_at = rests, due = case when due is not null then rests end,
-        new = rowhook.merge_hidden_changes(layout, new, later.new), key = later.key, actor = later.actor, chain = later.chain
+        new = rowhook.merge_hidden_changes(layout, new, later.new),
+        key = later.key, actor = later.actor, chain = later.chain
       where id = earlier.id;
       return true;
     end if;
@@ -3280,14 +3284,16 @@ end $$;
 
 -- Whether an exchange has anything to do, and if not, when it will. It only reads, so an idle poll takes no lock.
 create function rowhook.look(
-  request jsonb, since timestamptz, queue rowhook.queue, out has_work boolean, out due timestamptz, out oldest timestamptz
+  request jsonb, since timestamptz, queue rowhook.queue,
+  out has_work boolean, out due timestamptz, out oldest timestamptz
 )
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   has_work := request -> 'report' <> '{}' or rowhook.oldest_unclaimed() is not null;
   if not has_work then
     select min(first) filter (where want::integer > 0), min(first) into due, oldest
-    from jsonb_each((request -> 'wants') - queue.paused) as listener (name, want), rowhook.next_due(name, since) as first;
+    from jsonb_each((request -> 'wants') - queue.paused) as listener (name, want),
+      rowhook.next_due(name, since) as first;
     has_work := (due <= rowhook.now()) is true or queue is distinct from rowhook.with_listeners(queue)
       or exists (select from rowhook.workers where id > 0 and expires_at < clock_timestamp());
   end if;
@@ -3397,7 +3403,8 @@ declare
   oldest_unclaimed timestamptz;
 begin
   select q.claimed, q.alone, 0, false, rowhook.now() into claimed, alone, taken, more, due
-  from rowhook.claim_quarantined(holder, request -> 'wants', request -> 'options', (request -> 'idle')::boolean, queue) as q;
+  from rowhook.claim_quarantined(holder, request -> 'wants', request -> 'options',
+    (request -> 'idle')::boolean, queue) as q;
   if alone then
     return;
   end if;
@@ -3493,14 +3500,16 @@ declare
   durations integer[] := report ->> 'durations';
 begin
   if cardinality(changes) >= 64 then
-    insert into rowhook.history_packs (id, hashes, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+    insert into rowhook.history_packs
+      (id, hashes, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
     select max(nextval('rowhook.history_records')), array_agg(hashtext(coalesce(key, ''))), count(*),
       (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
       changes, keys, written, durations
     from unnest(keys) as key;
   else
     for i in 1..cardinality(changes) loop
-      insert into rowhook.history_packs (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+      insert into rowhook.history_packs
+        (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
       values (nextval('rowhook.history_records'), hashtext(coalesce(keys[i], '')), 1,
         (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
         changes[i:i], keys[i:i], written[i:i], durations[i:i]);
@@ -3519,7 +3528,8 @@ language sql stable set search_path = pg_catalog, pg_temp set jit = off set enab
   from (
     select * from rowhook.history_packs p where hash = hashtext(key) and p.model = history_of.model
     union all
-    select * from rowhook.history_packs p where hash is null and p.model = history_of.model and hashtext(key) = any (hashes)
+    select * from rowhook.history_packs p
+    where hash is null and p.model = history_of.model and hashtext(key) = any (hashes)
     offset 0
   ) as packs, unnest(array_positions(keys, key)) as place
   order by at, id, place
@@ -3549,8 +3559,8 @@ create function rowhook.set_history(age interval default '7 days', records bigin
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   if (age between '0' and '1000 years' and records >= 0) is not true then
-    raise 'Cannot keep % records of history for %: neither may be negative or null, or the age over 1000 years', records, age
-      using errcode = 'invalid_parameter_value';
+    raise 'Cannot keep % records of history for %: neither may be negative or null, or the age over 1000 years',
+      records, age using errcode = 'invalid_parameter_value';
   end if;
   perform rowhook.lock_queue();
   update rowhook.queue set history_age = age, history_size = case when age > '0' then records else 0 end where one;
@@ -3643,8 +3653,9 @@ end $$;
 -- Removes ids from the unclaimed ones. Ids that rolled back, or whose transaction is still open, remain
 -- as gaps until they are `settled`. `last_id` is the last one that was drawn before this transaction
 -- got its own id, if that is known.
-create function rowhook.shrink_unclaimed(unclaimed rowhook.leases, taken int8multirange, settled boolean, last_id bigint)
-returns void
+create function rowhook.shrink_unclaimed(
+  unclaimed rowhook.leases, taken int8multirange, settled boolean, last_id bigint
+) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   first_kept bigint;
@@ -3684,7 +3695,8 @@ declare
   now timestamptz := rowhook.now();
   stopped text[] := rowhook.stopped_listeners(queue);
   bulk text[] := array(
-    select target from jsonb_each(bulk_targets) as listener (name, targets), jsonb_array_elements_text(targets) as target
+    select target from jsonb_each(bulk_targets) as listener (name, targets),
+      jsonb_array_elements_text(targets) as target
     where name <> all (stopped) and not queue.throttled ? name
   );
   ids bigint[];
@@ -3700,8 +3712,12 @@ begin
     array_agg(old_key) filter (where old_key is not null), array_agg(key) filter (where old_key is not null), min(at)
   into ids, keys, waiting, busy_keys, old_keys, new_keys, waiting_since
   from (
-    select id, at, key, old_key, targets, not targets <@ bulk or targets = '{}' or token is not null
-      or old_key is not null or key is null and at > now
+    select id, at, key, old_key, targets,
+      -- A change waits if some listener cannot take it in bulk, or none hears it,
+      not targets <@ bulk or targets = '{}'
+      -- if it is a retried dead letter, a change of key or a delayed event,
+      or token is not null or old_key is not null or key is null and at > now
+      -- or if its row has deliveries already, under this key or under an earlier one.
       or (select true from rowhook.deliveries d where d.row_queue = c.key limit 1) is not null
       or aliased and (select true from rowhook.aliases a where a.key = c.key) is not null as waits
     from unnest(unclaimed.ids) as span, lateral (
@@ -3767,17 +3783,19 @@ create function rowhook.load_deliveries(ids bigint[], most integer) returns tabl
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
   select id, change,
     -- Only a batch listener claims more than the head of a queue.
-    case when call is not null and row_queue is not null then concat('@', row_queue, ' ', listener) else token::text end,
+    case when call is not null and row_queue is not null then concat('@', row_queue, ' ', listener)
+      else token::text end,
     token, attempts, failures, lone_failures, probe, listener, event, model, layout, actor, chain, memory,
-    date_part('epoch', at) * 1000, date_part('epoch', (select rowhook.now()) - throttled_at) * 1000, largest_batch, call,
-    size, size <= most, case when size <= most then old end, case when size <= most then new end
+    date_part('epoch', at) * 1000, date_part('epoch', (select rowhook.now()) - throttled_at) * 1000,
+    largest_batch, call, size, size <= most, case when size <= most then old end, case when size <= most then new end
   from rowhook.deliveries,
     lateral (select coalesce(octet_length(old), 0)::float8 + coalesce(octet_length(new), 0)) as s (size)
   where id = any (ids) order by id
 $$;
 
 -- The rows of a change that was too large to be loaded with the others.
-create function rowhook.load_rows(holder bigint, wanted bigint, name text, heard text) returns table (old text, new text)
+create function rowhook.load_rows(holder bigint, wanted bigint, name text, heard text)
+returns table (old text, new text)
 language sql stable set search_path = pg_catalog, pg_temp set jit = off set enable_seqscan = off as $$
   select old, new from rowhook.changes where id = wanted
   union all
@@ -3790,6 +3808,9 @@ $$;
 --
 -- Workers name a delivery by its change, event and listener, which is right whether it has a row
 -- in `deliveries` or is still a target of its change.
+--
+-- A queue's statistics are always stale, so the outbox's queries steer the planner. `worker + 0` keeps
+-- it from choosing that column's index, and `offset 0` keeps a look-up for each item from becoming a join.
 
 -- Deletes deliveries, as dead letters if `dead`, and makes those behind them due.
 create function rowhook.finish(ids bigint[], holder bigint, dead boolean) returns void
@@ -3812,7 +3833,8 @@ begin
     where id = any (ids) and worker + 0 = holder and options -> listener ? 'failed' order by id;
   end if;
   with removed as (
-    delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder returning id, row_queue, listener_queue, due
+    delete from rowhook.deliveries where id = any (ids) and worker + 0 = holder
+    returning id, row_queue, listener_queue, due
   )
   select array_agg(row_queue), array_agg(listener_queue), array_agg(case when due is not null then id else 0 end)
   into row_queues, listener_queues, heads from removed where row_queue is not null;
@@ -3903,7 +3925,7 @@ begin
     ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
       ids := rowhook.deliveries_of(holder, ids, report);
-      perform rowhook.finish(ids, holder, false);
+      perform rowhook.finish(ids, holder, dead => false);
       ended := ended + cardinality(ids);
     end if;
     -- A report that is sent again after a broken connection ends nothing.
@@ -3928,7 +3950,7 @@ declare
 begin
   select array_agg(id) filter (where done), array_agg(id) filter (where not done) into finished, rest
   from (select id, done from rowhook.deliveries where id = any (ids) and worker + 0 = holder for update) as held;
-  perform rowhook.finish(finished, holder, false) where finished is not null;
+  perform rowhook.finish(finished, holder, dead => false) where finished is not null;
   return coalesce(rest, '{}');
 end $$;
 
@@ -3945,7 +3967,8 @@ declare
   row_queues bigint[];
   listeners text[];
 begin
-  perform rowhook.expand_leased(holder, '{}', array(select (r -> 'change')::bigint from jsonb_array_elements(failures) r), queue);
+  perform rowhook.expand_leased(holder, '{}',
+    array(select (failure -> 'change')::bigint from jsonb_array_elements(failures) as failure), queue);
   for i in 0..jsonb_array_length(failures) - 1 loop
     report := failures -> i;
     outcome := report ->> 'outcome';
@@ -3976,7 +3999,7 @@ begin
       listeners := listeners || (failed.listener collate "default");
     end if;
   end loop;
-  perform rowhook.finish(dead, holder, true) where dead is not null;
+  perform rowhook.finish(dead, holder, dead => true) where dead is not null;
   perform rowhook.set_aside(row_queues, listeners) where row_queues is not null;
 end $$;
 
@@ -4000,7 +4023,8 @@ begin
       errors = rowhook.add_error(errors, attempts + 1, 'The worker died or stalled while it held this change')
     where id = any (ids) and due is not null;
     -- From the second crash on a delivery runs alone, so by the fourth it is the cause.
-    perform rowhook.finish(array(select id from rowhook.deliveries where id = any (ids) and crashes + 0 >= 4), holder, true);
+    perform rowhook.finish(array(select id from rowhook.deliveries where id = any (ids) and crashes + 0 >= 4),
+      holder, dead => true);
   end if;
   update rowhook.deliveries set worker = 0 where id = any (ids);
 end $$;
@@ -4049,7 +4073,8 @@ declare
   hash bigint;
 begin
   select string_agg(
-    format('%L::%s', case when old like '"%' then regexp_replace(substr(old, 2, length(old) - 2), '(["\\])\1', '\1', 'g')
+    format('%L::%s', case when old like '"%'
+      then regexp_replace(substr(old, 2, length(old) - 2), '(["\\])\1', '\1', 'g')
       else nullif(old, '') end, coalesce(format_type(atttypid, atttypmod), 'text')),
     ', ' order by position
   ) into arguments
@@ -4109,7 +4134,8 @@ end $$;
 create function rowhook.new_listener(renames jsonb, model text, listener text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select case when starts_with(listener, model || '.')
-    then concat(rowhook.new_name(renames, 'model', model), '.', parts[1], rowhook.new_name(renames, 'event', parts[2]), parts[3])
+    then concat(rowhook.new_name(renames, 'model', model), '.',
+      parts[1], rowhook.new_name(renames, 'event', parts[2]), parts[3])
     else listener end
   from regexp_match(substr(listener, length(model) + 2), '^(before-|after-)?([^/]*)(.*)$') as parts
 $$;
@@ -4161,9 +4187,12 @@ begin
     ) where model = former and layout = stored.layout and targets = stored.targets;
   end loop;
 
-  update rowhook.deliveries set listener_queue = rowhook.new_listener(renames, former, listener_queue) where model = former and listener_queue <> '';
+  update rowhook.deliveries set listener_queue = rowhook.new_listener(renames, former, listener_queue)
+  where model = former and listener_queue <> '';
   foreach home in array '{rowhook.deliveries, rowhook.dead_letters}'::regclass[] loop
-    for stored in execute format('select distinct layout, event, listener from %s where model = $1', home) using former loop
+    for stored in
+      execute format('select distinct layout, event, listener from %s where model = $1', home) using former
+    loop
       execute format('update %s set (model, layout, event, listener) = ($1, $2, $3, $4) '
         'where (model, layout, event, listener) = ($5, $6, $7, $8 collate "C")', home)
       using present, rowhook.renamed_layout(stored.layout, renames), rowhook.new_name(renames, 'event', stored.event),
@@ -4172,7 +4201,8 @@ begin
   end loop;
 
   update rowhook.history_packs set model = present where model = former and former <> present;
-  update rowhook.queue set paused = array(select distinct rowhook.new_listener(renames, former, name) from unnest(paused) as name),
+  update rowhook.queue
+  set paused = array(select distinct rowhook.new_listener(renames, former, name) from unnest(paused) as name),
     keys = (keys - former) || jsonb_strip_nulls(jsonb_build_object(present, (
       select jsonb_agg(rowhook.new_name(renames, 'column', name)) from jsonb_array_elements_text(keys -> former) as name
     )))
@@ -4233,7 +4263,8 @@ end $$;
 
 -- Makes the heads of these queues due. `former` has the ids of their last heads,
 -- where known, past which the search can start.
-create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}') returns void
+create function rowhook.advance_queues(row_queues bigint[], listener_queues text[], former bigint[] default '{}')
+returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   now timestamptz := rowhook.now();
@@ -4248,7 +4279,8 @@ begin
   end if;
   update rowhook.deliveries set due = greatest(now, rested_at)
   where due is null and not unscreened and id = any (array(
-    select head.id from unnest(row_queues, listener_queues, former) as touched (row_queue, listener_queue, former), lateral (
+    select head.id
+    from unnest(row_queues, listener_queues, former) as touched (row_queue, listener_queue, former), lateral (
       select id from rowhook.deliveries d
       where d.row_queue = touched.row_queue and d.listener_queue = touched.listener_queue
         and d.id > case when touched.row_queue = any (joined) then 0 else coalesce(touched.former, 0) end
@@ -4268,7 +4300,8 @@ begin
       where d.row_queue = pair.row_queue and d.listener_queue = '' and d.listener = pair.listener offset 0
     ) as moved
   ));
-  perform rowhook.advance_queues(row_queues || row_queues, listeners || array_fill(''::text, array[cardinality(row_queues)]));
+  perform rowhook.advance_queues(row_queues || row_queues,
+    listeners || array_fill(''::text, array[cardinality(row_queues)]));
 end $$;
 
 -- How many deliveries and aliases a row queue has, counting no further than `most` of each.
@@ -4319,8 +4352,9 @@ begin
 
   -- A listener that had a queue of its own in one of two row queues gets all of its deliveries there.
   perform rowhook.set_aside(array_agg(touched), array_agg(listener_queue))
-  from (select distinct unnest(mixed)) as row_queues (touched),
-    lateral (select distinct listener_queue from rowhook.deliveries where row_queue = touched and listener_queue > '') as aside
+  from (select distinct unnest(mixed)) as row_queues (touched), lateral (
+    select distinct listener_queue from rowhook.deliveries where row_queue = touched and listener_queue > ''
+  ) as aside
   having count(*) > 0;
   return array(select distinct unnest(joined));
 end $$;
