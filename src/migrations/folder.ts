@@ -94,11 +94,15 @@ async function addForPrisma(
         `first or, if you use "prisma db push", run "rowhook install" after each push`,
     );
   }
-  // Always a time, as Prisma's own are, even after a baseline such as 0_init.
-  const folder = `${await nextPrefix(/^\d{14}(?!\d)/.exec(last)?.[0])}_${name}`;
-  if (folder < last) {
+  // The project's next migration may have a time or, unless the last is a baseline such as 0_init,
+  // the next number. The earlier of the two names comes before both.
+  const time = `${await nextPrefix(/^\d{14}(?!\d)/.exec(last)?.[0])}_${name}`;
+  const number = /^\d{1,13}(?!\d)/.exec(last)?.[0];
+  const counted = Number(number) > 0 ? [`${await nextPrefix(number)}_${name}`] : [];
+  const folder = [time, ...counted].sort().find((it) => it > last);
+  if (!folder) {
     throw new Error(
-      `Cannot add to ${path}: Prisma goes by name, and would apply ${folder} before ${last}. ` +
+      `Cannot add to ${path}: Prisma goes by name, and would apply ${time} before ${last}. ` +
         "Rename that migration, also in the table _prisma_migrations",
     );
   }

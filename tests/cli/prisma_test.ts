@@ -166,3 +166,23 @@ Deno.test("hooks import a CommonJS package by name, through a tsconfig in UTF-16
   const edited = readFileSync(`${project.path}/tsconfig.json`, "utf16le");
   assert.match(edited, /^\uFEFF\{[^]*base.json[^]*functions\/rowhook/);
 });
+
+Deno.test("generate carries on a Prisma folder that is numbered by hand", async () => {
+  const cases = [
+    [["08_init", "09_tags"], /^10_rowhook$/],
+    [["20_init", "21_tags"], /^22_rowhook$/],
+    [["18_init", "19_tags"], /^20\d{12}_rowhook$/],
+    [["20990101_init"], /^20990102_rowhook$/],
+    [["000000000000_squashed"], /^20\d{12}_rowhook$/],
+    [["01_init", "02_tags", "20990101000000_more"], /^20990101000001_rowhook$/],
+  ];
+  for (const [names, expected] of cases) {
+    await using project = await projectWith({
+      "hooks.ts": HOOKS,
+      "prisma/schema.prisma": DATASOURCE,
+      ...Object.fromEntries(names.map((it) => [`prisma/migrations/${it}/migration.sql`, TABLE])),
+    });
+    assert.equal((await project.cli("generate")).stderr, "");
+    assert.match(project.migrations().at(-1).split("/")[2], expected);
+  }
+});
