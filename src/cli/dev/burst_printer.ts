@@ -3,7 +3,7 @@
 import { number } from "../../inspect/format.ts";
 import { paint, say } from "../output.ts";
 
-/** How many lines of a burst are shown in full, and how many more if they are failures. */
+/** How many lines of a burst are shown in full, and how many more of each kind of failure. */
 const SHOWN = 12;
 const FAILURES_SHOWN = 3;
 /** A pause that ends a burst. */
@@ -13,8 +13,8 @@ const SUM_MS = 10_000;
 
 export class BurstPrinter {
   readonly #counts = new Map<string, number>();
+  readonly #failures = new Map<string, number>();
   #shown = 0;
-  #failures = 0;
   #last = 0;
   #summed = 0;
   #timer?: ReturnType<typeof setTimeout>;
@@ -24,9 +24,10 @@ export class BurstPrinter {
     const now = performance.now();
     if (now - this.#last > QUIET_MS) this.#endBurst();
     this.#last = now;
-    if (this.#shown++ < SHOWN || failed && this.#failures++ < FAILURES_SHOWN) return say(line());
+    if (this.#shown++ < SHOWN) return say(line());
+    if (failed && count(this.#failures, label) <= FAILURES_SHOWN) return say(line());
     if (this.#counts.size === 0) this.#summed = now;
-    this.#counts.set(label, (this.#counts.get(label) ?? 0) + 1);
+    count(this.#counts, label);
     this.#timer ??= setTimeout(() => this.#tick(), QUIET_MS);
   }
 
@@ -47,11 +48,16 @@ export class BurstPrinter {
       return;
     }
     this.flush();
-    this.#failures = 0;
+    this.#failures.clear();
   }
 
   #endBurst(): void {
     this.flush();
-    this.#shown = this.#failures = 0;
+    this.#failures.clear();
+    this.#shown = 0;
   }
+}
+
+function count(counts: Map<string, number>, label: string): number {
+  return counts.set(label, (counts.get(label) ?? 0) + 1).get(label)!;
 }
