@@ -42,3 +42,17 @@ Deno.test("waiting retries are listed with their errors, and can be made due at 
   await s.drain();
   assert.deepEqual([heard, await listRetrying(s.sql)], [["crm 1", "crm 2"], []]);
 });
+
+Deno.test("retry says so when a pause still holds the changes back", async () => {
+  const Note = model(notes).on("saved", { name: "mail", backoff: () => 3600_000 }, () => {
+    throw new Error("No route");
+  });
+  await using s = await startStack(NOTES, [Note]);
+  await s.sql`insert into notes (id) values (7)`;
+  await s.drain();
+  const cli = (...args) => runCli(args, { env: { DATABASE_URL: s.url } });
+  await cli("pause", "mail");
+  for (const args of [["mail"], []]) {
+    assert.match((await cli("retry", ...args)).stderr, /mail is paused.*"rowhook resume mail"/);
+  }
+});

@@ -14,7 +14,7 @@ import {
 import type { Sql } from "../../postgres/client.ts";
 import { withInstalled } from "../environment.ts";
 import { requireListener } from "../listeners.ts";
-import { columns, heading, paint, plain, print } from "../output.ts";
+import { columns, complain, heading, paint, plain, print } from "../output.ts";
 
 export function addStatus(program: Command): void {
   program.command("status")
@@ -54,16 +54,7 @@ export function addPause(program: Command): void {
   program.command("retry")
     .description("make the retries that wait for their time due at once")
     .argument("[listener]", "only this one's, by its name as status shows it")
-    .action((listener?: string) =>
-      withInstalled(async (sql) => {
-        if (listener !== undefined) await requireListener(sql, listener);
-        const retried = await retryNow(sql, listener);
-        const text = retried
-          ? `retrying ${counted(retried, "change")} now`
-          : "no retry was waiting";
-        print({ listener: listener ?? null, retried }, text);
-      })
-    );
+    .action((listener?: string) => withInstalled((sql) => retry(sql, listener)));
 
   program.command("parked")
     .description("deal with changes that wait for a listener that is paused or gone")
@@ -96,6 +87,18 @@ async function status(sql: Sql): Promise<void> {
     ),
     paint("dim", `${counted(workers, "worker")} running`),
   );
+}
+
+async function retry(sql: Sql, listener?: string): Promise<void> {
+  if (listener !== undefined) await requireListener(sql, listener);
+  const retried = await retryNow(sql, listener);
+  const text = retried ? `retrying ${counted(retried, "change")} now` : "no retry was waiting";
+  print({ listener: listener ?? null, retried }, text);
+  for (const it of await listenerStatus(sql)) {
+    const name = it.listener;
+    if (it.state !== "paused" || backlogOf(it) === 0 || name !== (listener ?? name)) continue;
+    complain("warning", `${name} is paused, so its changes wait for "rowhook resume ${name}"`);
+  }
 }
 
 async function discard(sql: Sql, listener: string): Promise<void> {
