@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { createHmac } from "node:crypto";
 import dns from "node:dns/promises";
 import { model } from "rowhook";
@@ -174,4 +175,42 @@ Deno.test("a webhook can have the application's own headers and signature, or no
   assert.doesNotMatch(errors, /hunter2/);
   const usual = { url: server.url, payload() {} };
   assert.throws(() => webhook({ ...usual, headers: new Headers() }), /must be a plain object/);
+});
+
+Deno.test("a login in a webhook's URL is sent as a header, since Node's fetch refuses it", async () => {
+  await using server = listen();
+  await using t = await start({ allowPrivate: true });
+  const { fetch } = globalThis;
+  globalThis.fetch = (url, init) =>
+    new URL(url).username ? Promise.reject(new TypeError("credentials")) : fetch(url, init);
+  await write(t, server.url.replace("//", "//ada:p%40ü100%@"))
+    .finally(() => globalThis.fetch = fetch);
+  assert.deepEqual(
+    server.requests.map(({ headers }) => headers.authorization),
+    [`Basic ${Buffer.from("ada:p@ü100%").toString("base64")}`],
+  );
+});
+
+Deno.test("each of a webhook's own headers is sent as it is given, or refused", async () => {
+  await using server = listen();
+  const headers = {
+    id: { "Webhook-Id": "msg_1" },
+    function: { Authorization: () => "hunter2" },
+    promise: { Authorization: Promise.resolve("hunter2") },
+  };
+  await using t = await start({
+    url: server.url,
+    secret: false,
+    headers: ({ row }) => headers[row.body],
+  });
+  await write(t, ...Object.keys(headers));
+  assert.deepEqual(server.requests.map(({ headers }) => headers["webhook-id"]), ["msg_1"]);
+  const refusal = /the header Authorization must be a string/;
+  assert.deepEqual((await dead(t)).map(({ errors }) => refusal.test(errors)), [true, true]);
+
+  await using signed = await start({ url: server.url, headers: headers.id });
+  await write(signed, "");
+  const { body, headers: sent } = server.requests[1];
+  assert.equal(sent["webhook-id"], "msg_1");
+  assert.deepEqual(new Webhook(secrets[0]).verify(body, sent), { title: "Grüße 🚀" });
 });

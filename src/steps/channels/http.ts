@@ -25,28 +25,40 @@ export async function post(url: URL, request: Post): Promise<void> {
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), SEND_TIMEOUT);
   try {
-    const response = await tracedRequest(url, (trace) =>
-      fetch(url, {
-        method: "POST",
-        headers: {
-          "content-type": "application/json",
-          "user-agent": "rowhook",
-          ...trace,
-          ...headers,
-        },
-        body,
-        redirect: "manual",
-        signal: AbortSignal.any([signal, deadline.signal]),
-      })).catch((cause) => {
-        const why = deadline.signal.aborted ? `within ${SEND_TIMEOUT} ms` : "or cannot be reached";
-        throw new Error(`${url.origin} did not answer ${why}`, { cause });
-      });
+    const response = await tracedRequest(
+      url,
+      (trace) =>
+        fetch(Object.assign(new URL(url), { username: "", password: "" }), {
+          method: "POST",
+          headers: {
+            "content-type": "application/json",
+            "user-agent": "rowhook",
+            ...loginHeader(url),
+            ...trace,
+            ...headers,
+          },
+          body,
+          redirect: "manual",
+          signal: AbortSignal.any([signal, deadline.signal]),
+        }),
+    ).catch((cause) => {
+      const why = deadline.signal.aborted ? `within ${SEND_TIMEOUT} ms` : "or cannot be reached";
+      throw new Error(`${url.origin} did not answer ${why}`, { cause });
+    });
     const reason = response.ok ? "" : await explain?.(response).catch(() => "");
     if (!response.bodyUsed) await response.body?.cancel().catch(() => {});
     if (!response.ok) throw failure(url, request, response, reason);
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** Node's fetch refuses a URL that holds a login, and quotes the password in its error. */
+function loginHeader({ username, password }: URL): Record<string, string> {
+  if (!username && !password) return {};
+  const bytes = `${username}:${password}`
+    .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+  return { authorization: `Basic ${btoa(bytes)}` };
 }
 
 function failure(url: URL, request: Post, { status, headers }: Response, reason = ""): Error {

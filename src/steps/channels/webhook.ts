@@ -71,11 +71,12 @@ export function webhook(
       if (guarded) await requirePublic(url);
       const request = { url: to, body: JSON.stringify(message), id: key };
       const headers = checkHeaders(url, await resolve(options.headers ?? {}, context, request));
-      headers["webhook-id"] = key;
+      headers["webhook-id"] ??= key;
       if (options.secret !== false) {
         // If a function finds no secret, the shared one must not sign in its place.
         const secret = await resolve(options.secret ?? environment("WEBHOOK_SECRET"), context, to);
-        Object.assign(headers, signatureHeaders(keysOf(url, secret), request));
+        const keys = keysOf(url, secret);
+        Object.assign(headers, signatureHeaders(keys, headers["webhook-id"], request.body));
       }
       await post(url, { headers, body: request.body, signal: context.signal, throttle });
     },
@@ -92,7 +93,10 @@ function checkHeaders(url: URL, given: OwnHeaders): Record<string, string> {
   for (const [name, value] of Object.entries(given)) {
     if (value === null || value === undefined) continue;
     if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) refuse(`${JSON.stringify(name)} is no header name`);
-    if (typeof value === "object" || !/^[\t -~]*$/.test(value)) {
+    if (["object", "function"].includes(typeof value)) {
+      refuse(`the header ${name} must be a string; to compute it, make "headers" a function`);
+    }
+    if (!/^[\t -~]*$/.test(value)) {
       refuse(`the header ${name} must be one line of ASCII text; encode its value`);
     }
     headers[name.toLowerCase()] = String(value);
@@ -100,10 +104,7 @@ function checkHeaders(url: URL, given: OwnHeaders): Record<string, string> {
   return headers;
 }
 
-function signatureHeaders(
-  keys: Uint8Array[],
-  { id, body }: WebhookRequest,
-): Record<string, string> {
+function signatureHeaders(keys: Uint8Array[], id: string, body: string): Record<string, string> {
   const timestamp = String(Math.floor(Date.now() / 1000));
   const signatures = keys.map((key) =>
     `v1,${createHmac("sha256", key).update(`${id}.${timestamp}.${body}`).digest("base64")}`
