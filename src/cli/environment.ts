@@ -32,10 +32,15 @@ async function loadEnvFiles(paths: readonly string[]): Promise<void> {
       origins.set(name, `${name} in ${path}`);
     }
   }
-  for (const name of origins.keys()) {
-    process.env[name] = process.env[name]!
-      .replace(/\$\{(\w+)\}/g, (whole, other) => other !== name && process.env[other] || whole);
-  }
+  for (const name of origins.keys()) process.env[name] = expanded(name);
+}
+
+/** A setting with each `${NAME}` filled in. One that is unknown, or leads in a circle, stays. */
+function expanded(name: string, outer: readonly string[] = []): string | undefined {
+  if (outer.includes(name)) return undefined;
+  if (!origins.has(name)) return process.env[name];
+  return process.env[name]
+    ?.replace(/\$\{(\w+)\}/g, (whole, other) => expanded(other, [...outer, name]) ?? whole);
 }
 
 /** Loads the settings that a command starts from: those of `envFile`, or else of the usual files. */

@@ -22,6 +22,8 @@ Deno.test("a .env works as editors and people write it", async (t) => {
   const files = {
     "BOM and CRLF": `\uFEFFDATABASE_URL=${url}\r\nOTHER=1\r\n`,
     "quotes, export and a comment": `# local\nexport DATABASE_URL = "${url}" # note\n`,
+    "names of later and of empty settings":
+      `DATABASE_URL=\${DIRECT}\nDIRECT=\${BASE}\${QUERY}\nBASE=${url}\nQUERY=\nA=\${B}\nB=\${A}\n`,
     "UTF-16": Buffer.from(
       `\uFEFFSUPABASE_DB_URL='${url.replace(/^\w+/, "postgresql")}'\r\n`,
       "utf16le",
