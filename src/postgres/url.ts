@@ -5,7 +5,10 @@
 
 import process from "node:process";
 
-/** Parameters that tune some other client, and that neither secure nor direct a connection. */
+/**
+ * Parameters that tune some other client, and that neither secure nor direct a connection. The
+ * driver speaks only UTF-8, so the server must not hear of another encoding.
+ */
 const IGNORED = `
   keepalives keepalives_idle keepalives_interval keepalives_count tcp_user_timeout
   fallback_application_name load_balance_hosts min_protocol_version max_protocol_version
@@ -16,7 +19,7 @@ const IGNORED = `
   prepareThreshold prepared_statement_cache_size default_query_exec_mode statement_cache_capacity
   reconnect binary_parameters pool_size pool_mode connectTimeout socketTimeout tcpKeepAlive
   ApplicationName reWriteBatchedInserts pool_max_conns pool_min_conns pool_max_conn_lifetime
-  pool_max_conn_idle_time`.trim().split(/\s+/);
+  pool_max_conn_idle_time client_encoding`.trim().split(/\s+/);
 
 interface Unsupported {
   /** libpq's variable for it. */

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { newSecret } from "../../src/call/signature.ts";
+import { openClient } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
 import { folderWith, runCli, startCli } from "../support/process.ts";
 import { startStack } from "../support/stack.ts";
@@ -79,4 +80,11 @@ Deno.test("a pasted secret and the runtime's time zone change nothing", async ()
   ).values();
   assert.deepEqual(row, [at, at, "2031-04-05T06:07:08.123Z".repeat(2)]);
   await dev.printed(/done, set tag,/);
+});
+
+Deno.test("another client's encoding in the URL garbles no text", async () => {
+  await using database = await createDatabase();
+  const sql = openClient(`${database.url}?client_encoding=LATIN1`);
+  const [row] = await sql`select length(${"é"}), chr(233)`.finally(() => sql.end());
+  assert.deepEqual(row, { length: 1, chr: "é" });
 });
