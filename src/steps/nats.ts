@@ -8,7 +8,7 @@
 import type { JetStreamClient } from "@nats-io/jetstream";
 import type { NatsConnection, NodeConnectionOptions } from "@nats-io/transport-node";
 import { messageOf, PermanentError } from "../errors.ts";
-import { environment } from "./channels/content.ts";
+import { setting } from "../settings.ts";
 import type { Broker, CloudEvent } from "./relay.ts";
 import { Definition } from "./support/definition.ts";
 
@@ -84,7 +84,7 @@ function defaultSubject({ type }: CloudEvent): string {
 }
 
 async function connect(options: NodeConnectionOptions = {}): Promise<Client> {
-  const urls = options.servers ?? environment("NATS_URL")?.split(",");
+  const urls = options.servers ?? setting("NATS_URL")?.split(",");
   if (!urls) throw new Error(`set NATS_URL, or "servers" in the "connection" of jetstream()`);
   const settings = withUrls(options, [urls].flat());
   const { connect, headers } = await import("@nats-io/transport-node");

@@ -2,9 +2,10 @@
 
 import { Buffer } from "node:buffer";
 import { type BaseContext, PermanentError } from "../../mod.ts";
+import { setting } from "../../settings.ts";
 import type { Channel, Notification, Recipients } from "../notify.ts";
 import { Definition } from "../support/definition.ts";
-import { type Content, environment, resolve } from "./content.ts";
+import { type Content, resolve } from "./content.ts";
 import { type Html, render } from "./html.ts";
 import { formatMailbox, parseMailbox } from "./mailbox.ts";
 import { post, SEND_TIMEOUT } from "./http.ts";
@@ -57,7 +58,7 @@ export function mail(options: MailOptions<BaseContext>): Channel<BaseContext, Ma
         if (parseMailbox(text)) continue;
         throw new PermanentError(`${JSON.stringify(text.slice(0, 100))} is not one mail address`);
       }
-      const from = options.from ?? environment("MAIL_FROM");
+      const from = options.from ?? setting("MAIL_FROM");
       const subject = String(await resolve(options.subject, context, to) ?? "");
       return {
         from: from && formatMailbox(from),
@@ -80,8 +81,8 @@ export function mail(options: MailOptions<BaseContext>): Channel<BaseContext, Ma
 }
 
 function configured(): Mailer {
-  if (environment("SMTP_URL")) return smtp();
-  if (environment("RESEND_API_KEY")) return resend();
+  if (setting("SMTP_URL")) return smtp();
+  if (setting("RESEND_API_KEY")) return resend();
   throw new Error("There is no way to send mail: set SMTP_URL or RESEND_API_KEY");
 }
 
@@ -89,7 +90,7 @@ function configured(): Mailer {
 export function smtp(options: { url?: string } = {}): Mailer {
   new Definition("smtp").options(options, ["url"]);
   return async ({ to, message, key }, signal) => {
-    const url = options.url ?? environment("SMTP_URL") ?? "";
+    const url = options.url ?? setting("SMTP_URL") ?? "";
     if (!/^smtps?:\/\//i.test(url) || !URL.canParse(url)) {
       throw new Error("Cannot use SMTP_URL: it must look like smtps://user:password@host:465");
     }
@@ -137,9 +138,9 @@ function literally(subject: string): string {
 export function resend(options: { apiKey?: string; baseUrl?: string } = {}): Mailer {
   new Definition("resend").options(options, ["apiKey", "baseUrl"]);
   return async ({ to, message: { replyTo, ...message }, key }, signal) => {
-    const apiKey = options.apiKey ?? environment("RESEND_API_KEY");
+    const apiKey = options.apiKey ?? setting("RESEND_API_KEY");
     if (!apiKey) throw new Error(`Cannot use Resend: set "apiKey" or RESEND_API_KEY`);
-    const base = options.baseUrl ?? environment("RESEND_BASE_URL") ?? "https://api.resend.com";
+    const base = options.baseUrl ?? setting("RESEND_BASE_URL") ?? "https://api.resend.com";
     await post(new URL(`${base.replace(/\/+$/, "")}/emails`), {
       headers: { authorization: `Bearer ${apiKey}`, "idempotency-key": key },
       body: JSON.stringify({ ...message, to: [to], reply_to: replyTo }),

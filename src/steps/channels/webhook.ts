@@ -3,12 +3,13 @@
 import { Buffer } from "node:buffer";
 import { createHmac } from "node:crypto";
 import { type BaseContext, PermanentError } from "../../mod.ts";
+import { setting } from "../../settings.ts";
 import { isPlainObject } from "../../values/portable.ts";
 import type { Channel, Recipients } from "../notify.ts";
 import { Definition } from "../support/definition.ts";
 import { toJson } from "../support/json.ts";
 import { requirePublic } from "./address.ts";
-import { type Content, environment, resolve } from "./content.ts";
+import { type Content, resolve } from "./content.ts";
 import { post } from "./http.ts";
 
 type OwnHeaders = Record<string, string | null | undefined>;
@@ -74,7 +75,7 @@ export function webhook(
       headers["webhook-id"] ??= key;
       if (options.secret !== false) {
         // If a function finds no secret, the shared one must not sign in its place.
-        const secret = await resolve(options.secret ?? environment("WEBHOOK_SECRET"), context, to);
+        const secret = await resolve(options.secret ?? setting("WEBHOOK_SECRET"), context, to);
         const keys = keysOf(url, secret);
         Object.assign(headers, signatureHeaders(keys, headers["webhook-id"], request.body));
       }
