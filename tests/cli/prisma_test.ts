@@ -8,7 +8,7 @@ import { testHooks } from "rowhook/testing";
 import { applyFolder } from "../../src/migrations/apply.ts";
 import { openClient } from "../../src/postgres/client.ts";
 import { createDatabase } from "../support/database.ts";
-import { projectWith } from "../support/process.ts";
+import { projectWith, runCli } from "../support/process.ts";
 
 const DATASOURCE = `datasource db {
   provider = "postgresql" // not "mysql"
@@ -184,5 +184,35 @@ Deno.test("generate carries on a Prisma folder that is numbered by hand", async 
     });
     assert.equal((await project.cli("generate")).stderr, "");
     assert.match(project.migrations().at(-1).split("/")[2], expected);
+  }
+});
+
+Deno.test("migrations in another package, or beside an unusual schema, are not overlooked", async () => {
+  const lock = 'provider = "postgresql"';
+  const tools = [
+    ["Prisma", { "migration_lock.toml": lock, "0_init/migration.sql": TABLE }],
+    ["drizzle-kit", { "meta/_journal.json": '{ "dialect": "postgresql", "entries": [] }' }],
+    ["drizzle-kit", {
+      "20200101000000_a/snapshot.json": '{ "dialect": "postgres" }',
+      "20200101000000_a/migration.sql": TABLE,
+    }],
+  ];
+  for (const [tool, files] of tools) {
+    await using project = await projectWith({
+      "package.json": '{ "workspaces": ["*"] }',
+      "app/package.json": "{}",
+      "app/other.ts": HOOKS,
+      "cache/migration_lock.toml": 'provider = "sqlite"',
+      "app/node_modules/a/migration_lock.toml": lock,
+      ...Object.fromEntries(Object.entries(files).map(([path, it]) => [`db/history/${path}`, it])),
+    });
+    const cli = (...args) => runCli(args, { cwd: `${project.path}/app` });
+    const applies = `${tool} applies the migrations in ../db/history,`;
+    assert.match((await cli("init")).stderr, RegExp(`^error: Cannot init: ${applies}`));
+    const generate = async (out) => (await cli("generate", "other.ts", "--out", out)).stderr;
+    assert.match(await generate("migrations"), RegExp(`^warning: ${applies}`));
+    assert.equal(await generate("../db/history"), "");
+    await project.write("app/supabase/config.toml", "");
+    assert.match((await cli("generate", "other.ts")).stderr, RegExp(`^warning: ${applies}`));
   }
 });

@@ -55,9 +55,14 @@ export function prismaUrls({ urls }: PrismaProject): { url: string; variable?: s
   });
 }
 
+export async function isWorkspace(folder: string): Promise<boolean> {
+  return existsSync(join(folder, "pnpm-workspace.yaml")) ||
+    Boolean((await manifestIn(folder)).workspaces);
+}
+
 async function findProject(): Promise<PrismaProject | undefined> {
   const own = await projectIn(".");
-  if (own || !(existsSync("pnpm-workspace.yaml") || (await manifestIn(".")).workspaces)) return own;
+  if (own || !await isWorkspace(".")) return own;
   const manifests = fs.globSync(["*/package.json", "*/*/package.json"], {
     exclude: (path) => /(^|[\\/])node_modules$/.test(String(path)),
   });

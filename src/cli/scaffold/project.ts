@@ -9,7 +9,7 @@ import { DRIZZLE_1 } from "../../values/drizzle.ts";
 import { paint } from "../output.ts";
 import { isNodeProject, isSupabaseProject, nodeHome } from "../project.ts";
 import { drizzleConfig } from "../project/drizzle_config.ts";
-import { findMigrations, openMigrations } from "../project/migration_tools.ts";
+import { findMigrations, openMigrations, toolsElsewhere } from "../project/migration_tools.ts";
 import { declareFunction } from "../project/supabase_config.ts";
 import { excludeFromTsconfig, importPath } from "../project/typescript.ts";
 import { EXAMPLE_SCHEMA, exampleModel, MIGRATION, TABLE } from "./example.ts";
@@ -85,7 +85,15 @@ export async function scaffold(
 }
 
 async function folderForExample(): Promise<MigrationFolder> {
-  const path = await findMigrations() ?? "migrations";
+  const found = await findMigrations();
+  const [tool] = found ? [] : await toolsElsewhere();
+  if (tool) {
+    throw new Error(
+      `Cannot init: ${tool.name} applies the migrations in ${tool.folder}, and is not configured ` +
+        `in this folder. Run init where it is, or start with "rowhook make model <table>"`,
+    );
+  }
+  const path = found ?? "migrations";
   if (!isPrismaFolder(path)) return await openMigrations(path);
   throw new Error(
     `Cannot init: Prisma would drop a table in ${path} that its schema lacks, and that schema ` +
