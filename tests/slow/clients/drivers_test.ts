@@ -52,12 +52,16 @@ async function assertCarriesContext(s, db, insert, isSingle) {
   }).catch(vetoOf);
   assert.equal(vetoed.message, "No");
   await insert(db, "none");
+  const list = await withContext(db, { n: 6 }, (tx) => [insert(tx, "6"), insert(tx, "also 6")]);
+  assert.deepEqual(list.map((it) => typeof it.then), ["undefined", "undefined"]);
+  const both = (tx) => [insert(tx, "plain"), insert(tx, "never")];
+  assert.equal((await withContext(db, { n: 0 }, both).catch(vetoOf)).message, "No");
 
   const rows = await s.sql`select title, body from notes where title <> 'duplicate'`;
-  const numbered = (isSingle ? [4, 5] : [1, 2, 3, 4, 5]).map((n) => [n, { n }]);
+  const numbered = (isSingle ? [4, 5, 6] : [1, 2, 3, 4, 5, 6]).map((n) => [n, { n }]);
   assert.deepEqual(
     Object.fromEntries(rows.map(({ title, body }) => [title, JSON.parse(body)])),
-    { ...Object.fromEntries(numbered), outer: odd, none: null },
+    { ...Object.fromEntries(numbered), "also 6": { n: 6 }, outer: odd, none: null },
   );
 }
 

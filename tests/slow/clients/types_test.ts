@@ -26,6 +26,14 @@ Deno.test("a context that is declared once is demanded of writers, and known to 
       rows[0].author satisfies number | null;
       const [{ n }] = await withContext(sql, { userId: 1 }, (tx) => tx<{ n: 1 }[]>\`select 1 n\`);
       n satisfies 1;
+      const [[post], total] = await withContext(db, { userId: 1 }, (tx) => [
+        tx.select().from(posts),
+        tx.$count(posts),
+      ]);
+      [post.author, total] satisfies [number | null, number];
+      (await withContext(db, { userId: 1 }, () => JSON.parse("1"))) satisfies number;
+      export const asAda = <T>(run: () => Promise<T>): Promise<T> =>
+        withContext(db, { userId: 1 }, run);
       // @ts-expect-error It is a number.
       withContext(db, { userId: "1" }, () => {});`,
   });
