@@ -101,7 +101,7 @@ async function run(channels: Channel<BaseContext>[], context: BaseContext): Prom
     const fail = (error: unknown): void =>
       void failures.push({
         channel: channel.name,
-        error: error instanceof Error ? error : new Error(String(error)),
+        error: error instanceof Error ? error : new Error(messageOf(error)),
       });
     const twins = channels.slice(0, index).filter(({ name }) => name === channel.name).length;
     const place = `${position} ${channel.name} ${twins}`;
