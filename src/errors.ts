@@ -51,7 +51,8 @@ export const STOP: Error = new Error("The hook was stopped by veto() or skip()")
 /** The message of anything thrown. */
 export function messageOf(error: unknown): string {
   try {
-    if (!(error instanceof Error)) return String(error);
+    // An SDK's error can be a plain object with a message, as those of supabase-js and Resend are.
+    if (!(error instanceof Error)) return String((error as Partial<Error>)?.message || error);
     // Drizzle wraps a failure in a message that repeats the query's parameters.
     const wrapped = error.message.startsWith("Failed query:") && error.cause !== undefined;
     return wrapped ? messageOf(error.cause) : error.message || error.name;

@@ -175,3 +175,19 @@ Deno.test("failed is refused where no dead letter can be made", () => {
     assert.throws(() => defineHooks({ models: [define(model(notes))] }), message);
   }
 });
+
+Deno.test("a plain object that is thrown gives its message to failed and the dead letter", async () => {
+  const heard = [];
+  const failed = ({ error }) => void heard.push(error.message);
+  const Note = model(notes).on("created", { attempts: 1, failed }, () => {
+    throw { message: "The domain is not verified", statusCode: 403 };
+  });
+  await using s = await startStack(NOTES, [Note]);
+  await s.sql`insert into notes default values`;
+  await s.drain();
+  assert.deepEqual(heard, ["The domain is not verified"]);
+  assert.deepEqual(
+    await s.column("select errors -> 0 ->> 'error' from rowhook.dead_letters"),
+    heard,
+  );
+});
