@@ -13,7 +13,7 @@ begin
 end $$;
 
 -- The setting with the entry that the running statement has appended last, if it has changed no list
--- since. It spares a bulk insert its queries. `arrange_lists` checks the result in any case.
+-- since. It spares a bulk insert or restore its queries. `arrange_lists` checks the result in any case.
 create function rowhook.list_end_setting(list jsonb) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 begin
@@ -73,21 +73,25 @@ begin
 end $$;
 
 -- Locks the entry's list, and gives the position that the row has once it is the last.
+--
+-- Postgres would sort a list that it takes for short. It reads the index backwards for a null scope
+-- only if the order names that column too.
 create function rowhook.end_of_list(list jsonb, was jsonb, entry jsonb) returns bigint
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set enable_sort = off set enable_incremental_sort = off
+set jit = off as $$
 declare
   known jsonb := nullif(current_setting(rowhook.list_end_setting(list), true), '');
   last bigint;
   unused text;
 begin
-  if was is null and known -> 'scope' = entry -> 'scope' then
+  if was -> 'live' is distinct from 'true' and known -> 'scope' = entry -> 'scope' then
     return (known ->> 'at')::bigint + 1;
   end if;
   perform rowhook.lock_for_move(list, was, entry);
   unused := set_config('search_path', rowhook.hook_path(), true);
   execute format(
-    'select t.%I from %s t, (select $1) as given (e) where %s and t.%1$I is not null order by t.%1$I desc limit 1',
-    list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry)
+    'select t.%I from %s t, (select $1) as given (e) where %s and t.%1$I is not null order by %4$s t.%1$I desc limit 1',
+    list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry), rowhook.list_sql(list, 'scope', 't.%I desc, ', '')
   ) into last using entry;
   return greatest(last + case when rowhook.stays_in_list(was, entry) then 0 else 1 end, (list ->> 'start')::bigint);
 end $$;
@@ -109,7 +113,8 @@ begin
   if not appends and rowhook.keeps_order(list, was, entry, depth) then
     return null;
   end if;
-  unused := set_config(rowhook.list_end_setting(list), case when appends and was is null then entry::text else '' end, true);
+  unused := set_config(rowhook.list_end_setting(list),
+    case when appends and was -> 'live' is distinct from 'true' then entry::text else '' end, true);
   if was -> 'live' = 'true' then
     changes := changes || was;
   end if;
@@ -146,8 +151,10 @@ end $$;
 --
 -- A row that arrives with a position is pinned there. The others fill the remaining places in their
 -- order, with those that append last. A row that a nested statement has moved since is not pinned.
+--
+-- Without statistics a long list passes for a short one, and a nested loop would compare each pair of its rows.
 create function rowhook.list_moves(list jsonb, entries jsonb[]) returns setof jsonb
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set enable_nestloop = off set jit = off as $$
 declare
   unused text := set_config('search_path', rowhook.hook_path(), true);
 begin

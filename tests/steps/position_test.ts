@@ -248,3 +248,31 @@ Deno.test("an append reads a few rows, however long its list is", async () => {
     from pg_stat_xact_user_tables where relname = 'cards'`;
   assert.ok(read < 50, `${read} rows`);
 });
+
+Deno.test("an append reads a few rows also for a null scope, and before the table has statistics", async () => {
+  await using t = await start(Card(), `${CARDS} with (autovacuum_enabled = off); ${INDEX}`);
+  await t.sql.unsafe(`select rowhook.quiet();
+    insert into cards (id, list, index) select g, case when g % 2 = 0 then 'a' end, g / 2 from generate_series(2, 10001) g`);
+  for (const preparation of ["select", "analyze cards"]) {
+    await t.sql.unsafe(preparation);
+    const session = await begin(t);
+    const appended =
+      await session`insert into cards (id, list) values (0, 'a'), (1, null) returning index`;
+    assert.deepEqual(appended.map(({ index }) => index), [5001, 5001]);
+    const [{ read }] = await session`select (seq_tup_read + idx_tup_fetch)::int as read
+      from pg_stat_xact_user_tables where relname = 'cards'`;
+    assert.ok(read < 50, `${read} rows after ${preparation}`);
+    await session`rollback`;
+  }
+});
+
+Deno.test("a restore of many rows reads each a few times", async () => {
+  await using t = await start();
+  await t.sql.unsafe(`${fill(300)}; update cards set gone = now()`);
+  const session = await begin(t);
+  await session`update cards set gone = null`;
+  const [{ read }] = await session`select (seq_tup_read + idx_tup_fetch)::int as read
+    from pg_stat_xact_user_tables where relname = 'cards'`;
+  assert.ok(read < 3000, `${read} rows`);
+  assert.deepEqual([...await session`select from cards where index <> id`], []);
+});
