@@ -103,7 +103,9 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   setting text := rowhook.append_setting(list, depth);
   last_append jsonb := nullif(current_setting(setting, true), '');
-  appends boolean := coalesce(last_append -> 'scope' = entry -> 'scope' and last_append -> 'at' = entry -> 'at', false);
+  -- A later hook may have set the row's scope or its key.
+  appends boolean := coalesce(last_append -> 'at' = entry -> 'at'
+    and (last_append -> 'scope' = entry -> 'scope' or last_append -> 'key' = entry -> 'key'), false);
   changes jsonb := '[]';
   unused text;
 begin
@@ -152,6 +154,9 @@ end $$;
 -- A row that arrives with a position is pinned there. The others fill the remaining places in their
 -- order, with those that append last. A row that a nested statement has moved since is not pinned.
 --
+-- A statement that gives every row a different position has stored a whole order, also if some row's
+-- number stays and so it does not arrive. Rows that one statement wrote have the same xmin and cmin.
+--
 -- Without statistics a long list passes for a short one, and a nested loop would compare each pair of its rows.
 create function rowhook.list_moves(list jsonb, entries jsonb[]) returns setof jsonb
 language plpgsql set search_path = pg_catalog, pg_temp set enable_nestloop = off set jit = off as $$
@@ -163,11 +168,11 @@ begin
       select distinct on (e -> 'key') e, number from unnest($1) with ordinality as listed (e, number)
       where e ? 'arrives' order by e -> 'key', number desc
     ), members as (
-      select array[%3$s] as key, t.%1$I as at, kind.pinned, row_number() over (
+      select array[%3$s] as key, t.%1$I as at, concat(t.xmin, ' ', t.cmin) as writer, kind.*, row_number() over (
         partition by kind.pinned
         order by kind.appends, case when not kind.appends then t.%1$I end, (given.e ->> 'from')::bigint, given.number, %4$s
       ) as rank
-      from (select t.* from %2$s t, (select $1[1]) as given (e) where %6$s and %7$s) as t
+      from (select t.*, t.xmin, t.cmin from %2$s t, (select $1[1]) as given (e) where %6$s and %7$s) as t
         left join arrivals as given on %5$s and t.%1$I = (given.e ->> 'at')::bigint,
         lateral (
           select given.e -> 'appends' = 'true' is true, given.e -> 'appends' = 'false' is true
@@ -176,8 +181,11 @@ begin
       -- A pinned row comes behind as many of the others as its position leaves room for.
       select *, case when pinned then max(at - $2 + 1 - rank) over (partition by pinned order by rank) else rank end as behind
       from members
+    ), whole as (
+      select min(writer) = max(writer) and count(distinct at) = count(*) and not bool_or(appends) from members
     ), numbered as (
-      select key, at, $2 - 1 + row_number() over (order by behind, pinned, rank) as place from placed
+      select key, at, $2 - 1 + row_number() over (order by case when (table whole) then at end, behind, pinned, rank) as place
+      from placed
     )
     select jsonb_build_object('key', key, 'at', place) from numbered where at is distinct from place$query$,
     list ->> 'column', list ->> 'table', rowhook.list_sql(list, 'key', 't.%I::text'),

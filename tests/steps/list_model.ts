@@ -47,7 +47,13 @@ export class Lists {
       }
     }
     const live = [...this.cards.values()].filter((card) => !card.gone);
-    for (const list of Map.groupBy(live, listOf).values()) this.#arrange(list, arrivals);
+    const written = new Set(writes.map(({ id }) => id));
+    for (const list of Map.groupBy(live, listOf).values()) {
+      const isWholeOrder = new Set(list.map(({ at }) => at)).size === list.length &&
+        list.every((card) => written.has(card.id) && !arrivals.get(card)?.appends);
+      if (!isWholeOrder) this.#arrange(list, arrivals);
+      else list.sort((a, b) => a.at - b.at).forEach((card, i) => card.at = this.start + i);
+    }
   }
 
   #arrange(list, arrivals) {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { model } from "rowhook";
-import { cascade, position } from "rowhook/steps";
+import { cascade, defaults, position } from "rowhook/steps";
 import * as pg from "drizzle-orm/pg-core";
 import { failure, startStack } from "../support/stack.ts";
 import { brokenLists, cards, Lists, listStatement, LIVE_CARDS, randomOf } from "./list_model.ts";
@@ -276,3 +276,25 @@ Deno.test("a restore of many rows reads each a few times", async () => {
   assert.ok(read < 3000, `${read} rows`);
   assert.deepEqual([...await session`select from cards where index <> id`], []);
 });
+
+for (const way of WAYS) {
+  Deno.test(`a whole order holds when its numbers are off, and one of them stays (${way})`, async () => {
+    await using t = await start(Card({ way }));
+    await t.after(fill(4));
+    for (
+      const [position, order] of [
+        ["4 - id", "4321"],
+        // The writer's list has a card 9, which is gone.
+        ["array_position('{3,9,4,1,2}', id)", "3412"],
+        ["case id when 3 then 3 else index end", "4132"],
+        ["case id when 4 then null else index end", "1324"],
+      ]
+    ) assert.equal(await t.after(`update cards set index = ${position}`), order, position);
+  });
+
+  Deno.test(`a card is appended to the list that a later hook gives it (${way})`, async () => {
+    await using t = await start(Card({ way }).on("creating", defaults({ list: "a" })));
+    await t.after(fill(2));
+    assert.equal(await t.after("insert into cards (id, list) values (3, null), (4, null)"), "1234");
+  });
+}
