@@ -39,11 +39,12 @@ declare
 begin
   perform set_config('search_path', rowhook.hook_path(), true), set_config('rowhook.holds_locks', 'on', true);
   for query in
-    select format('select from %s p where (%s) in (%s) order by %2$s for no key update', parent, key,
-      string_agg(format('select k.* from unnest($1) as given (item), %s where given.item -> ''total'' = ''%s''', rowhook.key_sql(total), number), ' union all '))
+    select format('select from %s p where (%s) in (%s) order by %s for no key update', parent, compared,
+      string_agg(format('select k.* from unnest($1) as given (item), %s where given.item -> ''total'' = ''%s''', total ->> 'childKey', number), ' union all '),
+      key)
     from unnest(totals) with ordinality as listed (total, number),
-      lateral (values (total ->> 'parent', rowhook.link_sql(total, 'p.%2$I'))) as parents (parent, key)
-    group by parent, key order by parent, key
+      lateral (values (total ->> 'parent', rowhook.link_sql(total, 'p.%2$I'), rowhook.link_sql(total, 'p.%2$I%3$s'))) as parents (parent, key, compared)
+    group by parent, key, compared order by parent, key
   loop
     execute query using shares;
   end loop;
@@ -81,7 +82,7 @@ declare
     '(select %1$s, sum((given.item ->> ''amount'')::numeric) as "rowhook net", bool_or(given.item ->> ''act'' = ''joins'') as "rowhook joins",
       bool_or(given.item ->> ''act'' = ''leaves'') as "rowhook leaves"
     from unnest($1) as given (item), %2$s where %3$s group by %1$s) as s',
-    rowhook.link_sql(total, 'k.%1$I'), rowhook.key_sql(total), rowhook.link_sql(total, 'k.%1$I is not null', ' and '));
+    rowhook.link_sql(total, 'k.%1$I'), total ->> 'childKey', rowhook.link_sql(total, 'k.%1$I is not null', ' and '));
   belongs text := rowhook.belongs_sql(total, 's', 'p');
   found_out record;
   recounts boolean;

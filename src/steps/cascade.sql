@@ -114,8 +114,8 @@ language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
   earlier text[] := rowhook.apply_settings(rowhook.write_settings());
   child regclass := link ->> 'child';
-  parents text := format('unnest($1) as given (item), %s', rowhook.key_sql(link, 'references'));
-  belongs text := concat_ws(' and ', rowhook.link_sql(link, 'c.%1$I = k.%1$I', ' and '), link ->> 'where');
+  parents text := 'unnest($1) as given (item), ' || (link ->> 'parentKey');
+  belongs text := concat_ws(' and ', rowhook.belongs_sql(link, 'c', 'k'), link ->> 'where');
   old_time text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
   -- Version 12 gave children the time to the millisecond.
   short_time text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);

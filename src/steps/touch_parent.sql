@@ -13,6 +13,6 @@ begin
   perform rowhook.write_column(parent, touched, format($query$
     update %1$s p set %2$I = %3$s from (select distinct k.* from unnest($1) as given (item), %4$s) as s
     where %5$s and p.%2$I is distinct from %3$s and not rowhook.is_doomed(%1$L, p.ctid, p.tableoid) and %6$s$query$,
-    parent, touched, moment, rowhook.key_sql(link), rowhook.belongs_sql(link, 's', 'p'), rowhook.one_parent_sql(link, 's')
+    parent, touched, moment, link ->> 'childKey', rowhook.belongs_sql(link, 's', 'p'), rowhook.one_parent_sql(link, 's')
   ), items);
 end $$;

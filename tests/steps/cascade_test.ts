@@ -231,3 +231,57 @@ Deno.test("a foreign key that is not enforced deletes nothing, and a temporal on
     }
   });
 });
+
+const UUID = "'a0000000-0000-0000-0000-000000000001'";
+/** The types of a parent's key and of its child's column, and two ways to write one key. */
+const KEY_TYPES = [
+  ["int", "text", "7", "'7'"],
+  ["uuid", "varchar(40)", UUID, UUID],
+  ["char(5)", "text", "'a'", "'a'"],
+  ["text collate any_case", "text collate any_case", "'a'", "'A'"],
+];
+
+for (const way of WAYS) {
+  Deno.test(`a child finds its parent as their columns' types compare (${way})`, async () => {
+    const key = pg.customType({ dataType: () => "key" });
+    const owners = pg.pgTable("owners", {
+      id: key().primaryKey(),
+      total: pg.integer(),
+      gone: pg.timestamp({ withTimezone: true }),
+    });
+    const where = { kind: "post" };
+    const items = pg.pgTable("items", { owner: key(), kind: pg.text(), gone: pg.timestamp() });
+    await using t = await startStack(
+      "create collation any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false)",
+      [],
+    );
+    await t.deploy([
+      inWay(way, model(owners, soft))
+        .observe(cascade({ children: items.owner, softDeletes: items.gone, where })),
+      inWay(way, model(items, soft)).observe(aggregate({ by: "owner", into: owners.total, where })),
+    ]);
+    for (const [parentType, childType, id, reference] of KEY_TYPES) {
+      await t.sql.unsafe(`drop table if exists owners, items;
+        create table owners (id ${parentType} primary key, total int, gone timestamptz);
+        create table items (owner ${childType}, kind text, gone timestamp)`);
+      await t.install();
+      for (
+        const [statement, result] of [
+          [
+            `insert into owners values (${id});
+              insert into items values (${id}, 'post'), (${reference}, 'post'), ('other', 'clip')`,
+            "3 live, 2 counted",
+          ],
+          ["update owners set gone = now()", "1 live, 0 counted"],
+          ["update owners set gone = null", "3 live, 2 counted"],
+          ["delete from owners", "1 live,  counted"],
+        ]
+      ) {
+        await t.sql.unsafe(statement);
+        const found = await t.column(`select format('%s live, %s counted', count(*),
+          (select total from owners)) from items where gone is null`);
+        assert.deepEqual(found, [result], `${parentType}: ${statement}`);
+      }
+    }
+  });
+}

@@ -1,8 +1,17 @@
 -- How children refer to their parent, which `aggregate` and `cascade` take from the catalog.
 
+-- A FROM item `k` with these columns of a table, whose values it takes from `given.item -> 'key'`.
+create function rowhook.key_sql(target regclass, columns text[]) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('lateral (select %s) as k', string_agg(format('%s as %I',
+    rowhook.as_column(target, name, format('given.item -> ''key'' ->> %L', name)), name), ', ' order by position))
+  from unnest(columns) with ordinality as listed (name, position)
+$$;
+
 -- The link between two tables, as JSON: `child` and `parent`, their `by` and `references` columns,
--- the `types` of the first, and what an enforced foreign key does `onDelete`. `unique` says that a
--- key names one parent at most.
+-- their `key_sql` as `childKey` and `parentKey`, and what an enforced foreign key does `onDelete`.
+-- `unique` says that a key names one parent at most. `casts` has '::text' for each of the parent's
+-- columns that the child keeps as text, as one does that belongs to parents of several types.
 --
 -- The foreign key that has the given columns decides, also where it has more. Lacking one, they
 -- refer to `referenced`, or else to `primary_key`. It is declared immutable, so Postgres reads the
@@ -13,7 +22,7 @@ create function rowhook.parent_link(
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 declare
   key record;
-  types text[];
+  casts text[];
 begin
   select child_columns, parent_columns, conname as name,
     case when flags -> 'conenforced' is distinct from 'false' then confdeltype::text end as on_delete,
@@ -41,17 +50,21 @@ begin
   end if;
   referenced := coalesce(referenced, primary_key);
 
-  types := array(
-    select format_type(coalesce(nullif(typbasetype, 0), atttypid), -1) from unnest(referring) with ordinality as wanted (name, position)
-    join pg_attribute on attrelid = child and attname = name join pg_type t on t.oid = atttypid
+  casts := array(
+    select case when ct.typcategory = 'S' and pt.typcategory <> 'S' then '::text' else '' end
+    from unnest(referring, referenced) with ordinality as pair (child_name, parent_name, position)
+    join pg_attribute c on c.attrelid = child and c.attname = child_name join pg_type ct on ct.oid = c.atttypid
+    join pg_attribute p on p.attrelid = parent and p.attname = parent_name join pg_type pt on pt.oid = p.atttypid
     order by position
   );
-  if cardinality(types) <> cardinality(referring) or cardinality(referenced) <> cardinality(referring) then
+  if cardinality(casts) <> cardinality(referring) or cardinality(referenced) <> cardinality(referring) then
     raise 'Cannot tell how (%) of % refers to %', array_to_string(referring, ', '), child, parent using errcode = '55R01',
       hint = 'Apply your migrations, add a foreign key, or give the step "references".';
   end if;
   return jsonb_build_object(
-    'child', child, 'by', referring, 'types', types, 'parent', parent, 'references', referenced, 'onDelete', key.on_delete,
+    'child', child, 'by', referring, 'childKey', rowhook.key_sql(child, referring),
+    'parent', parent, 'references', referenced, 'parentKey', rowhook.key_sql(parent, referenced),
+    'casts', casts, 'onDelete', key.on_delete,
     'unique', exists (
       select from pg_index where indrelid = parent and indisunique and indpred is null and indexprs is null
         and referenced @> array(
@@ -61,12 +74,12 @@ begin
   );
 end $$;
 
--- Joins `template` over the columns of a link. It gets the child's column, the parent's and the type,
+-- Joins `template` over the columns of a link. It gets the child's column, the parent's and its cast,
 -- and then the two columns as `quote_field` writes them.
 create function rowhook.link_sql(link jsonb, template text, separator text default ', ') returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select string_agg(
-    format(template, child, parent, link -> 'types' ->> i, rowhook.quote_field(child), rowhook.quote_field(parent)),
+    format(template, child, parent, link -> 'casts' ->> i, rowhook.quote_field(child), rowhook.quote_field(parent)),
     separator order by i)
   from generate_series(0, jsonb_array_length(link -> 'by') - 1) as i,
     lateral (values (link -> 'by' ->> i, link -> 'references' ->> i)) as names (child, parent)
@@ -75,15 +88,7 @@ $$;
 -- The condition that the row called `child` belongs to the one called `parent`.
 create function rowhook.belongs_sql(link jsonb, child text, parent text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select rowhook.link_sql(link, format('%s.%%5$s = %s.%%4$s', parent, child), ' and ')
-$$;
-
--- A FROM item `k` with the key in `given.item -> 'key'`, typed and named as the child has it. `side` says
--- whose names the item has: 'by' or 'references'.
-create function rowhook.key_sql(link jsonb, side text default 'by') returns text
-language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('lateral (select %s) as k', rowhook.link_sql(link,
-    '(given.item -> ''key'' ->> ' || case side when 'by' then '%1$L' else '%2$L' end || ')::%3$s as %1$I'))
+  select rowhook.link_sql(link, format('%s.%%5$s%%3$s = %s.%%4$s', parent, child), ' and ')
 $$;
 
 create function rowhook.link_advice(link jsonb) returns text
