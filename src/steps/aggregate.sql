@@ -121,10 +121,13 @@ begin
   due := format('%s and %s and not rowhook.is_doomed(%L, p.ctid, p.tableoid)',
     belongs, case when found_out.rekeyed and recounts then 'true' else '"rowhook net" <> 0' end, parent::oid);
   -- A statement of its own, whose snapshot has what the locks' last holders committed.
-  written := rowhook.write_column(parent, total ->> 'into', format('update %s p set %I = %s from %s where %s',
+  written := rowhook.write_column(parent, total ->> 'into', format($query$
+    update %1$s p set %2$I = "rowhook total"
+    from (select s.*, (%3$s)::%4$s as "rowhook total" from %1$s p, %5$s where %6$s for no key update of p) as s where %7$s
+    returning case when p.%2$I is distinct from "rowhook total" then rowhook.refuse_skipped_total(%8$L) end$query$,
     parent, total ->> 'into',
     case when recounts then rowhook.recount_sql(total) else format('coalesce(p.%I, 0) + "rowhook net"', total ->> 'into') end,
-    nets, due), shares);
+    total ->> 'type', nets, due, belongs, total), shares);
 
   if written < found_out.parents then
     execute format('select %s from %s p, %s where %s',
@@ -139,7 +142,7 @@ end $$;
 create function rowhook.refuse_skipped_total(total jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  raise 'Cannot keep %.% right: a hook or trigger skipped its update', total ->> 'parent', total ->> 'into'
+  raise 'Cannot keep %.% right: a hook or trigger skipped or changed its update', total ->> 'parent', total ->> 'into'
     using errcode = '38R01', hint = 'Let an update of that column through, or veto it.';
 end $$;
 

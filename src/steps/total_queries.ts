@@ -144,17 +144,19 @@ export class TotalQueries {
 
   /** Stores the right totals as the step's own write, which `readOnly` lets through. */
   async repair(wrong: readonly WrongTotal[]): Promise<void> {
-    const { parent, type } = this.#catalog;
+    const { parent, column, type } = this.#catalog;
     const cases = wrong.map(({ key, right }) =>
       `when (${this.#key}) = ${tuple(key)} then ${literal(right)}`
     );
+    const keys = wrong.map(({ key }) => key);
     const update = `update ${parent} p set ${this.#column} = (case ${cases.join(" ")} end)::${type}
-      where ${this.#among(wrong.map(({ key }) => key))}`;
+      where ${this.#among(keys)}`;
     await this.#tx.unsafe(
-      `select rowhook.refuse_skipped_total(total) from (select ${this.#kept.described}) as described (total)
-       where rowhook.write_column((total ->> 'parent')::regclass, total ->> 'into', $1, null) < $2`,
-      [update, wrong.length],
+      "select rowhook.write_column($1::text::regclass, $2, $3, null)",
+      [parent, column, update],
     );
+    if ((await this.findWrong(keys)).length === 0) return;
+    await this.#tx.unsafe(`select rowhook.refuse_skipped_total(${this.#kept.described})`);
   }
 
   #among(parents: string[][]): string {

@@ -113,6 +113,26 @@ Deno.test("a total whose update a hook skips is refused, also in recount", async
   await assert.rejects(mend(t), refusal);
 });
 
+Deno.test("a total that a hook or trigger of its parent puts back is refused too", async () => {
+  await using t = await startStack(
+    `${SETUP}; insert into posts (id, title) values (1, 'hook'), (2, 'trigger'), (3, '');
+    create function undo() returns trigger language plpgsql as 'begin return old; end';
+    create trigger undo before update on posts for each row when (old.id = 2) execute function undo()`,
+    [
+      model(posts).on("updating", ({ row, original }) => {
+        if (row.title === "hook") row.count = original.count;
+      }),
+      Comment({ readOnly: true }),
+    ],
+  );
+  const refusal = { code: "38R01", message: /posts.count right: .* changed its update/ };
+  for (const id of [1, 2]) {
+    await assert.rejects(t.sql`insert into comments (post) values (${id}), (3)`, refusal);
+  }
+  await t.sql.unsafe("select rowhook.quiet(); insert into comments (post) values (1)");
+  await assert.rejects(mend(t), refusal);
+});
+
 for (const way of WAYS) {
   Deno.test(`a blank number is replaced, and a read-only one stays (${way})`, async () => {
     const Post = (event, readOnly) =>
