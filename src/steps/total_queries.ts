@@ -167,13 +167,17 @@ export class TotalQueries {
   async #sumHere(parents: string[][], signal?: AbortSignal): Promise<string> {
     const { plan, total } = this.#kept.tested!;
     const { parent, child, belongs, type } = this.#catalog;
-    const [{ layout }] = await this.#tx.unsafe(
-      `select rowhook.layout(${layoutArguments(plan)}) as layout`,
+    const [{ layout, dropped }] = await this.#tx.unsafe(
+      `select rowhook.layout(${
+        layoutArguments(plan)
+      }, dropped) as layout, to_json(dropped) as dropped
+       from coalesce((rowhook.state_of(${literal(plan.name)})).missing, '{}') as dropped`,
     );
+    const columns = ["*", ...dropped.map((name: string) => `null as ${identifier(name)}`)];
     const children = this.#tx.unsafe(
-      `select ${this.#keyTexts}::text as key, ${
-        rowText(plan, "c")
-      } as row from ${parent} p join ${child} c on ${belongs} where ${this.#among(parents)}`,
+      `select ${this.#keyTexts}::text as key, ${rowText(plan, "c")} as row
+       from ${parent} p join (select ${columns} from ${child}) c on ${belongs}
+       where ${this.#among(parents)}`,
     );
     const amounts: Record<string, string[]> = {};
     for await (const rows of children.cursor(1000)) {

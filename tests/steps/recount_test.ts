@@ -71,3 +71,19 @@ Deno.test("the command checks, mends, and names the tables that it knows", async
   assert.deepEqual(await s.column(WRONG), []);
   assert.match((await run("order")).stderr, /keeps no total of or in "order"; use orders/);
 });
+
+Deno.test("a dropped column that a function does not read is no obstacle", async () => {
+  const orders = pg.pgTable("orders", { id: pg.integer().primaryKey(), big: pg.integer() });
+  const lines = pg.pgTable("lines", { note: pg.text(), item: pg.integer(), amount: pg.integer() });
+  await using s = await startStack(
+    `create table orders (id int primary key, big int); create table lines (note text, item int, amount int);
+    insert into orders values (1, 0); insert into lines values ('', 1, 5), ('', 1, 50)`,
+    [
+      model(lines)
+        .observe(aggregate({ by: "item", into: orders.big, where: (row) => row.amount > 10 })),
+    ],
+  );
+  await s.sql`alter table lines drop note`;
+  await Array.fromAsync(recount(s.sql, s.runtime.registry, { table: "orders" }));
+  assert.deepEqual(await s.column("select big from orders"), [1]);
+});
