@@ -39,8 +39,9 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   select format('delete from %s c%s where %s', link ->> 'child', ' using ' || source, concat_ws(' and ',
     rowhook.belongs_sql(link, 'c', parent),
     link ->> 'where',
-    -- In a tree, a row may be its own ancestor.
-    case when link -> 'child' = link -> 'parent' then format('not rowhook.is_doomed(%L, c.ctid, c.tableoid)', link ->> 'parent') end,
+    -- A row may be its own ancestor: in a tree, or through the cascade that has led to this one.
+    format('(%s or not rowhook.is_doomed(%L, c.ctid, c.tableoid))',
+      case when link -> 'child' = link -> 'parent' then 'false' else 'pg_trigger_depth() = 1' end, link ->> 'child'),
     nullif(rowhook.one_parent_sql(link, 'c', parent), 'true')))
 $$;
 

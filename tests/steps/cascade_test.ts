@@ -285,3 +285,21 @@ for (const way of WAYS) {
     }
   });
 }
+
+for (const way of WAYS) {
+  Deno.test(`cascades that lead back to the deleted row end there (${way})`, async () => {
+    await using t = await startStack(
+      `${create("posts")} ${create("comments")}
+      insert into posts values (1, 1), (2, 1), (3, null); insert into comments values (1, 1), (2, 2), (3, 3)`,
+      [
+        inWay(way, model(posts)).observe(cascade({ children: comments.parentId })),
+        inWay(way, model(comments)).observe(cascade({ children: posts.parentId })),
+      ],
+    );
+    await t.sql`delete from posts where id = 1`;
+    assert.deepEqual(await t.column("select id from posts union all select id from comments"), [
+      3,
+      3,
+    ]);
+  });
+}
