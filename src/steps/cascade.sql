@@ -33,16 +33,16 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   from pg_class where oid = target
 $$;
 
--- The statement that deletes the children of the row called `parent`, which `source` may provide.
-create function rowhook.delete_children_sql(link jsonb, parent text, source text) returns text
+-- The condition that `c` is to be deleted with the row called `parent`.
+create function rowhook.goes_with_sql(link jsonb, parent text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('delete from %s c%s where %s', link ->> 'child', ' using ' || source, concat_ws(' and ',
+  select concat_ws(' and ',
     rowhook.belongs_sql(link, 'c', parent),
     link ->> 'where',
     -- A row may be its own ancestor: in a tree, or through the cascade that has led to this one.
     format('(%s or not rowhook.is_doomed(%L, c.ctid, c.tableoid))',
       case when link -> 'child' = link -> 'parent' then 'false' else 'pg_trigger_depth() = 1' end, link ->> 'child'),
-    nullif(rowhook.one_parent_sql(link, 'c', parent), 'true')))
+    nullif(rowhook.one_parent_sql(link, 'c', parent), 'true'))
 $$;
 
 -- What `delete_children` does, as PL/pgSQL for the trigger, whose plans Postgres keeps.
@@ -58,14 +58,14 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     if rowhook.reacts_to_deletes(%2$L::regclass) then
       perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, true);
     end if;
-    %4$s;
+    delete from %2$s c where %4$s;
     if rowhook.reacts_to_deletes(%2$L::regclass) then
       perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, false);
     end if;
     _changed := set_config('search_path', 'pg_catalog, pg_temp', true);
     _earlier := rowhook.apply_settings(_earlier);
   end;$code$,
-    link ->> 'parent', link ->> 'child', link, rowhook.delete_children_sql(link, 'OLD', null)) end
+    link ->> 'parent', link ->> 'child', link, rowhook.goes_with_sql(link, 'OLD')) end
 $$;
 
 create function rowhook.check_cascade(link jsonb, command text) returns void
@@ -75,12 +75,31 @@ begin
     rowhook.check_visible((link ->> 'child')::regclass, 'select', command);
 end $$;
 
+-- Deletes rows of a tree, of which one may descend from another. Postgres would refuse to delete that
+-- one after its ancestor's cascade had, so all are marked first, and the cascades leave them alone.
+create function rowhook.delete_together(child regclass, children text, place tid, part oid) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  places tid[];
+  parts oid[];
+begin
+  perform set_config('search_path', rowhook.hook_path(), true);
+  execute format(
+    'select array_agg(ctid), array_agg(tableoid) from (select c.ctid, c.tableoid from %s c, %s for update of c) as locked',
+    child, children) into places, parts using place, part;
+  perform rowhook.mark_for_deletion(child, it.place, it.part, true) from unnest(places, parts) as it (place, part);
+  execute format('delete from %s where ctid = any ($1) and (ctid, tableoid) in (select * from unnest($1, $2))', child)
+  using places, parts;
+  perform rowhook.mark_for_deletion(child, it.place, it.part, false) from unnest(places, parts) as it (place, part);
+end $$;
+
 -- Deletes the children of the parent that has this ctid and tableoid, unless a foreign key will. Those
--- identify a row for as long as it is locked and not updated.
+-- identify a row for as long as it is locked and not updated. A link `isTree` if its children cascade to each other.
 create function rowhook.delete_children(link jsonb, place tid, part oid) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   parent regclass := link ->> 'parent';
+  children text := format('(select * from %s where ctid = $1 and tableoid = $2) as p where %s', parent, rowhook.goes_with_sql(link, 'p'));
   earlier text[];
 begin
   if link ->> 'onDelete' = 'c' then
@@ -89,8 +108,11 @@ begin
   earlier := rowhook.apply_settings(rowhook.write_settings());
   perform rowhook.check_cascade(link, 'delete'), rowhook.mark_for_deletion(parent, place, part, true),
     set_config('search_path', rowhook.hook_path(), true);
-  execute rowhook.delete_children_sql(link, 'p',
-    format('(select * from %s where ctid = $1 and tableoid = $2) as p', link ->> 'parent')) using place, part;
+  if link ? 'isTree' then
+    perform rowhook.delete_together((link ->> 'child')::regclass, children, place, part);
+  else
+    execute format('delete from %s c using %s', link ->> 'child', children) using place, part;
+  end if;
   perform rowhook.mark_for_deletion(parent, place, part, false), rowhook.apply_settings(earlier);
 end $$;
 

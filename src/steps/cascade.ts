@@ -41,13 +41,13 @@ export interface CascadeOptions<TRow> {
   where?: Filter;
 }
 
-/** A cascade of soft deletes. `deletedAt` is the children's soft-delete column. */
-interface SoftLink extends Link {
-  readonly deletedAt: PgColumn;
+interface Cascade extends Link {
+  /** The children's soft-delete column. */
+  readonly deletedAt?: PgColumn;
 }
 
-/** Each parent model's. A restore has to know the other parents of its children. */
-const softLinks = new WeakMap<ModelInfo, SoftLink[]>();
+/** Each parent model's. A cascade has to know the others that reach its children. */
+const cascades = new WeakMap<ModelInfo, Cascade[]>();
 
 /**
  * Does to the children what is done to the parent, in its transaction. Their hooks fire.
@@ -82,12 +82,14 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
           `or for each of "references"`,
       );
     }
-    const link: Link = {
+    const link: Cascade = {
       by,
       references: keys.map((key) => check.column(model, key)),
       named,
       where,
+      deletedAt: softDeletes,
     };
+    cascades.set(model, [...cascades.get(model) ?? [], link]);
     const marker = model.softDeletes;
     if (softDeletes && !marker) check.refuse(`the model of ${model.name} has no "softDeletes"`);
 
@@ -100,15 +102,13 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
     const common = { name: "cascade", inTransaction: true, deleting };
     if (!softDeletes || !marker) return common;
 
-    const soft: SoftLink = { ...link, deletedAt: softDeletes };
-    softLinks.set(model, [...softLinks.get(model) ?? [], soft]);
     const follow = (when?: (trigger: BuiltInTrigger) => SQL): InTrigger<Row> =>
-      builtIn((trigger) => followInTrigger(trigger, soft, when?.(trigger)));
+      builtIn((trigger) => followInTrigger(trigger, link, when?.(trigger)));
     return {
       ...common,
       trashed: step(
         { inTrigger: follow() },
-        (context: Context<Row>) => followInRuntime(context, soft),
+        (context: Context<Row>) => followInRuntime(context, link),
       ),
       updated: step(
         {
@@ -116,26 +116,46 @@ export function cascade(options: CascadeOptions<Row>): ObserverFactory<Row> {
           inTrigger: follow(({ original }) => sql`${original![marker]} is not null`),
         },
         async (context: Context<Row>) => {
-          if (context.original![marker] !== null) await followInRuntime(context, soft);
+          if (context.original![marker] !== null) await followInRuntime(context, link);
         },
       ),
     };
   };
 }
 
-function deleteInTrigger(trigger: BuiltInTrigger, given: Link): SQL {
-  if (trigger.operation !== "delete") return sql``;
-  const link = defineLink(trigger, given, "child");
-  trigger.advise(sql`rowhook.link_advice(${link})`);
-  trigger.advise(sql`rowhook.cascade_advice(${link})`);
-  const statements = ifCurrent(
-    trigger,
-    "delete_children",
-    sql`rowhook.cascade_code(${link})`,
-    sql`perform rowhook.delete_children(${link}, OLD.ctid, OLD.tableoid);`,
+/** The other cascades to the table of a link's children, with their parents' models. */
+function othersOf(plan: Plan, link: Link): { parent: ModelInfo; other: Cascade }[] {
+  return plan.models.flatMap((parent) =>
+    (cascades.get(parent) ?? []).filter((it) => it !== link && childrenOf(it) === childrenOf(link))
+      .map((other) => ({ parent, other }))
   );
+}
+
+function childrenOf({ by }: Link): string {
+  return tableName(tableOf(by[0]));
+}
+
+/** Whether one of the children may descend from another, as a reply does among a post's comments. */
+function isTree(plan: Plan, link: Link): boolean {
+  return othersOf(plan, link).some(({ parent }) => tableName(parent.table) === childrenOf(link));
+}
+
+function deleteSql(plan: Plan, link: Link, described: SQL, parent: SQL): SQL {
+  const tree = isTree(plan, link) ? sql` || '{"isTree": true}'` : undefined;
+  return sql`rowhook.delete_children(${described}${tree}, ${parent}.ctid, ${parent}.tableoid)`;
+}
+
+function deleteInTrigger(trigger: BuiltInTrigger, link: Link): SQL {
+  if (trigger.operation !== "delete") return sql``;
+  const described = defineLink(trigger, link, "child");
+  trigger.advise(sql`rowhook.link_advice(${described})`);
+  trigger.advise(sql`rowhook.cascade_advice(${described})`);
+  const call = sql`perform ${deleteSql(trigger.plan, link, described, sql`OLD`)};`;
+  const statements = isTree(trigger.plan, link)
+    ? call
+    : ifCurrent(trigger, "delete_children", sql`rowhook.cascade_code(${described})`, call);
   return sql`if not ${trigger.moving} then
-    ${trigger.needs(relation(tableOf(given.by[0])))}
+    ${trigger.needs(relation(tableOf(link.by[0])))}
     ${statements}
   end if;`;
 }
@@ -154,31 +174,28 @@ async function deleteInRuntime(context: Context<Row>, link: Link): Promise<void>
   );
   await run(
     db,
-    sql`select rowhook.delete_children(${linkSql(plan, link)}, ctid, tableoid)
-      from ${relation(plan.table)} where ${joined(same, " and ")}
+    sql`select ${deleteSql(plan, link, linkSql(plan, link), sql`p`)}
+      from ${relation(plan.table)} p where ${joined(same, " and ")}
         and not rowhook.may_move(${plan.name}, ${regclass(plan.table)})`,
   );
 }
 
 /** The call that has the children follow their parents' times of deletion. */
-function followSql(plan: Plan, link: SoftLink, described: SQL, items: SQL): SQL {
-  const columnOf = ({ deletedAt }: SoftLink): string =>
-    `${tableName(tableOf(deletedAt))}.${deletedAt.name}`;
-  const others = plan.models.flatMap((parent) =>
-    (softLinks.get(parent) ?? []).filter((it) => it !== link && columnOf(it) === columnOf(link))
-      .map((other) => {
-        const marker = nameIn(plan, columnAt(parent.table, parent.softDeletes!));
-        return sql`${linkSql(plan, other)} || jsonb_build_object('marker', ${text(marker)})`;
-      })
-  );
+function followSql(plan: Plan, link: Cascade, described: SQL, items: SQL): SQL {
+  const others = othersOf(plan, link)
+    .filter(({ other }) => other.deletedAt?.name === link.deletedAt!.name)
+    .map(({ parent, other }) => {
+      const marker = nameIn(plan, columnAt(parent.table, parent.softDeletes!));
+      return sql`${linkSql(plan, other)} || jsonb_build_object('marker', ${text(marker)})`;
+    });
   const withOthers = others.length > 0
     ? sql` || jsonb_build_object('others', array[\n${joined(others, ",\n")}])`
     : undefined;
-  const deletedAt = text(nameIn(plan, link.deletedAt));
+  const deletedAt = text(nameIn(plan, link.deletedAt!));
   return sql`rowhook.follow_parents(${described}${withOthers}, ${deletedAt}, ${items})`;
 }
 
-function followInTrigger(trigger: BuiltInTrigger, link: SoftLink, when?: SQL): SQL {
+function followInTrigger(trigger: BuiltInTrigger, link: Cascade, when?: SQL): SQL {
   const { plan, row, original } = trigger;
   if (trigger.afterCall) return trigger.call();
   const [was, now] = [original!, row].map((version) => textOf(plan, version, plan.softDeletes!));
@@ -191,13 +208,13 @@ function followInTrigger(trigger: BuiltInTrigger, link: SoftLink, when?: SQL): S
       sql`jsonb_build_object('key', ${key}, 'was', ${was}, 'now', ${now})`,
     ),
   );
-  const gather = sql`${trigger.needs(relation(tableOf(link.deletedAt)))}\n${kept}`;
+  const gather = sql`${trigger.needs(relation(tableOf(link.by[0])))}\n${kept}`;
   return when ? sql`if ${when} then\n${gather}\nend if;` : gather;
 }
 
-async function followInRuntime(context: Context<Row>, link: SoftLink): Promise<void> {
+async function followInRuntime(context: Context<Row>, link: Cascade): Promise<void> {
   if (version12.isVersion12(context)) {
-    return await version12.followParent(context, link, link.deletedAt);
+    return await version12.followParent(context, link, link.deletedAt!);
   }
   const change = changeOf(context);
   const { plan } = change;

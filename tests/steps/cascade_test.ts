@@ -303,3 +303,33 @@ for (const way of WAYS) {
     ]);
   });
 }
+
+for (const way of WAYS) {
+  Deno.test(`a post is deleted with comments that cascade to their replies (${way})`, async () => {
+    const replies = pg.pgTable("replies", {
+      id: pg.integer().primaryKey(),
+      post: pg.integer(),
+      answers: pg.integer(),
+      total: pg.integer(),
+    });
+    const heard = [];
+    await using t = await startStack(
+      `${create("posts")} insert into posts values (1), (2);
+      create table replies (id int primary key, post int references posts, answers int references replies, total int)`,
+      [
+        inWay(way, model(posts)).observe(cascade({ children: replies.post })),
+        inWay(way, model(replies)).observe(cascade({ children: replies.answers }))
+          .observe(aggregate({ by: "answers", into: replies.total }))
+          .on("deleted", ({ row }) => void heard.push(row.id)),
+      ],
+    );
+    await t.sql`insert into replies values
+      (1, 1, null), (2, 1, 1), (3, 1, 2), (4, 2, 2), (5, 2, null), (6, 1, 5), (7, 2, 5)`;
+    await t.sql`delete from posts where id = 1`;
+    const left = "select concat(id, ':', total) from replies order by id";
+    assert.deepEqual(await t.column(left), ["5:1", "7:"]);
+    assert.deepEqual(await t.column("select key from rowhook.doomed"), []);
+    await t.drain();
+    assert.deepEqual(heard.sort(), [1, 2, 3, 4, 6]);
+  });
+}
