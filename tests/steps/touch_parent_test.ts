@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as pg from "drizzle-orm/pg-core";
 import { model } from "rowhook";
 import { cascade, touchParent } from "rowhook/steps";
-import { startStack } from "../support/stack.ts";
+import { failure, startStack } from "../support/stack.ts";
 import { inWay, together, WAYS } from "./support.ts";
 
 const [blogs, posts, comments] = ["blogs", "posts", "comments"].map((name) =>
@@ -73,3 +73,13 @@ for (const way of WAYS) {
     });
   });
 }
+
+Deno.test("a chain of touches that is too deep is refused with its model's name", async () => {
+  await using t = await startStack(create("blogs", "blogs"), [
+    model(blogs).observe(touchParent({ by: ["tenant", "parent"], into: blogs.at })),
+  ]);
+  await t
+    .sql`insert into blogs (id, parent) select g, nullif(g - 1, 0) from generate_series(1, 60) g`;
+  const { message } = await failure(t.sql`update blogs set body = 'edited' where id = 60`);
+  assert.equal(message, "Rowhook stopped a loop after 50 nested triggers: the steps of blogs");
+});
