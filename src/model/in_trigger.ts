@@ -42,6 +42,8 @@ export interface BuiltInTrigger extends TriggerContext {
   isCurrent(name: string, query: SQL): SQL;
   /** In an after-event: runs `code` when an INSERT ends, even if it has stored no row. */
   afterInsert(code: SQL): void;
+  /** In a before-event: runs `code` if a hook behind this step skips the row. */
+  onSkip(code: SQL): void;
   /** Has `install` and `doctor` show the text that `query` gives, unless that is null. */
   advise(query: SQL): void;
 }

@@ -45,6 +45,23 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     nullif(rowhook.one_parent_sql(link, 'c', parent), 'true'))
 $$;
 
+-- The setting with the parent whose children were deleted last at this trigger depth.
+create function rowhook.last_parent_setting() returns text
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return 'rowhook.last_parent_' || pg_trigger_depth()::text;
+end $$;
+
+-- Fails if a hook has skipped the delete of a parent whose children are gone already.
+create function rowhook.check_skipped_parent(place tid, part oid) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  if current_setting(rowhook.last_parent_setting(), true) = concat(place, part) then
+    raise 'Cannot skip the delete of a row of %: cascade() has deleted its children', part::regclass
+      using errcode = '38R01', hint = 'Add the hook that skips ahead of cascade(), or veto the write.';
+  end if;
+end $$;
+
 -- What `delete_children` does, as PL/pgSQL for the trigger, whose plans Postgres keeps.
 create function rowhook.cascade_code(link jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
@@ -59,6 +76,9 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
       perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, true);
     end if;
     delete from %2$s c where %4$s;
+    if found then
+      _changed := set_config(rowhook.last_parent_setting(), pg_catalog.concat(OLD.ctid, OLD.tableoid), true);
+    end if;
     if rowhook.reacts_to_deletes(%2$L::regclass) then
       perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, false);
     end if;
@@ -77,7 +97,8 @@ end $$;
 
 -- Deletes rows of a tree, of which one may descend from another. Postgres would refuse to delete that
 -- one after its ancestor's cascade had, so all are marked first, and the cascades leave them alone.
-create function rowhook.delete_together(child regclass, children text, place tid, part oid) returns void
+-- Gives their number.
+create function rowhook.delete_together(child regclass, children text, place tid, part oid) returns integer
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   places tid[];
@@ -91,6 +112,7 @@ begin
   execute format('delete from %s where ctid = any ($1) and (ctid, tableoid) in (select * from unnest($1, $2))', child)
   using places, parts;
   perform rowhook.mark_for_deletion(child, it.place, it.part, false) from unnest(places, parts) as it (place, part);
+  return cardinality(places);
 end $$;
 
 -- Deletes the children of the parent that has this ctid and tableoid, unless a foreign key will. Those
@@ -101,6 +123,7 @@ declare
   parent regclass := link ->> 'parent';
   children text := format('(select * from %s where ctid = $1 and tableoid = $2) as p where %s', parent, rowhook.goes_with_sql(link, 'p'));
   earlier text[];
+  deleted bigint;
 begin
   if link ->> 'onDelete' = 'c' then
     return;
@@ -109,9 +132,13 @@ begin
   perform rowhook.check_cascade(link, 'delete'), rowhook.mark_for_deletion(parent, place, part, true),
     set_config('search_path', rowhook.hook_path(), true);
   if link ? 'isTree' then
-    perform rowhook.delete_together((link ->> 'child')::regclass, children, place, part);
+    deleted := rowhook.delete_together((link ->> 'child')::regclass, children, place, part);
   else
     execute format('delete from %s c using %s', link ->> 'child', children) using place, part;
+    get diagnostics deleted = row_count;
+  end if;
+  if deleted > 0 then
+    perform set_config(rowhook.last_parent_setting(), pg_catalog.concat(place, part), true);
   end if;
   perform rowhook.mark_for_deletion(parent, place, part, false), rowhook.apply_settings(earlier);
 end $$;

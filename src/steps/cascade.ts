@@ -150,6 +150,7 @@ function deleteInTrigger(trigger: BuiltInTrigger, link: Link): SQL {
   const described = defineLink(trigger, link, "child");
   trigger.advise(sql`rowhook.link_advice(${described})`);
   trigger.advise(sql`rowhook.cascade_advice(${described})`);
+  trigger.onSkip(sql`perform rowhook.check_skipped_parent(OLD.ctid, OLD.tableoid);`);
   const call = sql`perform ${deleteSql(trigger.plan, link, described, sql`OLD`)};`;
   const statements = isTree(trigger.plan, link)
     ? call

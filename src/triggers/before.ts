@@ -224,9 +224,17 @@ class BeforeHooks {
     }
       _reply := rowhook.call_before(${given});
       if _reply ? 'skip' then
+        ${this.#onSkip()}
         ${RESTORE_SETTINGS}
         return null;
       end if;
       ${only(operation !== "delete", standard("assign_reply"))}`;
+  }
+
+  /** What a skip means to the steps that have a call behind them, wherever those steps have run. */
+  #onSkip(): string {
+    const hooks = scheduleOf(this.#plan).before[this.#operation];
+    const ahead = hooks.slice(0, hooks.findLastIndex(({ called }) => called));
+    return [...new Set(ahead.flatMap(({ step }) => step?.onSkip ?? []))].join("\n");
   }
 }

@@ -27,6 +27,8 @@ export interface CompiledStep {
   readonly writers: ReadonlyMap<string, string>;
   /** What it runs at the end of each INSERT, also of one that stores no row. */
   readonly cleanups: readonly string[];
+  /** What it runs if a later hook skips the row. */
+  readonly onSkip: readonly string[];
   /** Expressions that give a warning for `install` and `doctor`, or null. */
   readonly advice: readonly string[];
 }
@@ -60,6 +62,7 @@ class StepCompiler {
   readonly #assigned = new Set<Column>();
   readonly #writers = new Map<string, string>();
   readonly #cleanups: string[] = [];
+  readonly #onSkip: string[] = [];
   readonly #advice: string[] = [];
   #builtIn = false;
   #calls = false;
@@ -84,6 +87,7 @@ class StepCompiler {
       assigns: this.#builtIn ? [] : [...this.#assigned],
       writers: this.#writers,
       cleanups: this.#cleanups,
+      onSkip: this.#onSkip,
       advice: this.#advice,
     };
   }
@@ -131,6 +135,7 @@ class StepCompiler {
       lookUp: (name, query) => sql.raw(placeholders.lookUp(name, render(query))),
       isCurrent: (name, query) => sql.raw(placeholders.isCurrent(name, render(query))),
       afterInsert: (code) => void this.#cleanups.push(render(code)),
+      onSkip: (code) => void this.#onSkip.push(render(code)),
       advise: (query) => void this.#advice.push(render(query)),
     };
   }

@@ -333,3 +333,27 @@ for (const way of WAYS) {
     assert.deepEqual(heard.sort(), [1, 2, 3, 4, 6]);
   });
 }
+
+for (const way of WAYS) {
+  for (const shape of ["list", "tree"]) {
+    Deno.test(`a skip behind cascade is refused once children are gone (${way}, ${shape})`, async () => {
+      const Comment = model(comments);
+      if (shape === "tree") Comment.observe(cascade({ children: comments.total }));
+      await using t = await startStack(create("posts") + create("comments", "references posts"), [
+        inWay(way, model(posts)).observe(cascade({ children: comments.parentId }))
+          .on("deleting", { where: { total: 1 } }, ({ skip }) => skip()),
+        Comment,
+      ]);
+      await t.sql.unsafe(`insert into posts (id, total) values (1, 0), (2, 1), (3, 1);
+        insert into comments (id, parent_id) values (1, 1), (3, 3)`);
+      const error = await failure(t.sql`delete from posts`);
+      assert.equal(error.code, "38R01");
+      assert.match(error.message, /public.posts: cascade\(\) has deleted its children/);
+
+      // Post 2 has no children to lose, though post 1 had one just before.
+      await t.sql`delete from posts where id < 3`;
+      assert.deepEqual(await t.column("select id from posts order by id"), [2, 3]);
+      assert.deepEqual(await t.column("select id from comments"), [3]);
+    });
+  }
+}
