@@ -38,15 +38,12 @@ begin
   while length(code) < size loop
     -- The four bytes in the middle hold the version and the variant.
     bytes := overlay(uuid_send(gen_random_uuid()) placing '' from 7 for 4);
-    -- The last, incomplete run of the alphabet would favour its first letters, so it is left out.
-    if letters <= 64 then
-      code := code || translate(encode(bytes, 'base64'),
-        'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/', repeat(alphabet, 64 / letters));
-    else
-      for at in 0..11 loop
-        code := code || substr(repeat(alphabet, 256 / letters), get_byte(bytes, at) + 1, 1);
-      end loop;
-    end if;
+    for at in 0..least(12, size - length(code)) - 1 loop
+      -- The last, incomplete run of the alphabet would favour its first letters, so it is left out.
+      if get_byte(bytes, at) < 256 - 256 % letters then
+        code := code || substr(alphabet, get_byte(bytes, at) % letters + 1, 1);
+      end if;
+    end loop;
   end loop;
-  return left(code, size);
+  return code;
 end $$;
