@@ -23,8 +23,10 @@ begin
     when kind = 'boolean' then to_jsonb(value ^@ 't')
     when kind = 'json' then rowhook.lenient_jsonb(value)
     when kind = 'tuple' and value ~ '^[[({][^a-df-zA-Z]*$' then translate(value, '(){}', '[][]')::jsonb
-    when kind = 'point' and value ~ '^[(][^a-df-zA-Z]*$' then format('{"x":%s,"y":%s}', variadic string_to_array(btrim(value, '()'), ','))::jsonb
-    when kind = 'line' and value ~ '^[{][^a-df-zA-Z]*$' then format('{"a":%s,"b":%s,"c":%s}', variadic string_to_array(btrim(value, '{}'), ','))::jsonb
+    when kind = 'point' and value ~ '^[(][^a-df-zA-Z]*$'
+      then format('{"x":%s,"y":%s}', variadic string_to_array(btrim(value, '()'), ','))::jsonb
+    when kind = 'line' and value ~ '^[{][^a-df-zA-Z]*$'
+      then format('{"a":%s,"b":%s,"c":%s}', variadic string_to_array(btrim(value, '{}'), ','))::jsonb
     -- As a Date is written, with three more digits where the time has them.
     when kind = 'date' and value ~ '^[0-9]{4}-[^B]*$' then to_jsonb(regexp_replace(
       to_char(value::timestamp, 'YYYY-MM-DD"T"HH24:MI:SS.US'), '000$', '') || 'Z')

@@ -105,8 +105,8 @@ declare
   parts oid[];
 begin
   perform set_config('search_path', rowhook.hook_path(), true);
-  execute format(
-    'select array_agg(ctid), array_agg(tableoid) from (select c.ctid, c.tableoid from %s c, %s for update of c) as locked',
+  execute format('select array_agg(ctid), array_agg(tableoid) '
+    'from (select c.ctid, c.tableoid from %s c, %s for update of c) as locked',
     child, children) into places, parts using place, part;
   perform rowhook.mark_for_deletion(child, it.place, it.part, true) from unnest(places, parts) as it (place, part);
   execute format('delete from %s where ctid = any ($1) and (ctid, tableoid) in (select * from unnest($1, $2))', child)
@@ -121,7 +121,8 @@ create function rowhook.delete_children(link jsonb, place tid, part oid) returns
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   parent regclass := link ->> 'parent';
-  children text := format('(select * from %s where ctid = $1 and tableoid = $2) as p where %s', parent, rowhook.goes_with_sql(link, 'p'));
+  children text := format('(select * from %s where ctid = $1 and tableoid = $2) as p where %s', parent,
+    rowhook.goes_with_sql(link, 'p'));
   earlier text[];
   deleted bigint;
 begin
@@ -168,7 +169,8 @@ declare
   belongs text := concat_ws(' and ', rowhook.belongs_sql(link, 'c', 'k'), link ->> 'where');
   old_time text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
   -- Version 12 gave children the time to the millisecond.
-  short_time text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
+  short_time text := rowhook.as_stored(child, marker,
+    $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
   new_time text := format('coalesce(%s)', concat_ws(', ',
     rowhook.as_stored(child, marker, $sql$given.item ->> 'now'$sql$), rowhook.other_deletion_times_sql(link, marker)));
   batch jsonb[];
@@ -178,8 +180,8 @@ begin
   if link ? 'others' then
     perform rowhook.check_visible((other ->> 'parent')::regclass) from jsonb_array_elements(link -> 'others') as other;
     -- Writers of a child's different parents wait for each other here, so the later sees both.
-    execute format('select from %s c, %s where %s order by c.tableoid, c.ctid for no key update of c', child, parents, belongs)
-    using items;
+    execute format('select from %s c, %s where %s order by c.tableoid, c.ctid for no key update of c',
+      child, parents, belongs) using items;
   end if;
   -- One UPDATE changes a child once, so a parent's second change waits for a second one.
   for batch in
@@ -190,7 +192,8 @@ begin
   loop
     execute format($query$
       update %1$s c set %2$I = %3$s from %4$s
-      where %5$s and (c.%2$I is not distinct from %6$s or c.%2$I = %7$s) and c.%2$I is distinct from %3$s and %8$s$query$,
+      where %5$s and (c.%2$I is not distinct from %6$s or c.%2$I = %7$s)
+        and c.%2$I is distinct from %3$s and %8$s$query$,
       child, marker, new_time, parents, belongs, old_time, short_time, rowhook.one_parent_sql(link, 'c', 'given')
     ) using batch;
   end loop;
@@ -200,7 +203,8 @@ end $$;
 -- pg_partman empties a default partition by deleting its rows and inserting them again.
 create function rowhook.cascade_advice(link jsonb) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
-  select format('If pg_partman moves rows out of the default partition of %s, cascade() deletes their rows in %s for good. '
+  select format('If pg_partman moves rows out of the default partition of %s, '
+    'cascade() deletes their rows in %s for good. '
     'Have it move them quietly, in the transaction of a call to quiet()', link ->> 'parent', link ->> 'child')
   from pg_partitioned_table
   where partrelid = (link ->> 'parent')::regclass and partdefid <> 0

@@ -17,7 +17,8 @@ begin
   elsif rowhook.unicode_collation() = 'und-x-icu' then
     return case way when 'lower' then lower(value collate "und-x-icu") else upper(value collate "und-x-icu") end;
   elsif rowhook.unicode_collation() = 'pg_unicode_fast' then
-    return case way when 'lower' then lower(value collate pg_unicode_fast) else upper(value collate pg_unicode_fast) end;
+    return case way when 'lower' then lower(value collate pg_unicode_fast)
+      else upper(value collate pg_unicode_fast) end;
   end if;
   return null;
 end $$;

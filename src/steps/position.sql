@@ -9,7 +9,8 @@
 create function rowhook.append_setting(list jsonb, depth integer) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 begin
-  return 'rowhook.appends_' || to_hex(hashtextextended((list ->> 'table') || (list ->> 'column'), 0)) || '_' || depth::text;
+  return 'rowhook.appends_' || to_hex(hashtextextended((list ->> 'table') || (list ->> 'column'), 0)) || '_'
+    || depth::text;
 end $$;
 
 -- The setting with the entry that the running statement has appended last, if it has changed no list
@@ -51,7 +52,8 @@ declare
   old_at bigint := was ->> 'at';
   is_restore boolean := was -> 'live' = 'false' and wanted = old_at;
   -- An upsert's update takes the end of the list that its insert was given.
-  is_upsert boolean := was is not null and last_append -> 'scope' = entry -> 'scope' and last_append -> 'at' = entry -> 'at';
+  is_upsert boolean := was is not null and last_append -> 'scope' = entry -> 'scope'
+    and last_append -> 'at' = entry -> 'at';
   unused text;
 begin
   if entry -> 'live' = 'false' then
@@ -91,7 +93,8 @@ begin
   unused := set_config('search_path', rowhook.hook_path(), true);
   execute format(
     'select t.%I from %s t, (select $1) as given (e) where %s and t.%1$I is not null order by %4$s t.%1$I desc limit 1',
-    list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry), rowhook.list_sql(list, 'scope', 't.%I desc, ', '')
+    list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry),
+    rowhook.list_sql(list, 'scope', 't.%I desc, ', '')
   ) into last using entry;
   return greatest(last + case when rowhook.stays_in_list(was, entry) then 0 else 1 end, (list ->> 'start')::bigint);
 end $$;
@@ -170,7 +173,8 @@ begin
     ), members as (
       select array[%3$s] as key, t.%1$I as at, concat(t.xmin, ' ', t.cmin) as writer, kind.*, row_number() over (
         partition by kind.pinned
-        order by kind.appends, case when not kind.appends then t.%1$I end, (given.e ->> 'from')::bigint, given.number, %4$s
+        order by kind.appends, case when not kind.appends then t.%1$I end,
+          (given.e ->> 'from')::bigint, given.number, %4$s
       ) as rank
       from (select t.*, t.xmin, t.cmin from %2$s t, (select $1[1]) as given (e) where %6$s and %7$s) as t
         left join arrivals as given on %5$s and t.%1$I = (given.e ->> 'at')::bigint,
@@ -179,12 +183,14 @@ begin
         ) as kind (appends, pinned)
     ), placed as (
       -- A pinned row comes behind as many of the others as its position leaves room for.
-      select *, case when pinned then max(at - $2 + 1 - rank) over (partition by pinned order by rank) else rank end as behind
+      select *, case when pinned then max(at - $2 + 1 - rank) over (partition by pinned order by rank)
+        else rank end as behind
       from members
     ), whole as (
       select min(writer) = max(writer) and count(distinct at) = count(*) and not bool_or(appends) from members
     ), numbered as (
-      select key, at, $2 - 1 + row_number() over (order by case when (table whole) then at end, behind, pinned, rank) as place
+      select key, at,
+        $2 - 1 + row_number() over (order by case when (table whole) then at end, behind, pinned, rank) as place
       from placed
     )
     select jsonb_build_object('key', key, 'at', place) from numbered where at is distinct from place$query$,
@@ -192,7 +198,8 @@ begin
     rowhook.list_sql(list, 'key', 't.%I'), rowhook.list_sql(list, 'key', 't.%I = %s', ' and '),
     rowhook.in_list_sql(list, entries[1]),
     -- Postgres would refuse to delete a row that its own cascade had shifted.
-    case when pg_trigger_depth() > 1 then format('not rowhook.is_doomed(%L, t.ctid, t.tableoid)', list ->> 'table') else 'true' end
+    case when pg_trigger_depth() > 1 then format('not rowhook.is_doomed(%L, t.ctid, t.tableoid)', list ->> 'table')
+      else 'true' end
   ) using entries, (list ->> 'start')::bigint;
 end $$;
 
@@ -215,7 +222,8 @@ begin
     select array_agg(span) from (
       select jsonb_build_object('scope', (array_agg(e))[1] -> 'scope', 'entries', jsonb_agg(e order by number),
         'at', min((e ->> 'at')::bigint),
-        'sorts', bool_or(e ->> 'at' is null) or count(e ->> 'from') filter (where e -> 'appends' = 'true') > 0 and count(e -> 'arrives') > 1)
+        'sorts', bool_or(e ->> 'at' is null)
+          or count(e ->> 'from') filter (where e -> 'appends' = 'true') > 0 and count(e -> 'arrives') > 1)
       from unnest($1) with ordinality as given (e, number) where e -> 'live' = 'true' group by %s
     ) as lists (span)$query$,
     coalesce(rowhook.list_sql(list, 'scope', '%2$s'), 'e -> ''live''')

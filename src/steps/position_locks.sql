@@ -37,7 +37,8 @@ begin
       'with locked as (%1$s for no key update of t skip locked)
       select jsonb_build_object(''key'', key) from (%1$s except table locked) as busy',
       format('select array[%s] as key from %s t, (select $1) as given (e) where %s and t.%I between $2 and $3',
-        rowhook.list_sql(list, 'key', 't.%I::text'), list ->> 'table', rowhook.in_list_sql(list, span), list ->> 'column')
+        rowhook.list_sql(list, 'key', 't.%I::text'), list ->> 'table', rowhook.in_list_sql(list, span),
+        list ->> 'column')
     ) into busy using span, (span ->> 'at')::bigint, coalesce((span ->> 'until')::bigint, 9223372036854775807);
     exit when busy is not null;
   end loop;

@@ -55,8 +55,9 @@ begin
 end $$;
 
 -- PL/pgSQL that sets `_number` to the next of a series, if that has begun and no row has the number.
-create function rowhook.sequence_shortcut_sql(target regclass, number_column text, scope text[], digits integer, first bigint)
-returns text
+create function rowhook.sequence_shortcut_sql(
+  target regclass, number_column text, scope text[], digits integer, first bigint
+) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select rowhook.shortcut_sql(array[target], number_column, scope, null, format(
     $code$_number := rowhook.format_number(_prefix, rowhook.increment_counter(%s, %s), %s, _suffix);

@@ -11,11 +11,13 @@ $$;
 -- the scope that every unique index has as they are.
 create function rowhook.slug_series_sql(target regclass, slug_column text, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('(%L::regclass::oid::text || %L || %s::text)', target, slug_column, rowhook.scope_key_sql(target, scope - array(
-    select name from jsonb_object_keys(scope) as name where exists (
-      select from rowhook.unique_parts(target, slug_column) group by index having not bool_or(part = quote_ident(name))
-    )
-  )))
+  select format('(%L::regclass::oid::text || %L || %s::text)', target, slug_column,
+    rowhook.scope_key_sql(target, scope - array(
+      select name from jsonb_object_keys(scope) as name where exists (
+        select from rowhook.unique_parts(target, slug_column)
+        group by index having not bool_or(part = quote_ident(name))
+      )
+    )))
 $$;
 
 -- Locks a slug's hash until commit, waiting for at most `timeout`.
@@ -38,9 +40,10 @@ $$;
 
 -- Gives 'mine', 'busy' while it is worth asking again, or 'taken' if the slug is another transaction's.
 --
--- A writer waits for a slug with a short timeout, again and again, and gives up when it may be part of a deadlock. Postgres
--- cannot detect a deadlock among such waits, so of all writers that hold slugs only one may wait. A
--- writer that forges the settings only waits for longer, at worst until Postgres's deadlock error.
+-- A writer waits for a slug with a short timeout, again and again, and gives up when it may be part of
+-- a deadlock. Postgres cannot detect a deadlock among such waits, so of all writers that hold slugs only
+-- one may wait. A writer that forges the settings only waits for longer, at worst until Postgres's
+-- deadlock error.
 create function rowhook.claim_slug(series text, slug text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -100,8 +103,10 @@ begin
   perform rowhook.check_visible(target), rowhook.check_visible(history[1]::regclass);
   if history is not null then
     taken := taken || format(
-      ' or exists (select from %s h join %s t on t.%I = h.%I where h.%I = %s and %s and t.%3$I is distinct from %8$L offset 0)',
-      history[1]::regclass, target, history[4], history[3], history[2], rowhook.as_column(history[1]::regclass, history[2], 'c.slug'),
+      ' or exists (select from %s h join %s t on t.%I = h.%I '
+      'where h.%I = %s and %s and t.%3$I is distinct from %8$L offset 0)',
+      history[1]::regclass, target, history[4], history[3], history[2],
+      rowhook.as_column(history[1]::regclass, history[2], 'c.slug'),
       rowhook.in_scope_sql(target, values_sql), history[5]);
   end if;
   perform set_config('search_path', rowhook.hook_path(), true);

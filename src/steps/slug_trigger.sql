@@ -78,7 +78,9 @@ begin
     end if;
     slug := null;
   end if;
-  if words is not null and (coalesce(slug, '') = '' or rule -> 'follow' = 'true' and words is distinct from old_words) then
+  if words is not null
+    and (coalesce(slug, '') = '' or rule -> 'follow' = 'true' and words is distinct from old_words)
+  then
     base := rowhook.slugify(words, rule ->> 'separator', (rule ->> 'spellings')::text[]);
     if slug <> '' and old_words is not null then
       former := rowhook.slugify(old_words, rule ->> 'separator', (rule ->> 'spellings')::text[]);
@@ -125,8 +127,9 @@ begin
 end $$;
 
 -- Claims a free slug for the result of `wanted_slug`. `own` is the row's present slug, and `key` its key.
-create function rowhook.take_slug(rule jsonb, wanted text[], scope jsonb default '{}', own text default null, key text default null)
-returns text
+create function rowhook.take_slug(
+  rule jsonb, wanted text[], scope jsonb default '{}', own text default null, key text default null
+) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   return rowhook.unique_slug((rule ->> 'table')::regclass, rule ->> 'column', scope, wanted[1], wanted[2] = 'exact',

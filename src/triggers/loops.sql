@@ -21,11 +21,13 @@ language plpgsql stable set search_path = pg_catalog, pg_temp as $$
 declare
   hooks text := btrim(concat_ws(E'\n', chain, current_setting('rowhook.stack', true)), E'\n');
   callers text;
+  prefix text;
 begin
   -- Steps that run in the trigger are in neither setting, so their model is named.
   if hooks = '' then
     get diagnostics callers = pg_context;
-    hooks := 'the steps of ' || (rowhook.description_of(substring(callers from 'rowhook_triggers[.](on_[a-z0-9_]+_[0-9a-f]{8})')) ->> 'model');
+    prefix := substring(callers from 'rowhook_triggers[.](on_[a-z0-9_]+_[0-9a-f]{8})');
+    hooks := 'the steps of ' || (rowhook.description_of(prefix) ->> 'model');
   end if;
   raise 'Rowhook stopped a loop after %: %', reached, replace(hooks, E'\n', ' > ')
     using errcode = '54R01',

@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"16e724c03a6708460ef04f9196245c0f"}
+-- rowhook-migration {"version":14,"installs":{},"library":"f5615731904be1b88530584e55eff575"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"ccddc5403f00d6f0"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"32628e74402f85fc"}}
@@ -1526,7 +1526,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := '16e724c03a6708460ef04f9196245c0f0d38f5743beec86af32e02ffbb677386';
+  checksum constant text := 'f5615731904be1b88530584e55eff575d4d907a24530a0cd4c362ed687b8c814';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -4712,11 +4712,13 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
       case when base in ('smallint', 'integer', 'bigint') then 0
         when base = 'numeric' and modifier >= 0 then (((modifier - 4) & 2047) # 1024) - 1024 end as scale
     from pg_attribute join pg_type t on t.oid = atttypid,
-      lateral (values (coalesce(nullif(typbasetype, 0), atttypid)::regtype::text, greatest(atttypmod, typtypmod))) as actual (base, modifier)
+      lateral (values (coalesce(nullif(typbasetype, 0), atttypid)::regtype::text, greatest(atttypmod, typtypmod)))
+        as actual (base, modifier)
     where (attrelid, attname) in ((parent, total), (child, summed))
   )
   select link || jsonb_build_object('into', total, 'type', t.type, 'counts', counts, 'floats', t.floats,
-    'amount', case when summed is null then '1' when s.floats then format('c.%I::text::numeric', summed) else format('c.%I', summed) end,
+    'amount', case when summed is null then '1' when s.floats then format('c.%I::text::numeric', summed)
+      else format('c.%I', summed) end,
     'rounds', summed is not null and (t.floats or t.scale is not null and coalesce(s.scale > t.scale, true)))
   from columns t left join columns s on s.is_summed where t.is_total
 $$;
@@ -4737,11 +4739,14 @@ declare
 begin
   perform set_config('search_path', rowhook.hook_path(), true), set_config('rowhook.holds_locks', 'on', true);
   for query in
-    select format('select from %s p where (%s) in (%s) order by %2$s for no key update', parent, key,
-      string_agg(format('select k.* from unnest($1) as given (item), %s where given.item -> ''total'' = ''%s''', rowhook.key_sql(total), number), ' union all '))
+    select format('select from %s p where (%s) in (%s) order by %s for no key update', parent, compared,
+      string_agg(format('select k.* from unnest($1) as given (item), %s where given.item -> ''total'' = ''%s''',
+        total ->> 'childKey', number), ' union all '),
+      key)
     from unnest(totals) with ordinality as listed (total, number),
-      lateral (values (total ->> 'parent', rowhook.link_sql(total, 'p.%2$I'))) as parents (parent, key)
-    group by parent, key order by parent, key
+      lateral (values (total ->> 'parent', rowhook.link_sql(total, 'p.%2$I'), rowhook.link_sql(total, 'p.%2$I%3$s')))
+        as parents (parent, key, compared)
+    group by parent, key, compared order by parent, key
   loop
     execute query using shares;
   end loop;
@@ -4761,7 +4766,8 @@ begin
   end loop;
   perform rowhook.lock_parents(totals, shares);
   for number in 1..cardinality(totals) loop
-    own := array(select share from unnest(shares) as share where share -> 'total' = to_jsonb(number) and share ->> 'amount' is not null);
+    own := array(select share from unnest(shares) as share
+      where share -> 'total' = to_jsonb(number) and share ->> 'amount' is not null);
     if own <> '{}' then
       perform rowhook.check_keys(totals[number], 'by', own[1]);
       perform rowhook.add_to_total(totals[number], own);
@@ -4770,62 +4776,86 @@ begin
   perform rowhook.apply_settings(earlier);
 end $$;
 
+-- A FROM item `s` with one row for each key among the shares in $1: their net amount, and whether a
+-- child joins or leaves. The names have a space, so that no column of the key can clash with them.
+create function rowhook.net_shares_sql(total jsonb) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format($query$(
+    select %1$s, sum((given.item ->> 'amount')::numeric) as "rowhook net",
+      bool_or(given.item ->> 'act' = 'joins') as "rowhook joins",
+      bool_or(given.item ->> 'act' = 'leaves') as "rowhook leaves"
+    from unnest($1) as given (item), %2$s where %3$s group by %1$s
+  ) as s$query$,
+    rowhook.link_sql(total, 'k.%1$I'), total ->> 'childKey', rowhook.link_sql(total, 'k.%1$I is not null', ' and '))
+$$;
+
+-- Fails if the shares cannot be added exactly. Otherwise it tells how many `parents` they belong to,
+-- whether one of those was `rekeyed`, and whether the total `recounts` its children in place of adding.
+create function rowhook.check_shares(
+  total jsonb, shares jsonb[], nets text, out parents bigint, out rekeyed boolean, out recounts boolean
+)
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  orphan text;
+  several boolean;
+  inexact boolean;
+begin
+  perform set_config('search_path', rowhook.hook_path(), true);
+  execute format($query$
+    select min(concat_ws(', ', %s)) filter (where counted.parents = 0 and "rowhook joins"),
+      bool_or(counted.parents = 0 and "rowhook leaves"), bool_or(counted.parents > 1),
+      bool_or(counted.parents = 1 and "rowhook net" <> %s), sum(counted.parents)
+    from %s, lateral (select count(*) from %s p where %s) as counted (parents)$query$,
+    rowhook.link_sql(total, 's.%1$I'),
+    case when total -> 'rounds' = 'true' and total -> 'floats' = 'false' and total ->> 'counts' is null
+      then '"rowhook net"::' || (total ->> 'type') else '"rowhook net"' end,
+    nets, total ->> 'parent', rowhook.belongs_sql(total, 's', 'p')
+  ) into orphan, rekeyed, several, inexact, parents using shares;
+
+  -- A child that leaves a missing parent may be following it by hand, and is then in its total already.
+  recounts := total ->> 'counts' is not null and (total -> 'rounds' = 'true' or rekeyed is true);
+  perform rowhook.check_one_parent(total, several);
+  if orphan is not null then
+    raise 'Cannot keep the total of % right: % has no row %', (total ->> 'child')::regclass, total ->> 'parent', orphan
+      using errcode = '38R01', hint = 'Store the parent before its children.';
+  elsif not recounts and (inexact or rekeyed and total ->> 'onDelete' <> 'd') then
+    raise 'Cannot keep %.% right: %', total ->> 'parent', total ->> 'into', case
+      when inexact then 'it would have to round what a child brings'
+      else 'a child leaves a parent whose key has changed' end
+      using errcode = '38R01', hint = 'Write the "where" of aggregate() as a filter, not a function, '
+        'so that the children can be counted again.';
+  elsif recounts then
+    perform rowhook.check_visible((total ->> 'child')::regclass);
+  end if;
+end $$;
+
 create function rowhook.add_to_total(total jsonb, shares jsonb[]) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   parent regclass := total ->> 'parent';
-  -- One row for each key, and the condition that `p` is its parent.
-  nets text := format(
-    '(select %1$s, sum((given.item ->> ''amount'')::numeric) as "rowhook net", bool_or(given.item ->> ''act'' = ''joins'') as "rowhook joins",
-      bool_or(given.item ->> ''act'' = ''leaves'') as "rowhook leaves"
-    from unnest($1) as given (item), %2$s where %3$s group by %1$s) as s',
-    rowhook.link_sql(total, 'k.%1$I'), rowhook.key_sql(total), rowhook.link_sql(total, 'k.%1$I is not null', ' and '));
+  nets text := rowhook.net_shares_sql(total);
   belongs text := rowhook.belongs_sql(total, 's', 'p');
-  found_out record;
-  recounts boolean;
-  due text;
+  checked record := rowhook.check_shares(total, shares, nets);
+  -- The condition that the parent `p` needs an update.
+  due text := format('%s and %s and not rowhook.is_doomed(%L, p.ctid, p.tableoid)',
+    belongs, case when checked.rekeyed and checked.recounts then 'true' else '"rowhook net" <> 0' end, parent::oid);
+  wanted text := case when checked.recounts then rowhook.recount_sql(total)
+    else format('coalesce(p.%I, 0) + "rowhook net"', total ->> 'into') end;
   written bigint;
   skipped boolean;
 begin
   perform set_config('search_path', rowhook.hook_path(), true);
-  execute format(
-    'select min(concat_ws('', '', %s)) filter (where counted.parents = 0 and "rowhook joins") as orphan,
-      bool_or(counted.parents = 0 and "rowhook leaves") as rekeyed, bool_or(counted.parents > 1) as several,
-      bool_or(counted.parents = 1 and "rowhook net" <> %s) as inexact, sum(counted.parents) as parents
-    from %s, lateral (select count(*) from %s p where %s) as counted (parents)',
-    rowhook.link_sql(total, 's.%1$I'),
-    case when total -> 'rounds' = 'true' and total -> 'floats' = 'false' and total ->> 'counts' is null
-      then '"rowhook net"::' || (total ->> 'type') else '"rowhook net"' end,
-    nets, parent, belongs
-  ) into found_out using shares;
-
-  -- A child that leaves a missing parent may be following it by hand, and is then in its total already.
-  recounts := total ->> 'counts' is not null and (total -> 'rounds' = 'true' or found_out.rekeyed is true);
-  perform rowhook.check_one_parent(total, found_out.several);
-  if found_out.orphan is not null then
-    raise 'Cannot keep the total of % right: % has no row %', (total ->> 'child')::regclass, total ->> 'parent', found_out.orphan
-      using errcode = '38R01', hint = 'Store the parent before its children.';
-  elsif not recounts and (found_out.inexact or found_out.rekeyed and total ->> 'onDelete' <> 'd') then
-    raise 'Cannot keep %.% right: %', total ->> 'parent', total ->> 'into', case
-      when found_out.inexact then 'it would have to round what a child brings'
-      else 'a child leaves a parent whose key has changed' end
-      using errcode = '38R01',
-        hint = 'Write the "where" of aggregate() as a filter, not a function, so that the children can be counted again.';
-  elsif recounts then
-    perform rowhook.check_visible((total ->> 'child')::regclass);
-  end if;
-
-  due := format('%s and %s and not rowhook.is_doomed(%L, p.ctid, p.tableoid)',
-    belongs, case when found_out.rekeyed and recounts then 'true' else '"rowhook net" <> 0' end, parent::oid);
   -- A statement of its own, whose snapshot has what the locks' last holders committed.
-  written := rowhook.write_column(parent, total ->> 'into', format('update %s p set %I = %s from %s where %s',
-    parent, total ->> 'into',
-    case when recounts then rowhook.recount_sql(total) else format('coalesce(p.%I, 0) + "rowhook net"', total ->> 'into') end,
-    nets, due), shares);
+  written := rowhook.write_column(parent, total ->> 'into', format($query$
+    update %1$s p set %2$I = "rowhook total"
+    from (select s.*, (%3$s)::%4$s as "rowhook total" from %1$s p, %5$s where %6$s for no key update of p) as s
+    where %7$s
+    returning case when p.%2$I is distinct from "rowhook total" then rowhook.refuse_skipped_total(%8$L) end$query$,
+    parent, total ->> 'into', wanted, total ->> 'type', nets, due, belongs, total), shares);
 
-  if written < found_out.parents then
+  if written < checked.parents then
     execute format('select %s from %s p, %s where %s',
-      case when recounts then format('bool_or(coalesce(p.%I, 0) <> %s)', total ->> 'into', rowhook.recount_sql(total))
+      case when checked.recounts then format('bool_or(coalesce(p.%I, 0) <> %s)', total ->> 'into', wanted)
         else 'count(*) > $2' end,
       parent, nets, due
     ) into skipped using shares, written;
@@ -4836,7 +4866,7 @@ end $$;
 create function rowhook.refuse_skipped_total(total jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
-  raise 'Cannot keep %.% right: a hook or trigger skipped its update', total ->> 'parent', total ->> 'into'
+  raise 'Cannot keep %.% right: a hook or trigger skipped or changed its update', total ->> 'parent', total ->> 'into'
     using errcode = '38R01', hint = 'Let an update of that column through, or veto it.';
 end $$;
 
@@ -4882,8 +4912,10 @@ begin
     when kind = 'boolean' then to_jsonb(value ^@ 't')
     when kind = 'json' then rowhook.lenient_jsonb(value)
     when kind = 'tuple' and value ~ '^[[({][^a-df-zA-Z]*$' then translate(value, '(){}', '[][]')::jsonb
-    when kind = 'point' and value ~ '^[(][^a-df-zA-Z]*$' then format('{"x":%s,"y":%s}', variadic string_to_array(btrim(value, '()'), ','))::jsonb
-    when kind = 'line' and value ~ '^[{][^a-df-zA-Z]*$' then format('{"a":%s,"b":%s,"c":%s}', variadic string_to_array(btrim(value, '{}'), ','))::jsonb
+    when kind = 'point' and value ~ '^[(][^a-df-zA-Z]*$'
+      then format('{"x":%s,"y":%s}', variadic string_to_array(btrim(value, '()'), ','))::jsonb
+    when kind = 'line' and value ~ '^[{][^a-df-zA-Z]*$'
+      then format('{"a":%s,"b":%s,"c":%s}', variadic string_to_array(btrim(value, '{}'), ','))::jsonb
     -- As a Date is written, with three more digits where the time has them.
     when kind = 'date' and value ~ '^[0-9]{4}-[^B]*$' then to_jsonb(regexp_replace(
       to_char(value::timestamp, 'YYYY-MM-DD"T"HH24:MI:SS.US'), '000$', '') || 'Z')
@@ -4977,16 +5009,34 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   from pg_class where oid = target
 $$;
 
--- The statement that deletes the children of the row called `parent`, which `source` may provide.
-create function rowhook.delete_children_sql(link jsonb, parent text, source text) returns text
+-- The condition that `c` is to be deleted with the row called `parent`.
+create function rowhook.goes_with_sql(link jsonb, parent text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('delete from %s c%s where %s', link ->> 'child', ' using ' || source, concat_ws(' and ',
+  select concat_ws(' and ',
     rowhook.belongs_sql(link, 'c', parent),
     link ->> 'where',
-    -- In a tree, a row may be its own ancestor.
-    case when link -> 'child' = link -> 'parent' then format('not rowhook.is_doomed(%L, c.ctid, c.tableoid)', link ->> 'parent') end,
-    nullif(rowhook.one_parent_sql(link, 'c', parent), 'true')))
+    -- A row may be its own ancestor: in a tree, or through the cascade that has led to this one.
+    format('(%s or not rowhook.is_doomed(%L, c.ctid, c.tableoid))',
+      case when link -> 'child' = link -> 'parent' then 'false' else 'pg_trigger_depth() = 1' end, link ->> 'child'),
+    nullif(rowhook.one_parent_sql(link, 'c', parent), 'true'))
 $$;
+
+-- The setting with the parent whose children were deleted last at this trigger depth.
+create function rowhook.last_parent_setting() returns text
+language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+begin
+  return 'rowhook.last_parent_' || pg_trigger_depth()::text;
+end $$;
+
+-- Fails if a hook has skipped the delete of a parent whose children are gone already.
+create function rowhook.check_skipped_parent(place tid, part oid) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  if current_setting(rowhook.last_parent_setting(), true) = concat(place, part) then
+    raise 'Cannot skip the delete of a row of %: cascade() has deleted its children', part::regclass
+      using errcode = '38R01', hint = 'Add the hook that skips ahead of cascade(), or veto the write.';
+  end if;
+end $$;
 
 -- What `delete_children` does, as PL/pgSQL for the trigger, whose plans Postgres keeps.
 create function rowhook.cascade_code(link jsonb) returns text
@@ -5001,14 +5051,17 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
     if rowhook.reacts_to_deletes(%2$L::regclass) then
       perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, true);
     end if;
-    %4$s;
+    delete from %2$s c where %4$s;
+    if found then
+      _changed := set_config(rowhook.last_parent_setting(), pg_catalog.concat(OLD.ctid, OLD.tableoid), true);
+    end if;
     if rowhook.reacts_to_deletes(%2$L::regclass) then
       perform rowhook.mark_for_deletion(%1$L::regclass, OLD.ctid, OLD.tableoid, false);
     end if;
     _changed := set_config('search_path', 'pg_catalog, pg_temp', true);
     _earlier := rowhook.apply_settings(_earlier);
   end;$code$,
-    link ->> 'parent', link ->> 'child', link, rowhook.delete_children_sql(link, 'OLD', null)) end
+    link ->> 'parent', link ->> 'child', link, rowhook.goes_with_sql(link, 'OLD')) end
 $$;
 
 create function rowhook.check_cascade(link jsonb, command text) returns void
@@ -5018,13 +5071,36 @@ begin
     rowhook.check_visible((link ->> 'child')::regclass, 'select', command);
 end $$;
 
+-- Deletes rows of a tree, of which one may descend from another. Postgres would refuse to delete that
+-- one after its ancestor's cascade had, so all are marked first, and the cascades leave them alone.
+-- Gives their number.
+create function rowhook.delete_together(child regclass, children text, place tid, part oid) returns integer
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  places tid[];
+  parts oid[];
+begin
+  perform set_config('search_path', rowhook.hook_path(), true);
+  execute format('select array_agg(ctid), array_agg(tableoid) '
+    'from (select c.ctid, c.tableoid from %s c, %s for update of c) as locked',
+    child, children) into places, parts using place, part;
+  perform rowhook.mark_for_deletion(child, it.place, it.part, true) from unnest(places, parts) as it (place, part);
+  execute format('delete from %s where ctid = any ($1) and (ctid, tableoid) in (select * from unnest($1, $2))', child)
+  using places, parts;
+  perform rowhook.mark_for_deletion(child, it.place, it.part, false) from unnest(places, parts) as it (place, part);
+  return cardinality(places);
+end $$;
+
 -- Deletes the children of the parent that has this ctid and tableoid, unless a foreign key will. Those
--- identify a row for as long as it is locked and not updated.
+-- identify a row for as long as it is locked and not updated. A link `isTree` if its children cascade to each other.
 create function rowhook.delete_children(link jsonb, place tid, part oid) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   parent regclass := link ->> 'parent';
+  children text := format('(select * from %s where ctid = $1 and tableoid = $2) as p where %s', parent,
+    rowhook.goes_with_sql(link, 'p'));
   earlier text[];
+  deleted bigint;
 begin
   if link ->> 'onDelete' = 'c' then
     return;
@@ -5032,8 +5108,15 @@ begin
   earlier := rowhook.apply_settings(rowhook.write_settings());
   perform rowhook.check_cascade(link, 'delete'), rowhook.mark_for_deletion(parent, place, part, true),
     set_config('search_path', rowhook.hook_path(), true);
-  execute rowhook.delete_children_sql(link, 'p',
-    format('(select * from %s where ctid = $1 and tableoid = $2) as p', link ->> 'parent')) using place, part;
+  if link ? 'isTree' then
+    deleted := rowhook.delete_together((link ->> 'child')::regclass, children, place, part);
+  else
+    execute format('delete from %s c using %s', link ->> 'child', children) using place, part;
+    get diagnostics deleted = row_count;
+  end if;
+  if deleted > 0 then
+    perform set_config(rowhook.last_parent_setting(), pg_catalog.concat(place, part), true);
+  end if;
   perform rowhook.mark_for_deletion(parent, place, part, false), rowhook.apply_settings(earlier);
 end $$;
 
@@ -5058,11 +5141,12 @@ language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
   earlier text[] := rowhook.apply_settings(rowhook.write_settings());
   child regclass := link ->> 'child';
-  parents text := format('unnest($1) as given (item), %s', rowhook.key_sql(link, 'references'));
-  belongs text := concat_ws(' and ', rowhook.link_sql(link, 'c.%1$I = k.%1$I', ' and '), link ->> 'where');
+  parents text := 'unnest($1) as given (item), ' || (link ->> 'parentKey');
+  belongs text := concat_ws(' and ', rowhook.belongs_sql(link, 'c', 'k'), link ->> 'where');
   old_time text := rowhook.as_stored(child, marker, $sql$given.item ->> 'was'$sql$);
   -- Version 12 gave children the time to the millisecond.
-  short_time text := rowhook.as_stored(child, marker, $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
+  short_time text := rowhook.as_stored(child, marker,
+    $sql$regexp_replace(given.item ->> 'was', '(:\d\d[.]\d{3})\d+', '\1')$sql$);
   new_time text := format('coalesce(%s)', concat_ws(', ',
     rowhook.as_stored(child, marker, $sql$given.item ->> 'now'$sql$), rowhook.other_deletion_times_sql(link, marker)));
   batch jsonb[];
@@ -5072,8 +5156,8 @@ begin
   if link ? 'others' then
     perform rowhook.check_visible((other ->> 'parent')::regclass) from jsonb_array_elements(link -> 'others') as other;
     -- Writers of a child's different parents wait for each other here, so the later sees both.
-    execute format('select from %s c, %s where %s order by c.tableoid, c.ctid for no key update of c', child, parents, belongs)
-    using items;
+    execute format('select from %s c, %s where %s order by c.tableoid, c.ctid for no key update of c',
+      child, parents, belongs) using items;
   end if;
   -- One UPDATE changes a child once, so a parent's second change waits for a second one.
   for batch in
@@ -5084,7 +5168,8 @@ begin
   loop
     execute format($query$
       update %1$s c set %2$I = %3$s from %4$s
-      where %5$s and (c.%2$I is not distinct from %6$s or c.%2$I = %7$s) and c.%2$I is distinct from %3$s and %8$s$query$,
+      where %5$s and (c.%2$I is not distinct from %6$s or c.%2$I = %7$s)
+        and c.%2$I is distinct from %3$s and %8$s$query$,
       child, marker, new_time, parents, belongs, old_time, short_time, rowhook.one_parent_sql(link, 'c', 'given')
     ) using batch;
   end loop;
@@ -5094,7 +5179,8 @@ end $$;
 -- pg_partman empties a default partition by deleting its rows and inserting them again.
 create function rowhook.cascade_advice(link jsonb) returns text
 language sql stable set search_path = pg_catalog, pg_temp as $$
-  select format('If pg_partman moves rows out of the default partition of %s, cascade() deletes their rows in %s for good. '
+  select format('If pg_partman moves rows out of the default partition of %s, '
+    'cascade() deletes their rows in %s for good. '
     'Have it move them quietly, in the transaction of a call to quiet()', link ->> 'parent', link ->> 'child')
   from pg_partitioned_table
   where partrelid = (link ->> 'parent')::regclass and partdefid <> 0
@@ -5142,17 +5228,14 @@ begin
   while length(code) < size loop
     -- The four bytes in the middle hold the version and the variant.
     bytes := overlay(uuid_send(gen_random_uuid()) placing '' from 7 for 4);
-    -- The last, incomplete run of the alphabet would favour its first letters, so it is left out.
-    if letters <= 64 then
-      code := code || translate(encode(bytes, 'base64'),
-        'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/', repeat(alphabet, 64 / letters));
-    else
-      for at in 0..11 loop
-        code := code || substr(repeat(alphabet, 256 / letters), get_byte(bytes, at) + 1, 1);
-      end loop;
-    end if;
+    for at in 0..least(12, size - length(code)) - 1 loop
+      -- The last, incomplete run of the alphabet would favour its first letters, so it is left out.
+      if get_byte(bytes, at) < 256 - 256 % letters then
+        code := code || substr(alphabet, get_byte(bytes, at) % letters + 1, 1);
+      end if;
+    end loop;
   end loop;
-  return left(code, size);
+  return code;
 end $$;
 
 -- == steps/normalize.sql
@@ -5175,7 +5258,8 @@ begin
   elsif rowhook.unicode_collation() = 'und-x-icu' then
     return case way when 'lower' then lower(value collate "und-x-icu") else upper(value collate "und-x-icu") end;
   elsif rowhook.unicode_collation() = 'pg_unicode_fast' then
-    return case way when 'lower' then lower(value collate pg_unicode_fast) else upper(value collate pg_unicode_fast) end;
+    return case way when 'lower' then lower(value collate pg_unicode_fast)
+      else upper(value collate pg_unicode_fast) end;
   end if;
   return null;
 end $$;
@@ -5200,11 +5284,12 @@ end $$;
 create function rowhook.append_setting(list jsonb, depth integer) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 begin
-  return 'rowhook.appends_' || to_hex(hashtextextended((list ->> 'table') || (list ->> 'column'), 0)) || '_' || depth::text;
+  return 'rowhook.appends_' || to_hex(hashtextextended((list ->> 'table') || (list ->> 'column'), 0)) || '_'
+    || depth::text;
 end $$;
 
 -- The setting with the entry that the running statement has appended last, if it has changed no list
--- since. It spares a bulk insert its queries. `arrange_lists` checks the result in any case.
+-- since. It spares a bulk insert or restore its queries. `arrange_lists` checks the result in any case.
 create function rowhook.list_end_setting(list jsonb) returns text
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 begin
@@ -5242,7 +5327,8 @@ declare
   old_at bigint := was ->> 'at';
   is_restore boolean := was -> 'live' = 'false' and wanted = old_at;
   -- An upsert's update takes the end of the list that its insert was given.
-  is_upsert boolean := was is not null and last_append -> 'scope' = entry -> 'scope' and last_append -> 'at' = entry -> 'at';
+  is_upsert boolean := was is not null and last_append -> 'scope' = entry -> 'scope'
+    and last_append -> 'at' = entry -> 'at';
   unused text;
 begin
   if entry -> 'live' = 'false' then
@@ -5264,21 +5350,26 @@ begin
 end $$;
 
 -- Locks the entry's list, and gives the position that the row has once it is the last.
+--
+-- Postgres would sort a list that it takes for short. It reads the index backwards for a null scope
+-- only if the order names that column too.
 create function rowhook.end_of_list(list jsonb, was jsonb, entry jsonb) returns bigint
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set enable_sort = off set enable_incremental_sort = off
+set jit = off as $$
 declare
   known jsonb := nullif(current_setting(rowhook.list_end_setting(list), true), '');
   last bigint;
   unused text;
 begin
-  if was is null and known -> 'scope' = entry -> 'scope' then
+  if was -> 'live' is distinct from 'true' and known -> 'scope' = entry -> 'scope' then
     return (known ->> 'at')::bigint + 1;
   end if;
   perform rowhook.lock_for_move(list, was, entry);
   unused := set_config('search_path', rowhook.hook_path(), true);
   execute format(
-    'select t.%I from %s t, (select $1) as given (e) where %s and t.%1$I is not null order by t.%1$I desc limit 1',
-    list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry)
+    'select t.%I from %s t, (select $1) as given (e) where %s and t.%1$I is not null order by %4$s t.%1$I desc limit 1',
+    list ->> 'column', list ->> 'table', rowhook.in_list_sql(list, entry),
+    rowhook.list_sql(list, 'scope', 't.%I desc, ', '')
   ) into last using entry;
   return greatest(last + case when rowhook.stays_in_list(was, entry) then 0 else 1 end, (list ->> 'start')::bigint);
 end $$;
@@ -5290,7 +5381,9 @@ language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
   setting text := rowhook.append_setting(list, depth);
   last_append jsonb := nullif(current_setting(setting, true), '');
-  appends boolean := coalesce(last_append -> 'scope' = entry -> 'scope' and last_append -> 'at' = entry -> 'at', false);
+  -- A later hook may have set the row's scope or its key.
+  appends boolean := coalesce(last_append -> 'at' = entry -> 'at'
+    and (last_append -> 'scope' = entry -> 'scope' or last_append -> 'key' = entry -> 'key'), false);
   changes jsonb := '[]';
   unused text;
 begin
@@ -5300,7 +5393,8 @@ begin
   if not appends and rowhook.keeps_order(list, was, entry, depth) then
     return null;
   end if;
-  unused := set_config(rowhook.list_end_setting(list), case when appends and was is null then entry::text else '' end, true);
+  unused := set_config(rowhook.list_end_setting(list),
+    case when appends and was -> 'live' is distinct from 'true' then entry::text else '' end, true);
   if was -> 'live' = 'true' then
     changes := changes || was;
   end if;
@@ -5337,8 +5431,13 @@ end $$;
 --
 -- A row that arrives with a position is pinned there. The others fill the remaining places in their
 -- order, with those that append last. A row that a nested statement has moved since is not pinned.
+--
+-- A statement that gives every row a different position has stored a whole order, also if some row's
+-- number stays and so it does not arrive. Rows that one statement wrote have the same xmin and cmin.
+--
+-- Without statistics a long list passes for a short one, and a nested loop would compare each pair of its rows.
 create function rowhook.list_moves(list jsonb, entries jsonb[]) returns setof jsonb
-language plpgsql set search_path = pg_catalog, pg_temp set jit = off as $$
+language plpgsql set search_path = pg_catalog, pg_temp set enable_nestloop = off set jit = off as $$
 declare
   unused text := set_config('search_path', rowhook.hook_path(), true);
 begin
@@ -5347,28 +5446,35 @@ begin
       select distinct on (e -> 'key') e, number from unnest($1) with ordinality as listed (e, number)
       where e ? 'arrives' order by e -> 'key', number desc
     ), members as (
-      select array[%3$s] as key, t.%1$I as at, kind.pinned, row_number() over (
+      select array[%3$s] as key, t.%1$I as at, concat(t.xmin, ' ', t.cmin) as writer, kind.*, row_number() over (
         partition by kind.pinned
-        order by kind.appends, case when not kind.appends then t.%1$I end, (given.e ->> 'from')::bigint, given.number, %4$s
+        order by kind.appends, case when not kind.appends then t.%1$I end,
+          (given.e ->> 'from')::bigint, given.number, %4$s
       ) as rank
-      from (select t.* from %2$s t, (select $1[1]) as given (e) where %6$s and %7$s) as t
+      from (select t.*, t.xmin, t.cmin from %2$s t, (select $1[1]) as given (e) where %6$s and %7$s) as t
         left join arrivals as given on %5$s and t.%1$I = (given.e ->> 'at')::bigint,
         lateral (
           select given.e -> 'appends' = 'true' is true, given.e -> 'appends' = 'false' is true
         ) as kind (appends, pinned)
     ), placed as (
       -- A pinned row comes behind as many of the others as its position leaves room for.
-      select *, case when pinned then max(at - $2 + 1 - rank) over (partition by pinned order by rank) else rank end as behind
+      select *, case when pinned then max(at - $2 + 1 - rank) over (partition by pinned order by rank)
+        else rank end as behind
       from members
+    ), whole as (
+      select min(writer) = max(writer) and count(distinct at) = count(*) and not bool_or(appends) from members
     ), numbered as (
-      select key, at, $2 - 1 + row_number() over (order by behind, pinned, rank) as place from placed
+      select key, at,
+        $2 - 1 + row_number() over (order by case when (table whole) then at end, behind, pinned, rank) as place
+      from placed
     )
     select jsonb_build_object('key', key, 'at', place) from numbered where at is distinct from place$query$,
     list ->> 'column', list ->> 'table', rowhook.list_sql(list, 'key', 't.%I::text'),
     rowhook.list_sql(list, 'key', 't.%I'), rowhook.list_sql(list, 'key', 't.%I = %s', ' and '),
     rowhook.in_list_sql(list, entries[1]),
     -- Postgres would refuse to delete a row that its own cascade had shifted.
-    case when pg_trigger_depth() > 1 then format('not rowhook.is_doomed(%L, t.ctid, t.tableoid)', list ->> 'table') else 'true' end
+    case when pg_trigger_depth() > 1 then format('not rowhook.is_doomed(%L, t.ctid, t.tableoid)', list ->> 'table')
+      else 'true' end
   ) using entries, (list ->> 'start')::bigint;
 end $$;
 
@@ -5391,7 +5497,8 @@ begin
     select array_agg(span) from (
       select jsonb_build_object('scope', (array_agg(e))[1] -> 'scope', 'entries', jsonb_agg(e order by number),
         'at', min((e ->> 'at')::bigint),
-        'sorts', bool_or(e ->> 'at' is null) or count(e ->> 'from') filter (where e -> 'appends' = 'true') > 0 and count(e -> 'arrives') > 1)
+        'sorts', bool_or(e ->> 'at' is null)
+          or count(e ->> 'from') filter (where e -> 'appends' = 'true') > 0 and count(e -> 'arrives') > 1)
       from unnest($1) with ordinality as given (e, number) where e -> 'live' = 'true' group by %s
     ) as lists (span)$query$,
     coalesce(rowhook.list_sql(list, 'scope', '%2$s'), 'e -> ''live''')
@@ -5603,7 +5710,8 @@ begin
       'with locked as (%1$s for no key update of t skip locked)
       select jsonb_build_object(''key'', key) from (%1$s except table locked) as busy',
       format('select array[%s] as key from %s t, (select $1) as given (e) where %s and t.%I between $2 and $3',
-        rowhook.list_sql(list, 'key', 't.%I::text'), list ->> 'table', rowhook.in_list_sql(list, span), list ->> 'column')
+        rowhook.list_sql(list, 'key', 't.%I::text'), list ->> 'table', rowhook.in_list_sql(list, span),
+        list ->> 'column')
     ) into busy using span, (span ->> 'at')::bigint, coalesce((span ->> 'until')::bigint, 9223372036854775807);
     exit when busy is not null;
   end loop;
@@ -5733,8 +5841,9 @@ begin
 end $$;
 
 -- PL/pgSQL that sets `_number` to the next of a series, if that has begun and no row has the number.
-create function rowhook.sequence_shortcut_sql(target regclass, number_column text, scope text[], digits integer, first bigint)
-returns text
+create function rowhook.sequence_shortcut_sql(
+  target regclass, number_column text, scope text[], digits integer, first bigint
+) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select rowhook.shortcut_sql(array[target], number_column, scope, null, format(
     $code$_number := rowhook.format_number(_prefix, rowhook.increment_counter(%s, %s), %s, _suffix);
@@ -5812,11 +5921,13 @@ $$;
 -- the scope that every unique index has as they are.
 create function rowhook.slug_series_sql(target regclass, slug_column text, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('(%L::regclass::oid::text || %L || %s::text)', target, slug_column, rowhook.scope_key_sql(target, scope - array(
-    select name from jsonb_object_keys(scope) as name where exists (
-      select from rowhook.unique_parts(target, slug_column) group by index having not bool_or(part = quote_ident(name))
-    )
-  )))
+  select format('(%L::regclass::oid::text || %L || %s::text)', target, slug_column,
+    rowhook.scope_key_sql(target, scope - array(
+      select name from jsonb_object_keys(scope) as name where exists (
+        select from rowhook.unique_parts(target, slug_column)
+        group by index having not bool_or(part = quote_ident(name))
+      )
+    )))
 $$;
 
 -- Locks a slug's hash until commit, waiting for at most `timeout`.
@@ -5839,9 +5950,10 @@ $$;
 
 -- Gives 'mine', 'busy' while it is worth asking again, or 'taken' if the slug is another transaction's.
 --
--- A writer waits for a slug with a short timeout, again and again, and gives up when it may be part of a deadlock. Postgres
--- cannot detect a deadlock among such waits, so of all writers that hold slugs only one may wait. A
--- writer that forges the settings only waits for longer, at worst until Postgres's deadlock error.
+-- A writer waits for a slug with a short timeout, again and again, and gives up when it may be part of
+-- a deadlock. Postgres cannot detect a deadlock among such waits, so of all writers that hold slugs only
+-- one may wait. A writer that forges the settings only waits for longer, at worst until Postgres's
+-- deadlock error.
 create function rowhook.claim_slug(series text, slug text) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
@@ -5901,8 +6013,10 @@ begin
   perform rowhook.check_visible(target), rowhook.check_visible(history[1]::regclass);
   if history is not null then
     taken := taken || format(
-      ' or exists (select from %s h join %s t on t.%I = h.%I where h.%I = %s and %s and t.%3$I is distinct from %8$L offset 0)',
-      history[1]::regclass, target, history[4], history[3], history[2], rowhook.as_column(history[1]::regclass, history[2], 'c.slug'),
+      ' or exists (select from %s h join %s t on t.%I = h.%I '
+      'where h.%I = %s and %s and t.%3$I is distinct from %8$L offset 0)',
+      history[1]::regclass, target, history[4], history[3], history[2],
+      rowhook.as_column(history[1]::regclass, history[2], 'c.slug'),
       rowhook.in_scope_sql(target, values_sql), history[5]);
   end if;
   perform set_config('search_path', rowhook.hook_path(), true);
@@ -6028,7 +6142,9 @@ begin
     end if;
     slug := null;
   end if;
-  if words is not null and (coalesce(slug, '') = '' or rule -> 'follow' = 'true' and words is distinct from old_words) then
+  if words is not null
+    and (coalesce(slug, '') = '' or rule -> 'follow' = 'true' and words is distinct from old_words)
+  then
     base := rowhook.slugify(words, rule ->> 'separator', (rule ->> 'spellings')::text[]);
     if slug <> '' and old_words is not null then
       former := rowhook.slugify(old_words, rule ->> 'separator', (rule ->> 'spellings')::text[]);
@@ -6075,8 +6191,9 @@ begin
 end $$;
 
 -- Claims a free slug for the result of `wanted_slug`. `own` is the row's present slug, and `key` its key.
-create function rowhook.take_slug(rule jsonb, wanted text[], scope jsonb default '{}', own text default null, key text default null)
-returns text
+create function rowhook.take_slug(
+  rule jsonb, wanted text[], scope jsonb default '{}', own text default null, key text default null
+) returns text
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   return rowhook.unique_slug((rule ->> 'table')::regclass, rule ->> 'column', scope, wanted[1], wanted[2] = 'exact',
@@ -6087,9 +6204,18 @@ end $$;
 -- == steps/support/parents.sql
 -- How children refer to their parent, which `aggregate` and `cascade` take from the catalog.
 
+-- A FROM item `k` with these columns of a table, whose values it takes from `given.item -> 'key'`.
+create function rowhook.key_sql(target regclass, columns text[]) returns text
+language sql immutable set search_path = pg_catalog, pg_temp as $$
+  select format('lateral (select %s) as k', string_agg(format('%s as %I',
+    rowhook.as_column(target, name, format('given.item -> ''key'' ->> %L', name)), name), ', ' order by position))
+  from unnest(columns) with ordinality as listed (name, position)
+$$;
+
 -- The link between two tables, as JSON: `child` and `parent`, their `by` and `references` columns,
--- the `types` of the first, and what an enforced foreign key does `onDelete`. `unique` says that a
--- key names one parent at most.
+-- their `key_sql` as `childKey` and `parentKey`, and what an enforced foreign key does `onDelete`.
+-- `unique` says that a key names one parent at most. `casts` has '::text' for each of the parent's
+-- columns that the child keeps as text, as one does that belongs to parents of several types.
 --
 -- The foreign key that has the given columns decides, also where it has more. Lacking one, they
 -- refer to `referenced`, or else to `primary_key`. It is declared immutable, so Postgres reads the
@@ -6100,7 +6226,7 @@ create function rowhook.parent_link(
 language plpgsql immutable set search_path = pg_catalog, pg_temp as $$
 declare
   key record;
-  types text[];
+  casts text[];
 begin
   select child_columns, parent_columns, conname as name,
     case when flags -> 'conenforced' is distinct from 'false' then confdeltype::text end as on_delete,
@@ -6121,24 +6247,30 @@ begin
   if key.is_temporal then
     raise 'Cannot tell which row of % a row of % belongs to: the temporal foreign key % lets it span several',
       parent, child, quote_ident(key.name)
-      using errcode = '55R01', hint = 'Link the step to a table that has one row for each parent, or write it as a hook.';
+      using errcode = '55R01',
+        hint = 'Link the step to a table that has one row for each parent, or write it as a hook.';
   elsif found then
     referring := key.child_columns;
     referenced := key.parent_columns;
   end if;
   referenced := coalesce(referenced, primary_key);
 
-  types := array(
-    select format_type(coalesce(nullif(typbasetype, 0), atttypid), -1) from unnest(referring) with ordinality as wanted (name, position)
-    join pg_attribute on attrelid = child and attname = name join pg_type t on t.oid = atttypid
+  casts := array(
+    select case when ct.typcategory = 'S' and pt.typcategory <> 'S' then '::text' else '' end
+    from unnest(referring, referenced) with ordinality as pair (child_name, parent_name, position)
+    join pg_attribute c on c.attrelid = child and c.attname = child_name join pg_type ct on ct.oid = c.atttypid
+    join pg_attribute p on p.attrelid = parent and p.attname = parent_name join pg_type pt on pt.oid = p.atttypid
     order by position
   );
-  if cardinality(types) <> cardinality(referring) or cardinality(referenced) <> cardinality(referring) then
-    raise 'Cannot tell how (%) of % refers to %', array_to_string(referring, ', '), child, parent using errcode = '55R01',
+  if cardinality(casts) <> cardinality(referring) or cardinality(referenced) <> cardinality(referring) then
+    raise 'Cannot tell how (%) of % refers to %', array_to_string(referring, ', '), child, parent
+      using errcode = '55R01',
       hint = 'Apply your migrations, add a foreign key, or give the step "references".';
   end if;
   return jsonb_build_object(
-    'child', child, 'by', referring, 'types', types, 'parent', parent, 'references', referenced, 'onDelete', key.on_delete,
+    'child', child, 'by', referring, 'childKey', rowhook.key_sql(child, referring),
+    'parent', parent, 'references', referenced, 'parentKey', rowhook.key_sql(parent, referenced),
+    'casts', casts, 'onDelete', key.on_delete,
     'unique', exists (
       select from pg_index where indrelid = parent and indisunique and indpred is null and indexprs is null
         and referenced @> array(
@@ -6148,12 +6280,12 @@ begin
   );
 end $$;
 
--- Joins `template` over the columns of a link. It gets the child's column, the parent's and the type,
+-- Joins `template` over the columns of a link. It gets the child's column, the parent's and its cast,
 -- and then the two columns as `quote_field` writes them.
 create function rowhook.link_sql(link jsonb, template text, separator text default ', ') returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select string_agg(
-    format(template, child, parent, link -> 'types' ->> i, rowhook.quote_field(child), rowhook.quote_field(parent)),
+    format(template, child, parent, link -> 'casts' ->> i, rowhook.quote_field(child), rowhook.quote_field(parent)),
     separator order by i)
   from generate_series(0, jsonb_array_length(link -> 'by') - 1) as i,
     lateral (values (link -> 'by' ->> i, link -> 'references' ->> i)) as names (child, parent)
@@ -6162,21 +6294,14 @@ $$;
 -- The condition that the row called `child` belongs to the one called `parent`.
 create function rowhook.belongs_sql(link jsonb, child text, parent text) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select rowhook.link_sql(link, format('%s.%%5$s = %s.%%4$s', parent, child), ' and ')
-$$;
-
--- A FROM item `k` with the key in `given.item -> 'key'`, typed and named as the child has it. `side` says
--- whose names the item has: 'by' or 'references'.
-create function rowhook.key_sql(link jsonb, side text default 'by') returns text
-language sql immutable set search_path = pg_catalog, pg_temp as $$
-  select format('lateral (select %s) as k', rowhook.link_sql(link,
-    '(given.item -> ''key'' ->> ' || case side when 'by' then '%1$L' else '%2$L' end || ')::%3$s as %1$I'))
+  select rowhook.link_sql(link, format('%s.%%5$s%%3$s = %s.%%4$s', parent, child), ' and ')
 $$;
 
 create function rowhook.link_advice(link jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select format('(%s) is not unique in %s, so a write is refused where rows of %s would have two parents. '
-    'Add a foreign key, or give the step the whole key', rowhook.link_sql(link, '%2$I'), link ->> 'parent', link ->> 'child')
+    'Add a foreign key, or give the step the whole key', rowhook.link_sql(link, '%2$I'), link ->> 'parent',
+      link ->> 'child')
   where link -> 'unique' = 'false'
 $$;
 
@@ -6215,8 +6340,8 @@ begin
   if not item -> 'key' ?& array(select jsonb_array_elements_text(link -> side)) then
     raise 'A step of % or % does not know the key (%) by which they are linked',
       link ->> 'child', link ->> 'parent', rowhook.link_sql(link, '%1$I')
-      using errcode = '55R01',
-        hint = 'Declare those columns in the Drizzle table, then run "rowhook install" or apply "rowhook generate --all".';
+      using errcode = '55R01', hint = 'Declare those columns in the Drizzle table, '
+        'then run "rowhook install" or apply "rowhook generate --all".';
   end if;
 end $$;
 
@@ -6245,7 +6370,8 @@ create function rowhook.unique_parts(target regclass, name text)
 returns table (index oid, predicate text, part text, part_collation regcollation, columns text[])
 language sql stable set search_path = pg_catalog, pg_temp set quote_all_identifiers = off as $$
   with parts as (
-    select indexrelid, pg_get_expr(indpred, indrelid) as predicate, part, nullif(indcollation[number - 1], 0) as used, array(
+    select indexrelid, pg_get_expr(indpred, indrelid) as predicate, part,
+      nullif(indcollation[number - 1], 0) as used, array(
       select attname::text from pg_attribute where attrelid = target and attnum > 0 and (
         attnum = indkey[number - 1] or indkey[number - 1] = 0 and quote_ident(attname) in (
           select word[1] from regexp_matches(part, $re$'[^']*'|::\w+|\w+[(]|("(?:[^"]|"")+"|\w+)$re$, 'g') as word
@@ -6263,7 +6389,8 @@ $$;
 create function rowhook.in_scope_sql(target regclass, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select coalesce(string_agg(format('t.%I ', key) ||
-    case when value is null then 'is null' else '= ' || rowhook.as_column(target, key, value) end, ' and ' order by key), 'true')
+    case when value is null then 'is null' else '= ' || rowhook.as_column(target, key, value) end,
+      ' and ' order by key), 'true')
   from jsonb_each_text(scope)
 $$;
 
@@ -6278,14 +6405,17 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   ), indexes as (
     select concat_ws(' and ', predicate, string_agg(case
       when part <> quote_ident(columns[1]) or cardinality(columns) <> 1
-        then format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation, candidate)
+        then format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation,
+          candidate)
       when scope -> columns[1] = 'null' then part || ' is null'
-      else format('t.%s = (%s)%s', part, rowhook.as_column(target, columns[1], given ->> columns[1]), ' collate ' || part_collation)
+      else format('t.%s = (%s)%s', part, rowhook.as_column(target, columns[1], given ->> columns[1]),
+        ' collate ' || part_collation)
     end, ' and ' order by part)) as condition
     from rowhook.unique_parts(target, name), known where columns <@ names
     group by index, predicate having bool_or(name = any (columns))
   )
-  select format('(%s)', string_agg(format('exists (select from %s t where %s offset 0)', target, condition), ' or ' order by condition))
+  select format('(%s)', string_agg(format('exists (select from %s t where %s offset 0)', target, condition),
+    ' or ' order by condition))
   from (
     select condition from indexes union all
     select format('t.%I = %s and %s', name, rowhook.as_column(target, name, value), rowhook.in_scope_sql(target, scope))
@@ -6405,7 +6535,7 @@ begin
   perform rowhook.write_column(parent, touched, format($query$
     update %1$s p set %2$I = %3$s from (select distinct k.* from unnest($1) as given (item), %4$s) as s
     where %5$s and p.%2$I is distinct from %3$s and not rowhook.is_doomed(%1$L, p.ctid, p.tableoid) and %6$s$query$,
-    parent, touched, moment, rowhook.key_sql(link), rowhook.belongs_sql(link, 's', 'p'), rowhook.one_parent_sql(link, 's')
+    parent, touched, moment, link ->> 'childKey', rowhook.belongs_sql(link, 's', 'p'), rowhook.one_parent_sql(link, 's')
   ), items);
 end $$;
 
@@ -6991,9 +7121,18 @@ end $$;
 
 create function rowhook.stop_loop(reached text, chain text) returns void
 language plpgsql stable set search_path = pg_catalog, pg_temp as $$
+declare
+  hooks text := btrim(concat_ws(E'\n', chain, current_setting('rowhook.stack', true)), E'\n');
+  callers text;
+  prefix text;
 begin
-  raise 'Rowhook stopped a loop after %: %', reached,
-    replace(btrim(concat_ws(E'\n', chain, current_setting('rowhook.stack', true)), E'\n'), E'\n', ' > ')
+  -- Steps that run in the trigger are in neither setting, so their model is named.
+  if hooks = '' then
+    get diagnostics callers = pg_context;
+    prefix := substring(callers from 'rowhook_triggers[.](on_[a-z0-9_]+_[0-9a-f]{8})');
+    hooks := 'the steps of ' || (rowhook.description_of(prefix) ->> 'model');
+  end if;
+  raise 'Rowhook stopped a loop after %: %', reached, replace(hooks, E'\n', ' > ')
     using errcode = '54R01',
       hint = 'Give one of these hooks a condition such as "changed", or write with withoutEvents.';
 end $$;

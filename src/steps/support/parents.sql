@@ -43,7 +43,8 @@ begin
   if key.is_temporal then
     raise 'Cannot tell which row of % a row of % belongs to: the temporal foreign key % lets it span several',
       parent, child, quote_ident(key.name)
-      using errcode = '55R01', hint = 'Link the step to a table that has one row for each parent, or write it as a hook.';
+      using errcode = '55R01',
+        hint = 'Link the step to a table that has one row for each parent, or write it as a hook.';
   elsif found then
     referring := key.child_columns;
     referenced := key.parent_columns;
@@ -58,7 +59,8 @@ begin
     order by position
   );
   if cardinality(casts) <> cardinality(referring) or cardinality(referenced) <> cardinality(referring) then
-    raise 'Cannot tell how (%) of % refers to %', array_to_string(referring, ', '), child, parent using errcode = '55R01',
+    raise 'Cannot tell how (%) of % refers to %', array_to_string(referring, ', '), child, parent
+      using errcode = '55R01',
       hint = 'Apply your migrations, add a foreign key, or give the step "references".';
   end if;
   return jsonb_build_object(
@@ -94,7 +96,8 @@ $$;
 create function rowhook.link_advice(link jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select format('(%s) is not unique in %s, so a write is refused where rows of %s would have two parents. '
-    'Add a foreign key, or give the step the whole key', rowhook.link_sql(link, '%2$I'), link ->> 'parent', link ->> 'child')
+    'Add a foreign key, or give the step the whole key', rowhook.link_sql(link, '%2$I'), link ->> 'parent',
+      link ->> 'child')
   where link -> 'unique' = 'false'
 $$;
 
@@ -133,7 +136,7 @@ begin
   if not item -> 'key' ?& array(select jsonb_array_elements_text(link -> side)) then
     raise 'A step of % or % does not know the key (%) by which they are linked',
       link ->> 'child', link ->> 'parent', rowhook.link_sql(link, '%1$I')
-      using errcode = '55R01',
-        hint = 'Declare those columns in the Drizzle table, then run "rowhook install" or apply "rowhook generate --all".';
+      using errcode = '55R01', hint = 'Declare those columns in the Drizzle table, '
+        'then run "rowhook install" or apply "rowhook generate --all".';
   end if;
 end $$;

@@ -22,7 +22,8 @@ create function rowhook.unique_parts(target regclass, name text)
 returns table (index oid, predicate text, part text, part_collation regcollation, columns text[])
 language sql stable set search_path = pg_catalog, pg_temp set quote_all_identifiers = off as $$
   with parts as (
-    select indexrelid, pg_get_expr(indpred, indrelid) as predicate, part, nullif(indcollation[number - 1], 0) as used, array(
+    select indexrelid, pg_get_expr(indpred, indrelid) as predicate, part,
+      nullif(indcollation[number - 1], 0) as used, array(
       select attname::text from pg_attribute where attrelid = target and attnum > 0 and (
         attnum = indkey[number - 1] or indkey[number - 1] = 0 and quote_ident(attname) in (
           select word[1] from regexp_matches(part, $re$'[^']*'|::\w+|\w+[(]|("(?:[^"]|"")+"|\w+)$re$, 'g') as word
@@ -40,7 +41,8 @@ $$;
 create function rowhook.in_scope_sql(target regclass, scope jsonb) returns text
 language sql immutable set search_path = pg_catalog, pg_temp as $$
   select coalesce(string_agg(format('t.%I ', key) ||
-    case when value is null then 'is null' else '= ' || rowhook.as_column(target, key, value) end, ' and ' order by key), 'true')
+    case when value is null then 'is null' else '= ' || rowhook.as_column(target, key, value) end,
+      ' and ' order by key), 'true')
   from jsonb_each_text(scope)
 $$;
 
@@ -55,14 +57,17 @@ language sql immutable set search_path = pg_catalog, pg_temp as $$
   ), indexes as (
     select concat_ws(' and ', predicate, string_agg(case
       when part <> quote_ident(columns[1]) or cardinality(columns) <> 1
-        then format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation, candidate)
+        then format('%1$s%2$s = (select %1$s from (select %3$s) as candidate)', part, ' collate ' || part_collation,
+          candidate)
       when scope -> columns[1] = 'null' then part || ' is null'
-      else format('t.%s = (%s)%s', part, rowhook.as_column(target, columns[1], given ->> columns[1]), ' collate ' || part_collation)
+      else format('t.%s = (%s)%s', part, rowhook.as_column(target, columns[1], given ->> columns[1]),
+        ' collate ' || part_collation)
     end, ' and ' order by part)) as condition
     from rowhook.unique_parts(target, name), known where columns <@ names
     group by index, predicate having bool_or(name = any (columns))
   )
-  select format('(%s)', string_agg(format('exists (select from %s t where %s offset 0)', target, condition), ' or ' order by condition))
+  select format('(%s)', string_agg(format('exists (select from %s t where %s offset 0)', target, condition),
+    ' or ' order by condition))
   from (
     select condition from indexes union all
     select format('t.%I = %s and %s', name, rowhook.as_column(target, name, value), rowhook.in_scope_sql(target, scope))
