@@ -1,5 +1,18 @@
 -- Keeps and bounds the record of deliveries.
 
+-- Records one attempt. `written` is its change's time since the epoch and, like `duration`, in milliseconds.
+create function rowhook.record_one(
+  model text, event text, listener text, outcome text, attempt integer,
+  change bigint, key text, written bigint, duration integer
+) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  insert into rowhook.history_packs
+    (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+  values (nextval('rowhook.history_records'), hashtext(coalesce(key, '')), 1, attempt, model, event, listener, outcome,
+    array[change], array[key], array[written], array[duration]);
+end $$;
+
 -- Records attempts of one listener that ended alike. Lists in `report` are array literals.
 create function rowhook.record(report jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -18,13 +31,9 @@ begin
       changes, keys, written, durations
     from unnest(keys) as key;
   else
-    for i in 1..cardinality(changes) loop
-      insert into rowhook.history_packs
-        (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
-      values (nextval('rowhook.history_records'), hashtext(coalesce(keys[i], '')), 1,
-        (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
-        changes[i:i], keys[i:i], written[i:i], durations[i:i]);
-    end loop;
+    perform rowhook.record_one(report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
+      (report -> 'attempt')::integer, it.change, it.key, it.written, it.duration)
+    from unnest(changes, keys, written, durations) as it (change, key, written, duration);
   end if;
 end $$;
 

@@ -5,12 +5,11 @@ import type { Runtime } from "../engine/runtime.ts";
 import { stackOf } from "../errors.ts";
 import { allListeners, type Registry } from "../model/registry.ts";
 import type { Sql } from "../postgres/client.ts";
-import { literal } from "../values/quote.ts";
 import type { AttemptOptions } from "./attempt.ts";
 import type { Delivery } from "./delivery.ts";
 import type { ListenerSlots } from "./listener_slots.ts";
 import type { ExchangeRequest, ExchangeResponse, Queue } from "./queue.ts";
-import { doneReport, Results, resultsReport } from "./report.ts";
+import { completionSql, Results, resultsReport } from "./report.ts";
 import { LIGHT, Runner, type Usage } from "./runner.ts";
 import { screen } from "./screening.ts";
 import { Semaphore } from "./semaphore.ts";
@@ -298,12 +297,7 @@ export class Lease {
       holder: this.#holder,
       share: new Semaphore(share),
       secured: () => this.#secured,
-      completion: (works) => {
-        const done = JSON.stringify(doneReport(works as Delivery[], this.#history));
-        // For several, it takes the queue's lock, under which no deferred trigger must run.
-        return `${works.length > 1 ? "set constraints all immediate; " : ""}` +
-          `select rowhook.complete(${this.#holder}, ${literal(done)})`;
-      },
+      completion: (works) => completionSql(this.#holder, works as Delivery[], this.#history),
     };
     const { batch, concurrency } = registry.listeners.get(listener)!;
     const patience = (): number => Math.min(SHARED_MS, this.#last!.deadlock_ms / 4);

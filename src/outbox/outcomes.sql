@@ -56,51 +56,67 @@ end $$;
 
 -- The ids of a worker's deliveries of these changes. Each is looked up by itself, since for a list
 -- the planner may choose to read all that the worker has ever held.
-create function rowhook.deliveries_of(holder bigint, changes bigint[], report jsonb) returns bigint[]
+create function rowhook.deliveries_of(holder bigint, changes bigint[], heard text, name text) returns bigint[]
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   return array(
     select id from unnest(changes) as wanted, lateral (
       select id from rowhook.deliveries
-      where worker = holder and worker <> 0 and change = wanted
-        and listener = report ->> 'listener' and event = report ->> 'event' offset 0
+      where worker = holder and worker <> 0 and change = wanted and listener = name and event = heard offset 0
     ) as held
   );
 end $$;
 
--- The last statement of a listener's transaction, which records that it is done with its changes. If
--- another worker has taken one of them, it fails, so nothing is written twice. `done` is as in
--- `report.ts`. It tells whether they must be reported as well, since rows in `deliveries` are only marked here.
-create function rowhook.complete(holder bigint, done jsonb) returns boolean
+-- Records, inside a listener's transaction, that it is done with these changes. If another worker has
+-- taken one of them, it fails, so nothing is written twice. It tells whether they must be reported as
+-- well, since rows in `deliveries` are only marked here.
+create function rowhook.complete_changes(holder bigint, changes bigint[], event text, listener text) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off
 set plan_cache_mode = force_generic_plan as $$
 declare
-  report jsonb;
+  missing integer := cardinality(changes) - rowhook.remove_target(changes, event || ' ' || listener);
   ids bigint[];
-  missing integer;
   marked integer;
+begin
+  if missing = 0 then
+    return false;
+  end if;
+  ids := rowhook.deliveries_of(holder, changes, event, listener);
+  update rowhook.deliveries set done = true where id = any (ids) and worker + 0 = holder and not done;
+  get diagnostics marked = row_count;
+  if marked < missing then
+    raise 'A change is no longer leased to worker %', holder using errcode = '55R02';
+  end if;
+  return true;
+end $$;
+
+-- The same for one change, which is how most transactions end. Postgres prepares each expression
+-- anew in each transaction, so the usual case comes first: the change has no other listener left.
+create function rowhook.complete_one(holder bigint, change bigint, event text, listener text) returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off as $$
+begin
+  delete from rowhook.changes where id = change and targets = array[event || ' ' || listener];
+  if found then
+    return false;
+  end if;
+  return rowhook.complete_changes(holder, array[change], event, listener);
+end $$;
+
+-- The same for a batch or a shared commit, with its history. `done` is as in `report.ts`.
+create function rowhook.complete(holder bigint, done jsonb) returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  report jsonb;
   expanded boolean := false;
 begin
-  for i in 0..jsonb_array_length(done) - 1 loop
-    report := done -> i;
-    ids := report ->> 'changes';
-    -- To lock several beside an exchange could deadlock.
-    if i = 0 and (cardinality(ids) > 1 or jsonb_array_length(done) > 1) then
-      perform rowhook.lock_queue();
-    end if;
-    missing := cardinality(ids) - rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
-    if missing > 0 then
-      ids := rowhook.deliveries_of(holder, ids, report);
-      update rowhook.deliveries d set done = true where id = any (ids) and worker + 0 = holder and not d.done;
-      get diagnostics marked = row_count;
-      if marked < missing then
-        raise 'A change is no longer leased to worker %', holder using errcode = '55R02';
-      end if;
+  -- To lock several changes beside an exchange could deadlock.
+  perform rowhook.lock_queue();
+  for report in select jsonb_array_elements(done) loop
+    if rowhook.complete_changes(holder, (report ->> 'changes')::bigint[], report ->> 'event', report ->> 'listener')
+    then
       expanded := true;
     end if;
-    if report ? 'keys' then
-      perform rowhook.record(report);
-    end if;
+    perform rowhook.record(report) where report ? 'keys';
   end loop;
   return expanded;
 end $$;
@@ -118,7 +134,7 @@ begin
     ids := report ->> 'changes';
     ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
-      ids := rowhook.deliveries_of(holder, ids, report);
+      ids := rowhook.deliveries_of(holder, ids, report ->> 'event', report ->> 'listener');
       perform rowhook.finish(ids, holder, dead => false);
       ended := ended + cardinality(ids);
     end if;

@@ -2,6 +2,7 @@
 
 import { keyOfQueued } from "../engine/row_key.ts";
 import type { Registry } from "../model/registry.ts";
+import { literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
 
@@ -38,6 +39,28 @@ export function resultsReport(results: readonly Results[], history?: Registry): 
   return Object.fromEntries(Object.entries(members).filter(([, it]) => Object.keys(it).length > 0));
 }
 
+/** The statements that record, in a listener's own transaction, that it is done with these deliveries. */
+export function completionSql(
+  holder: string,
+  deliveries: readonly Delivery[],
+  history?: Registry,
+): string {
+  if (deliveries.length > 1) {
+    const done = literal(JSON.stringify(doneReport(deliveries, history)));
+    // It takes the queue's lock, under which no deferred trigger must run.
+    return `set constraints all immediate; select rowhook.complete(${holder}, ${done})`;
+  }
+  const [delivery] = deliveries;
+  const { model, event, listener, attempts, change, at } = delivery;
+  const call = (name: string, ...args: unknown[]): string =>
+    `rowhook.${name}(${args.map((it) => literal(toText(it))).join(", ")})`;
+  const complete = call("complete_one", holder, change, event, listener);
+  if (!history) return `select ${complete}`;
+  const ending = [model, event, listener, outcomeOf(delivery), attempts + 1];
+  const details = [change, keyOfQueued(history, delivery), Math.round(at), durationOf(delivery)];
+  return `select ${complete}, ${call("record_one", ...ending, ...details)}`;
+}
+
 /** Deliveries that succeeded, in groups. With a registry, they go into the history. */
 export function doneReport(deliveries: readonly Delivery[], history?: Registry): object[] {
   const groups: Delivery[][] = [];
@@ -49,7 +72,7 @@ export function doneReport(deliveries: readonly Delivery[], history?: Registry):
     if (group) group.push(delivery);
     else groups.push([delivery]);
   }
-  return groups.map((group) => entry(group, group[0].skipped ? "skipped" : "done", history));
+  return groups.map((group) => entry(group, outcomeOf(group[0]), history));
 }
 
 function failureReport(delivery: Delivery, failure: Failure, history?: Registry): object {
@@ -73,7 +96,16 @@ function entry(group: readonly Delivery[], outcome: string, history?: Registry):
       model,
       keys: toText(group.map((delivery) => keyOfQueued(history, delivery))),
       written: numbers(({ at }) => at),
-      durations: numbers(({ ms }) => Math.min(ms, 2 ** 31 - 1)),
+      durations: numbers(durationOf),
     },
   };
+}
+
+function outcomeOf({ skipped }: Delivery): string {
+  return skipped ? "skipped" : "done";
+}
+
+/** Whole milliseconds that fit an SQL integer. */
+function durationOf({ ms }: Delivery): number {
+  return Math.round(Math.min(ms, 2 ** 31 - 1));
 }

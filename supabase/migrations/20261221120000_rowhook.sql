@@ -51,7 +51,7 @@
 -- which rowhook.standard_placeholders defines and explains, except for a model's own lookups.
 --
 -- The next "rowhook generate" reads these lines:
--- rowhook-migration {"version":14,"installs":{},"library":"f5615731904be1b88530584e55eff575"}
+-- rowhook-migration {"version":14,"installs":{},"library":"8365bf5f31384e0a72a448fbc97ce523"}
 -- rowhook-migration {"version":14,"installs":{},"retains":[]}
 -- rowhook-migration {"version":14,"installs":{"on_posts_a44f1b97":"ccddc5403f00d6f0"}}
 -- rowhook-migration {"version":14,"installs":{"on_comments_2b4244fb":"32628e74402f85fc"}}
@@ -1526,7 +1526,7 @@ $models$;
 
 -- The rest of this file is Rowhook's library, which is the same for every user of this release.
 -- "rowhook generate --check" verifies that. This is the SHA-256 from BEGIN to END LIBRARY:
-  checksum constant text := 'f5615731904be1b88530584e55eff575d4d907a24530a0cd4c362ed687b8c814';
+  checksum constant text := '8365bf5f31384e0a72a448fbc97ce5233339319aec6d44e1728c8116fd9fb0ae';
 
 -- BEGIN LIBRARY
   installer constant text := $library$
@@ -3489,6 +3489,19 @@ end $$;
 -- == outbox/history.sql
 -- Keeps and bounds the record of deliveries.
 
+-- Records one attempt. `written` is its change's time since the epoch and, like `duration`, in milliseconds.
+create function rowhook.record_one(
+  model text, event text, listener text, outcome text, attempt integer,
+  change bigint, key text, written bigint, duration integer
+) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+begin
+  insert into rowhook.history_packs
+    (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
+  values (nextval('rowhook.history_records'), hashtext(coalesce(key, '')), 1, attempt, model, event, listener, outcome,
+    array[change], array[key], array[written], array[duration]);
+end $$;
+
 -- Records attempts of one listener that ended alike. Lists in `report` are array literals.
 create function rowhook.record(report jsonb) returns void
 language plpgsql set search_path = pg_catalog, pg_temp as $$
@@ -3507,13 +3520,9 @@ begin
       changes, keys, written, durations
     from unnest(keys) as key;
   else
-    for i in 1..cardinality(changes) loop
-      insert into rowhook.history_packs
-        (id, hash, count, attempt, model, event, listener, outcome, changes, keys, written, durations)
-      values (nextval('rowhook.history_records'), hashtext(coalesce(keys[i], '')), 1,
-        (report -> 'attempt')::integer, report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
-        changes[i:i], keys[i:i], written[i:i], durations[i:i]);
-    end loop;
+    perform rowhook.record_one(report ->> 'model', report ->> 'event', report ->> 'listener', outcome,
+      (report -> 'attempt')::integer, it.change, it.key, it.written, it.duration)
+    from unnest(changes, keys, written, durations) as it (change, key, written, duration);
   end if;
 end $$;
 
@@ -3862,51 +3871,67 @@ end $$;
 
 -- The ids of a worker's deliveries of these changes. Each is looked up by itself, since for a list
 -- the planner may choose to read all that the worker has ever held.
-create function rowhook.deliveries_of(holder bigint, changes bigint[], report jsonb) returns bigint[]
+create function rowhook.deliveries_of(holder bigint, changes bigint[], heard text, name text) returns bigint[]
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 begin
   return array(
     select id from unnest(changes) as wanted, lateral (
       select id from rowhook.deliveries
-      where worker = holder and worker <> 0 and change = wanted
-        and listener = report ->> 'listener' and event = report ->> 'event' offset 0
+      where worker = holder and worker <> 0 and change = wanted and listener = name and event = heard offset 0
     ) as held
   );
 end $$;
 
--- The last statement of a listener's transaction, which records that it is done with its changes. If
--- another worker has taken one of them, it fails, so nothing is written twice. `done` is as in
--- `report.ts`. It tells whether they must be reported as well, since rows in `deliveries` are only marked here.
-create function rowhook.complete(holder bigint, done jsonb) returns boolean
+-- Records, inside a listener's transaction, that it is done with these changes. If another worker has
+-- taken one of them, it fails, so nothing is written twice. It tells whether they must be reported as
+-- well, since rows in `deliveries` are only marked here.
+create function rowhook.complete_changes(holder bigint, changes bigint[], event text, listener text) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off
 set plan_cache_mode = force_generic_plan as $$
 declare
-  report jsonb;
+  missing integer := cardinality(changes) - rowhook.remove_target(changes, event || ' ' || listener);
   ids bigint[];
-  missing integer;
   marked integer;
+begin
+  if missing = 0 then
+    return false;
+  end if;
+  ids := rowhook.deliveries_of(holder, changes, event, listener);
+  update rowhook.deliveries set done = true where id = any (ids) and worker + 0 = holder and not done;
+  get diagnostics marked = row_count;
+  if marked < missing then
+    raise 'A change is no longer leased to worker %', holder using errcode = '55R02';
+  end if;
+  return true;
+end $$;
+
+-- The same for one change, which is how most transactions end. Postgres prepares each expression
+-- anew in each transaction, so the usual case comes first: the change has no other listener left.
+create function rowhook.complete_one(holder bigint, change bigint, event text, listener text) returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off as $$
+begin
+  delete from rowhook.changes where id = change and targets = array[event || ' ' || listener];
+  if found then
+    return false;
+  end if;
+  return rowhook.complete_changes(holder, array[change], event, listener);
+end $$;
+
+-- The same for a batch or a shared commit, with its history. `done` is as in `report.ts`.
+create function rowhook.complete(holder bigint, done jsonb) returns boolean
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+  report jsonb;
   expanded boolean := false;
 begin
-  for i in 0..jsonb_array_length(done) - 1 loop
-    report := done -> i;
-    ids := report ->> 'changes';
-    -- To lock several beside an exchange could deadlock.
-    if i = 0 and (cardinality(ids) > 1 or jsonb_array_length(done) > 1) then
-      perform rowhook.lock_queue();
-    end if;
-    missing := cardinality(ids) - rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
-    if missing > 0 then
-      ids := rowhook.deliveries_of(holder, ids, report);
-      update rowhook.deliveries d set done = true where id = any (ids) and worker + 0 = holder and not d.done;
-      get diagnostics marked = row_count;
-      if marked < missing then
-        raise 'A change is no longer leased to worker %', holder using errcode = '55R02';
-      end if;
+  -- To lock several changes beside an exchange could deadlock.
+  perform rowhook.lock_queue();
+  for report in select jsonb_array_elements(done) loop
+    if rowhook.complete_changes(holder, (report ->> 'changes')::bigint[], report ->> 'event', report ->> 'listener')
+    then
       expanded := true;
     end if;
-    if report ? 'keys' then
-      perform rowhook.record(report);
-    end if;
+    perform rowhook.record(report) where report ? 'keys';
   end loop;
   return expanded;
 end $$;
@@ -3924,7 +3949,7 @@ begin
     ids := report ->> 'changes';
     ended := rowhook.remove_target(ids, concat(report ->> 'event', ' ', report ->> 'listener'));
     if ended < cardinality(ids) then
-      ids := rowhook.deliveries_of(holder, ids, report);
+      ids := rowhook.deliveries_of(holder, ids, report ->> 'event', report ->> 'listener');
       perform rowhook.finish(ids, holder, dead => false);
       ended := ended + cardinality(ids);
     end if;

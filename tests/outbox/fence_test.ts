@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { model } from "rowhook";
 import { Queue } from "../../src/outbox/queue.ts";
+import { completionSql } from "../../src/outbox/report.ts";
 import { blocked } from "../steps/support.ts";
 import { failure, NOTES, notes, sleep, startStack, until } from "../support/stack.ts";
 
@@ -30,8 +31,11 @@ Deno.test("the fence", async (t) => {
       stillHeld: "{[0,)}",
       since: null,
     });
-  const complete = (holder, text, sql = s.sql) =>
-    sql`select rowhook.complete(${holder}, ${text}::text::jsonb)`;
+  const complete = (holder, text, sql = s.sql) => {
+    const [{ change, event, listener }] = JSON.parse(text);
+    const deliveries = [change].flat().map((change) => ({ change, event, listener, attempts: 0 }));
+    return sql.unsafe(completionSql(holder, deliveries));
+  };
   const refused = async (...args) => assert.equal((await failure(complete(...args))).code, "55R02");
   const left = (id) =>
     s.column(

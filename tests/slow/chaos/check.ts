@@ -65,7 +65,7 @@ export function compareShipments(orders, taken, lines) {
 /** Each edits installed functions so that one guarantee is gone, to show that the checker notices. */
 export const SABOTAGE = {
   fencing: [
-    ["complete", "if marked < missing", "if false"],
+    ["complete_changes", "if marked < missing", "if false"],
     [
       "end_lease",
       "delete from rowhook.workers where",
