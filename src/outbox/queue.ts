@@ -185,12 +185,16 @@ export class Queue {
 
   // At a stricter default level, a statement would not see what the lock's last holder did.
   async #call(name: string, args: unknown[]): Promise<postgres.Row[]> {
-    const list = args.map((value) => literal(toText(value))).join(", ");
     const results = await this.sql.unsafe(
-      `set transaction isolation level read committed; select * from rowhook.${name}(${list})`,
+      `set transaction isolation level read committed; select * from ${callSql(name, args)}`,
     );
     return lastResult(results);
   }
+}
+
+/** A call of one of Rowhook's SQL functions, with its arguments quoted. */
+export function callSql(name: string, args: readonly unknown[]): string {
+  return `rowhook.${name}(${args.map((value) => literal(toText(value))).join(", ")})`;
 }
 
 /** All of a UUID but the last group, which is the change's id. `rowhook.expand` makes the same. */

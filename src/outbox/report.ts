@@ -2,9 +2,9 @@
 
 import { keyOfQueued } from "../engine/row_key.ts";
 import type { Registry } from "../model/registry.ts";
-import { literal } from "../values/quote.ts";
 import { toText } from "../values/text.ts";
 import type { Delivery, Failure } from "./delivery.ts";
+import { callSql } from "./queue.ts";
 
 /** What is yet to be reported. */
 export class Results {
@@ -46,19 +46,17 @@ export function completionSql(
   history?: Registry,
 ): string {
   if (deliveries.length > 1) {
-    const done = literal(JSON.stringify(doneReport(deliveries, history)));
+    const done = JSON.stringify(doneReport(deliveries, history));
     // It takes the queue's lock, under which no deferred trigger must run.
-    return `set constraints all immediate; select rowhook.complete(${holder}, ${done})`;
+    return `set constraints all immediate; select ${callSql("complete", [holder, done])}`;
   }
   const [delivery] = deliveries;
   const { model, event, listener, attempts, change, at } = delivery;
-  const call = (name: string, ...args: unknown[]): string =>
-    `rowhook.${name}(${args.map((it) => literal(toText(it))).join(", ")})`;
-  const complete = call("complete_one", holder, change, event, listener);
+  const complete = callSql("complete_one", [holder, change, event, listener]);
   if (!history) return `select ${complete}`;
   const ending = [model, event, listener, outcomeOf(delivery), attempts + 1];
   const details = [change, keyOfQueued(history, delivery), Math.round(at), durationOf(delivery)];
-  return `select ${complete}, ${call("record_one", ...ending, ...details)}`;
+  return `select ${complete}, ${callSql("record_one", [...ending, ...details])}`;
 }
 
 /** Deliveries that succeeded, in groups. With a registry, they go into the history. */
